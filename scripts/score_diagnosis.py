@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from daq_monitor.condition.diagnosis import diagnose
-from daq_monitor.condition.diagnosis_lines import strike_orders
+from daq_monitor.diagnosis.diagnose import diagnose
+from daq_monitor.diagnosis.lines import strike_orders
 from daq_monitor.model.bearings import DefectOrders, bearing_named
 from daq_monitor.sources.recordings import ReadOptions, open_recording
 

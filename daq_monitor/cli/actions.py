@@ -44,7 +44,7 @@ def maintenance(
 ) -> None:
     """Record a replacement or repair, which starts a new life."""
     from daq_monitor.history.database import Database
-    from daq_monitor.service.maintenance import maintain
+    from daq_monitor.journal.actions import maintain
 
     at_ms = None if at is None else parse_time_ms(at, now_ms(), "--at")
     with Database.open(history_location(db, configuration(config_file)), "write") as database:

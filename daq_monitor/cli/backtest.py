@@ -18,7 +18,7 @@ from daq_monitor.model.records import indicator_named
 from daq_monitor.model.zones import MACHINE_CLASSES, machine_class_named
 
 if TYPE_CHECKING:
-    from daq_monitor.studies.backtest import LifeResult, Score
+    from daq_monitor.offline.backtest import LifeResult, Score
 
 
 def backtest(
@@ -49,8 +49,8 @@ def backtest(
     as_csv: AsCsv = False,
 ) -> None:
     """How good the forecasts and the warning would have been on finished lives."""
+    from daq_monitor.offline.backtest import backtest_life, scores
     from daq_monitor.prognosis import Prognosis, PrognosisSettings
-    from daq_monitor.studies.backtest import backtest_life, scores
 
     refuse_both(as_json, as_csv)
     check_positive(limit=limit)
@@ -68,7 +68,7 @@ def backtest(
             state = prognosis.state()
     overall = scores([cut for life in lives for cut in life.cuts], alpha)
     if out:
-        from daq_monitor.studies.figures import backtest_charts
+        from daq_monitor.presentation.study_figures import backtest_charts
 
         draw(backtest_charts(lives, alpha), out)
     result = {

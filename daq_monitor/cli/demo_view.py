@@ -20,7 +20,7 @@ from daq_monitor.history.trend import trend
 from daq_monitor.model.period import ALL_TIME
 from daq_monitor.model.records import VELOCITY, Event, Json, Reading
 from daq_monitor.model.times import now_ms
-from daq_monitor.model.wording import hours, time_left
+from daq_monitor.presentation.forecast_words import hours, time_left
 
 _STYLES = {"A": "green", "B": "cyan", "C": "yellow", "D": "bold red", None: "dim"}
 _BLOCKS = " ▁▂▃▄▅▆▇█"

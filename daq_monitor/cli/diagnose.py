@@ -13,7 +13,7 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Json
 
 if TYPE_CHECKING:
-    from daq_monitor.condition.diagnosis import Diagnosis
+    from daq_monitor.diagnosis.diagnose import Diagnosis
     from daq_monitor.sources.recordings import ReadOptions
 
 Three = tuple[float, float, float] | None
@@ -65,7 +65,7 @@ def diagnose(
     diagnoses = _diagnoses(file, options, rpm, defect_orders)
     reports = [{"channel": name} | found.to_json() for name, found in diagnoses.items()]
     if plot:
-        from daq_monitor.cli.diagnosis_figure import save_figure
+        from daq_monitor.presentation.diagnosis_figure import save_figure
 
         save_figure(plot, f"{file.name}: {reports[0]['channel']}", next(iter(diagnoses.values())))
     if as_json:
@@ -104,7 +104,7 @@ def _diagnoses(
     file: Path, options: "ReadOptions", rpm: float | None, orders: DefectOrders
 ) -> dict[str, "Diagnosis"]:
     """Each channel's, with the clearest finding first: that sensor is nearest to the defect."""
-    from daq_monitor.condition import diagnosis
+    from daq_monitor.diagnosis import diagnose as diagnosis
     from daq_monitor.sources.recordings import open_recording
     from daq_monitor.sources.recordings.stretch import first_stretch
 

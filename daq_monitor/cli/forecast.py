@@ -20,7 +20,7 @@ from daq_monitor.model.settings import LONGEST_NAME
 from daq_monitor.model.text import printable
 from daq_monitor.model.times import local, parse_duration_s, parse_time_ms
 from daq_monitor.model.units import HOUR_MS
-from daq_monitor.model.wording import estimator_sentences, hours, outlook
+from daq_monitor.presentation.forecast_words import estimator_sentences, hours, outlook
 
 if TYPE_CHECKING:
     from daq_monitor.config.loading import Config
@@ -98,7 +98,7 @@ class _Question:
     config: Config | None
 
     def of_trend(self, trend: Trend, path: Path) -> Json:
-        from daq_monitor.service.forecasting import ask, prognosis_of_trend
+        from daq_monitor.offline.forecast import ask, prognosis_of_trend
 
         if self.indicator and self.indicator not in trend.indicators:
             has = ", ".join(trend.indicators)
@@ -115,8 +115,8 @@ class _Question:
 
     def of_history(self, db: str | None) -> list[Json]:
         from daq_monitor.history.points import points_named
-        from daq_monitor.service.forecasting import ask
-        from daq_monitor.service.restore import prognosis_of_point
+        from daq_monitor.journal.restore import prognosis_of_point
+        from daq_monitor.offline.forecast import ask
 
         answers = []
         with reading(db, self.config) as connection:

@@ -28,7 +28,7 @@ from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import iso, local, now_ms, parse_duration_s, parse_time_ms
 
 if TYPE_CHECKING:
-    from daq_monitor.service.delivery import Delivery
+    from daq_monitor.offline.delivery import Delivery
 
 Start = Annotated[str | None, Option(metavar="TIME", help="When it began: an ISO time, or an age.")]
 
@@ -70,8 +70,8 @@ def replay(
     as_csv: AsCsv = False,
 ) -> None:
     """Measure recordings and store them in the history."""
-    from daq_monitor.service.ingest import Ingest, known_settings
-    from daq_monitor.service.replaying import Replayer, group
+    from daq_monitor.offline.replay import Replayer, group
+    from daq_monitor.offline.storing import Ingest, known_settings
     from daq_monitor.sources.recordings import plan_series
 
     refuse_both(as_json, as_csv)
@@ -125,8 +125,8 @@ def import_(
     as_csv: AsCsv = False,
 ) -> None:
     """Store a trend table in the history."""
-    from daq_monitor.service.importing import delivery_of, refuse_mistyped_year
-    from daq_monitor.service.ingest import Ingest, known_settings
+    from daq_monitor.offline.storing import Ingest, known_settings
+    from daq_monitor.offline.trend_import import delivery_of, refuse_mistyped_year
 
     refuse_both(as_json, as_csv)
     start_ms = None if start is None else parse_time_ms(start, now_ms(), "--start")

@@ -74,7 +74,7 @@ def check(
 ) -> None:
     """Validate the configuration and try the device. Nothing is stored."""
     from daq_monitor.config.loading import load_config
-    from daq_monitor.service.trial import try_out
+    from daq_monitor.service.dry_run import try_out
     from daq_monitor.web.access import check_address
 
     config = load_config(config_file)

@@ -13,7 +13,7 @@ from daq_monitor.cli.output import print_csv, print_json, print_table, refuse_bo
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.records import READING_FIELDS, Json
 from daq_monitor.model.times import local, now_ms, parse_duration_s, spoken
-from daq_monitor.model.wording import UNCONFIRMED, time_left
+from daq_monitor.presentation.forecast_words import UNCONFIRMED, time_left
 
 if TYPE_CHECKING:
     from daq_monitor.history.status import PointStatus

@@ -67,7 +67,7 @@ def markov(
     inspections = read_inspections(file or published.FAN_INSPECTIONS, mark, note)
     study = study_markov(str(file or published.MARKOV_PAPER), inspections, matrices, step_h)
     if out:
-        from daq_monitor.studies.figures import markov_charts
+        from daq_monitor.presentation.study_figures import markov_charts
 
         draw(markov_charts(study), out)
     show(asdict(study), markov_sections(study), as_json, as_csv)
@@ -109,7 +109,7 @@ def gamma(
     if limit is None:
         note("No --limit is given, so the process is dated to the law's 99th percentile.")
     if out:
-        from daq_monitor.studies.figures import gamma_charts
+        from daq_monitor.presentation.study_figures import gamma_charts
 
         draw(gamma_charts(study, levels), out)
     show(asdict(study), gamma_sections(study), as_json, as_csv)
@@ -177,7 +177,7 @@ def life_test(
     if save_curve:
         _write(save_curve, LifeCurve.from_json(study.curve.to_json()).to_json(), paths)
     if out:
-        from daq_monitor.studies.figures import life_test_charts
+        from daq_monitor.presentation.study_figures import life_test_charts
 
         draw(life_test_charts(study), out)
     show(asdict(study), life_test_sections(study), as_json, as_csv)

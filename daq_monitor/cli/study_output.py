@@ -15,7 +15,7 @@ from daq_monitor.model.records import Json
 from daq_monitor.model.zones import ZONES
 
 if TYPE_CHECKING:
-    from daq_monitor.studies.figures import Charts
+    from daq_monitor.presentation.study_figures import Charts
     from daq_monitor.studies.gamma import GammaStudy
     from daq_monitor.studies.life_test import LifeTestStudy, Load
     from daq_monitor.studies.markov import MarkovStudy
@@ -52,7 +52,7 @@ def show(result: Json, sections: Iterable[Section], as_json: bool, as_csv: bool)
 
 
 def draw(charts: Charts, folder: Path) -> None:
-    from daq_monitor.studies.figures import save
+    from daq_monitor.presentation.study_figures import save
 
     note(f"Drew {len(save(charts, folder))} figures in {folder}.")
 

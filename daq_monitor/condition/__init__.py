@@ -1,1 +1,1 @@
-"""What a measurement means now: signal quality, alarms, baselines and diagnosis."""
+"""Judging readings: signal quality, rest, what is normal, and alarms."""

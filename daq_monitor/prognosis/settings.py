@@ -1,7 +1,9 @@
 """What a point's configuration tells the estimators."""
 
 from dataclasses import dataclass
+from typing import Self
 
+from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import ZoneLimits
 from daq_monitor.prognosis.climb import REAL_BEARINGS, ClimbLaw
 from daq_monitor.prognosis.curve import LifeCurve
@@ -18,6 +20,11 @@ class PrognosisSettings:
     curve: LifeCurve | None = None
     """A life test's result, which dates maintenance before the point has shown any wear."""
     climb: ClimbLaw = REAL_BEARINGS
+
+    @classmethod
+    def of(cls, point: PointSettings) -> Self:
+        curve = LifeCurve.from_json(point.curve) if point.curve else None
+        return cls(point.limits, point.maintenance_mm_s, point.mttr_h, curve)
 
     @property
     def maintenance_level_mm_s(self) -> float:

@@ -1,1 +1,1 @@
-"""Wiring, threads and recovery."""
+"""The daemon: the pipeline driven from a device, with its threads, clock and retries."""

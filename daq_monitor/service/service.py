@@ -20,14 +20,14 @@ from daq_monitor.model.times import now_ms
 from daq_monitor.model.units import DAY_MS, HOUR_MS
 from daq_monitor.service import systemd
 from daq_monitor.service.acquisition import Acquisition, Arrival, End, Loss
-from daq_monitor.service.followers import Follower, Retention
-from daq_monitor.service.live import LivePoint
+from daq_monitor.service.clock import Timeline
+from daq_monitor.service.history_writer import Recorder
+from daq_monitor.service.live_point import LivePoint
+from daq_monitor.service.live_stream import Processor
+from daq_monitor.service.output_threads import Follower, Retention
 from daq_monitor.service.problems import Problems
-from daq_monitor.service.processing import Processor
-from daq_monitor.service.recorder import Recorder
+from daq_monitor.service.recent_signal import CaptureWriter, RecentSignal
 from daq_monitor.service.startup import Resumed, resume
-from daq_monitor.service.timeline import Timeline
-from daq_monitor.service.waveforms import CaptureWriter, RecentSignal
 from daq_monitor.service.wiring import history_file, make_outputs, make_source
 from daq_monitor.sources.simulator import Simulator
 from daq_monitor.sources.source import Source

@@ -11,11 +11,11 @@ from daq_monitor.history.events import last_event_id, standing_events
 from daq_monitor.history.points import Point, all_points, documents_of_kind
 from daq_monitor.history.readings import extents
 from daq_monitor.history.status import services
+from daq_monitor.journal.restore import restore
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import spoken
-from daq_monitor.service.monitor import PointMonitor
-from daq_monitor.service.restore import restore
+from daq_monitor.pipeline.point import PointMonitor
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,8 @@ from daq_monitor.history.readings import extents
 from daq_monitor.history.rollups import SUMMARY_FIELDS
 from daq_monitor.history.status import statuses
 from daq_monitor.history.trend import trend
+from daq_monitor.journal.actions import maintain
+from daq_monitor.journal.restore import prognosis_of_point
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import (
     EVENT_FIELDS,
@@ -23,10 +25,8 @@ from daq_monitor.model.records import (
     Json,
 )
 from daq_monitor.model.times import iso, now_ms
-from daq_monitor.model.wording import estimator_sentences, outlook, time_left
-from daq_monitor.service.forecasting import ask
-from daq_monitor.service.maintenance import maintain
-from daq_monitor.service.restore import prognosis_of_point
+from daq_monitor.offline.forecast import ask
+from daq_monitor.presentation.forecast_words import estimator_sentences, outlook, time_left
 from daq_monitor.web import shapes
 from daq_monitor.web.answers import CsvUnit, During, Format, PointName, table
 from daq_monitor.web.backend import Served

@@ -1,67 +1,30 @@
 """The condition report: what to do first, and then the evidence."""
 
 import statistics
-from collections import Counter
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import pairwise
 
 from sqlalchemy import Connection
 
 from daq_monitor.history.captures import Captures
 from daq_monitor.history.database import Database
-from daq_monitor.history.events import events_in
-from daq_monitor.history.readings import StoredSpan, extents, page_of_readings, spans_of
+from daq_monitor.history.events import events_in, standing_events
+from daq_monitor.history.readings import extents, page_of_readings, spans_of
 from daq_monitor.history.rollups import tally
 from daq_monitor.history.status import PointStatus, services, statuses
 from daq_monitor.history.trend import trend
-from daq_monitor.model import wording
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import LABELS, Event, Json, amount
+from daq_monitor.model.records import LABELS, amount
 from daq_monitor.model.times import local, now_ms, spoken
-from daq_monitor.web import report_figures
-from daq_monitor.web.analysis import analyse
+from daq_monitor.presentation import forecast_words, report_figures
+from daq_monitor.presentation.report_contents import Chapter, Report
+from daq_monitor.presentation.report_verdict import actions, verdict_now, verdict_on
+from daq_monitor.presentation.waveform_view import analyse
 from daq_monitor.web.pages import templates
-from daq_monitor.web.report_verdict import actions, verdict_now, verdict_on
 
 _MOST_EVENTS = 200
 _TREND_ROWS = 700
-
-
-@dataclass(frozen=True, slots=True)
-class Chapter:
-    """One point in the period."""
-
-    status: PointStatus
-    period: Period
-    counts: Counter[str]
-    spacing_s: float
-    trend: Sequence[Json]
-    events: Sequence[Event]
-    more_events: bool
-    spans: Sequence[StoredSpan]
-    analysis: Json | None
-
-    @property
-    def coverage(self) -> float:
-        expected = max(1, self.period.duration_s / self.spacing_s)
-        return min(1, self.counts["readings"] / expected)
-
-
-@dataclass(frozen=True, slots=True)
-class Report:
-    site: str
-    made_ms: int
-    period: Period
-    condition: str
-    verdict: str
-    verdict_now: str | None
-    """Set when the verdict is on a period that has been followed by more readings."""
-    actions: list[str]
-    chapters: list[Chapter]
-    service_events: Sequence[Event]
 
 
 def gather(
@@ -86,8 +49,8 @@ def gather(
         now = None
         if any(period.until_ms < extent.until_ms for extent in known):
             measured = [each.status.point for each in chapters if each.counts["readings"]]
-            now = verdict
-            condition, verdict = verdict_on(connection, period, measured)
+            now, stood = verdict, standing_events(connection, period.since_ms)
+            condition, verdict = verdict_on([*stood, *events_in(connection, period)], measured)
     own_events = [event for event in events if event.point is None]
     return Report(
         sites, made_ms, shown, condition, verdict, now, actions(found), chapters, own_events
@@ -98,7 +61,7 @@ def render(report: Report) -> str:
     return templates.get_template("report.html").render(
         report=report,
         figures=report_figures,
-        wording=wording,
+        wording=forecast_words,
         labels=LABELS,
         amount=amount,
         local=local,

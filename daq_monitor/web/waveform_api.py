@@ -8,8 +8,8 @@ from fastapi.responses import FileResponse, JSONResponse, Response
 from daq_monitor.history.captures import Capture
 from daq_monitor.history.points import Point, one_point
 from daq_monitor.model.records import Json
+from daq_monitor.presentation.waveform_view import analyse
 from daq_monitor.web import shapes
-from daq_monitor.web.analysis import analyse
 from daq_monitor.web.answers import CsvUnit, Format, table
 from daq_monitor.web.backend import Backend, Served
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from daq_monitor.history.batch import Batch
-from daq_monitor.service import ingest
+from daq_monitor.offline import storing
 from tests.support.signals import write_trend
 
 START = "2026-01-01T00:00:00Z"
@@ -101,7 +101,7 @@ def test_parts_in_any_order_give_the_forecast_of_the_whole(cli, load):
 
 def test_an_interrupted_import_is_finished_by_running_it_again(cli, tmp_path, monkeypatch):
     file = write_trend(tmp_path / "trend.csv", WEARING, 600)
-    monkeypatch.setattr(ingest, "_READINGS_PER_TRANSACTION", 150)
+    monkeypatch.setattr(storing, "_READINGS_PER_TRANSACTION", 150)
     assert cli("import", file, "--point", "p", "--db", "clean.db").code == 0
     store, calls = Batch.store, iter([True, True, False])
     with monkeypatch.context() as patch:

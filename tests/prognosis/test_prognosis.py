@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.forecast import Quantiles
 from daq_monitor.model.records import Reading
-from daq_monitor.model.wording import outlook
 from daq_monitor.model.zones import MACHINE_CLASSES
+from daq_monitor.presentation.forecast_words import outlook
 from daq_monitor.prognosis import LifeCurve, Prognosis, PrognosisSettings
 from daq_monitor.prognosis.markov import mean_steps_to_failure
 from daq_monitor.prognosis.series import running_median

@@ -78,7 +78,7 @@ def test_it_starts_on_a_locked_database(rig):
 def test_a_full_disk_delays_readings_and_any_loss_is_counted(rig, cli, buffer):
     resource = pytest.importorskip("resource", reason="limits a file's size the POSIX way")
     rig.configure(captures={"quota_mb": 0})
-    small = f"import daq_monitor.service.buffer as b; b.READINGS_PER_POINT = {buffer}"
+    small = f"import daq_monitor.service.write_buffer as b; b.READINGS_PER_POINT = {buffer}"
     service = rig.start(prelude=small)
     rig.more_readings(5)
     unlimited = resource.prlimit(service.pid, resource.RLIMIT_FSIZE)

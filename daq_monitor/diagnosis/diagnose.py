@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from daq_monitor.condition.diagnosis_hints import ShaftLine, shaft_hints, shaft_lines
-from daq_monitor.condition.diagnosis_lines import (
+from daq_monitor.diagnosis.hints import ShaftLine, shaft_hints, shaft_lines
+from daq_monitor.diagnosis.lines import (
     HARMONICS,
     LINE_DB,
     Family,
@@ -14,7 +14,7 @@ from daq_monitor.condition.diagnosis_lines import (
     find_shaft_hz,
     strike_orders,
 )
-from daq_monitor.condition.diagnosis_verdict import PART_NAMES, Defect, Judge
+from daq_monitor.diagnosis.verdict import PART_NAMES, Defect, Judge
 from daq_monitor.dsp.envelope import Demodulator, Envelopes
 from daq_monitor.dsp.spectrum import Spectrum, fast_length, velocity_spectrum
 from daq_monitor.model.bearings import DefectOrders

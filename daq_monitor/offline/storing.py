@@ -16,15 +16,15 @@ from daq_monitor.history.database import Database, locate
 from daq_monitor.history.locks import as_the_importer, service_is_running
 from daq_monitor.history.points import Point, all_points, document
 from daq_monitor.history.readings import extents, spans_of
+from daq_monitor.journal.restore import catch_up, restore
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import local, now_ms
 from daq_monitor.model.units import DAY_MS
-from daq_monitor.service.delivery import Delivery
-from daq_monitor.service.monitor import PointMonitor
-from daq_monitor.service.restore import catch_up, restore
+from daq_monitor.offline.delivery import Delivery
+from daq_monitor.pipeline.point import PointMonitor
 
 _READINGS_PER_TRANSACTION = 20_000
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from daq_monitor.condition.diagnosis import diagnose, spectra
+from daq_monitor.diagnosis.diagnose import diagnose, spectra
 from daq_monitor.history.captures import Waveform
 from daq_monitor.model.bearings import DefectOrders
 from daq_monitor.model.records import Floats, Json

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq_monitor.condition.diagnosis import diagnose, spectra
-from daq_monitor.condition.diagnosis_lines import strike_orders
+from daq_monitor.diagnosis.diagnose import diagnose, spectra
+from daq_monitor.diagnosis.lines import strike_orders
 from daq_monitor.model.bearings import bearing_named
 from daq_monitor.sources.simulator import SimulatedBearing, Simulator
 from scripts.score_diagnosis import labelled
@@ -145,5 +145,5 @@ def test_spectra_without_a_bearing():
 
 
 def test_the_service_need_not_load_scipy_for_it():
-    code = "import sys, daq_monitor.condition.diagnosis; sys.exit('scipy' in sys.modules)"
+    code = "import sys, daq_monitor.diagnosis.diagnose; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from daq_monitor.model.forecast import Quantiles
-from daq_monitor.studies.backtest import Cut, scores
+from daq_monitor.offline.backtest import Cut, scores
 
 
 def trend(levels, name="life.csv"):

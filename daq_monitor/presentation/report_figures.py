@@ -1,11 +1,9 @@
 """The report's figures, as images that live inside the file. They hold none of the user's text."""
 
-from __future__ import annotations
-
 import base64
 import io
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import dates, rc_context
@@ -15,9 +13,7 @@ from matplotlib.figure import Figure
 from daq_monitor.model.records import INDICATORS, LABELS, RUNNING, VELOCITY, Indicator, Json
 from daq_monitor.model.times import to_datetime
 from daq_monitor.model.zones import ZONES, ZoneLimits
-
-if TYPE_CHECKING:
-    from daq_monitor.web.report import Chapter
+from daq_monitor.presentation.report_contents import Chapter
 
 _INK, _QUIET, _WARN, _ALARM = "#27415c", "#6b7480", "#b26a00", "#b3261e"
 _ZONE_FILLS = ("#ffffff", "#f1f3f5", "#fdf1dc", "#fbe3e1")

@@ -5,16 +5,11 @@ from collections.abc import Iterable
 from daq_monitor.condition.quality import judge_trend
 from daq_monitor.model.records import INDICATORS, Indicator, Json, Reading
 from daq_monitor.model.settings import PointSettings
-from daq_monitor.prognosis import LifeCurve, Prognosis, PrognosisSettings
-
-
-def prognosis_settings(settings: PointSettings) -> PrognosisSettings:
-    curve = LifeCurve.from_json(settings.curve) if settings.curve else None
-    return PrognosisSettings(settings.limits, settings.maintenance_mm_s, settings.mttr_h, curve)
+from daq_monitor.prognosis import Prognosis, PrognosisSettings
 
 
 def prognosis_of_trend(readings: Iterable[Reading], settings: PointSettings) -> Prognosis:
-    prognosis = Prognosis(settings.name, prognosis_settings(settings))
+    prognosis = Prognosis(settings.name, PrognosisSettings.of(settings))
     for reading in judge_trend(readings, settings.limits):
         prognosis.add(reading)
     return prognosis

@@ -11,7 +11,7 @@ from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import local, spoken
 from daq_monitor.model.units import DAY_MS
-from daq_monitor.service.delivery import Delivery
+from daq_monitor.offline.delivery import Delivery
 from daq_monitor.tables import Trend
 
 # A wait this many times the longest of the last few is a gap, however irregular the table is.

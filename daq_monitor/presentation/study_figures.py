@@ -13,7 +13,7 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import LABELS, amount
 from daq_monitor.model.text import printable
 from daq_monitor.model.zones import ZONES
-from daq_monitor.studies.backtest import LifeResult
+from daq_monitor.offline.backtest import LifeResult
 from daq_monitor.studies.gamma import GammaStudy, simulate_paths
 from daq_monitor.studies.inputs import Levels
 from daq_monitor.studies.life_test import LifeTestStudy

@@ -4,10 +4,10 @@ from daq_monitor.history.database import Database
 from daq_monitor.history.events import record_maintenance
 from daq_monitor.history.locks import as_the_importer, service_is_running
 from daq_monitor.history.points import one_point
+from daq_monitor.journal.restore import catch_up
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Event
 from daq_monitor.model.times import local, now_ms
-from daq_monitor.service.restore import catch_up
 
 
 def maintain(database: Database, name: str, note: str = "", at_ms: int | None = None) -> Event:

@@ -12,7 +12,7 @@ from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import zone_basis
 from daq_monitor.model.times import now_ms
-from daq_monitor.service.measuring import Stream
+from daq_monitor.pipeline.stream import Stream
 from daq_monitor.service.wiring import history_file, make_notifiers, make_outputs, make_source
 
 _SETTLES_WITHIN_S = 15

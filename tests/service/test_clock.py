@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq_monitor.service.timeline import Timeline
+from daq_monitor.service.clock import Timeline
 
 EPOCH_MS = 1_800_000_000_000
 

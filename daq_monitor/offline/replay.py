@@ -19,8 +19,8 @@ from daq_monitor.model.settings import LONGEST_NAME, PointSettings
 from daq_monitor.model.text import printable
 from daq_monitor.model.times import spoken
 from daq_monitor.model.units import INPUT_RANGE_MV
-from daq_monitor.service.delivery import Delivery
-from daq_monitor.service.measuring import Stream
+from daq_monitor.offline.delivery import Delivery
+from daq_monitor.pipeline.stream import Stream
 from daq_monitor.sources.recordings import ReadOptions, Recording, Snapshot, open_recording
 
 _FIELDS = 6

@@ -13,8 +13,7 @@ from daq_monitor.model.records import LABELS, RUNNING, Event, EventKind, Json, R
 from daq_monitor.model.running import CONTINUOUS_MS
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import spoken
-from daq_monitor.prognosis import Prognosis
-from daq_monitor.service.forecasting import prognosis_settings
+from daq_monitor.prognosis import Prognosis, PrognosisSettings
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +38,7 @@ class PointMonitor:
         self.last_ms: int | None = state.get("last_ms")
         self.lives_ended: int = state.get("lives_ended", 0)
         self.prognosis = Prognosis(
-            settings.name, prognosis_settings(settings), state.get("prognosis")
+            settings.name, PrognosisSettings.of(settings), state.get("prognosis")
         )
         self._live = live
         self._standing = set(standing)

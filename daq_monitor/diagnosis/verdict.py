@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from daq_monitor.condition.diagnosis_lines import (
+from daq_monitor.diagnosis.lines import (
     LINE_DB,
     Family,
     Line,

@@ -2,15 +2,11 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import Connection
-
-from daq_monitor.history.events import events_in, standing_events
 from daq_monitor.history.points import Point
 from daq_monitor.history.status import PointStatus, watched
-from daq_monitor.model import wording
-from daq_monitor.model.period import Period
-from daq_monitor.model.records import EventKind
+from daq_monitor.model.records import Event, EventKind
 from daq_monitor.model.times import local
+from daq_monitor.presentation.forecast_words import UNCONFIRMED, outlook
 
 # Most pressing first.
 _ADVICE: dict[EventKind, str] = {
@@ -53,9 +49,8 @@ def verdict_now(found: Sequence[PointStatus]) -> tuple[str, str]:
     )
 
 
-def verdict_on(connection: Connection, period: Period, points: Sequence[Point]) -> tuple[str, str]:
-    """The worst that stood at any time in the period, on the points that have readings in it."""
-    events = standing_events(connection, period.since_ms) + events_in(connection, period, points)
+def verdict_on(events: Sequence[Event], points: Sequence[Point]) -> tuple[str, str]:
+    """The worst among the events of a period, on the points that have readings in it."""
     raised = {(e.site, e.point, e.kind) for e in events if e.state == "raised"}
     for condition, kinds, _, clause in _FINDINGS:
         if having := [p for p in points if any((p.site, p.name, kind) in raised for kind in kinds)]:
@@ -78,12 +73,12 @@ def actions(found: Sequence[PointStatus]) -> list[str]:
             event = min(status.standing, key=lambda event: order.index(event.kind))
             why = f"At {local(event.time_ms)}: {event.message}"
             if event.kind == "maintenance_due" and status.forecast:
-                why = wording.outlook(status.forecast)
+                why = outlook(status.forecast)
             ranked.append(
                 (order.index(event.kind), f"{status.point.label}: {_ADVICE[event.kind]}. {why}")
             )
         elif status.unconfirmed:
-            ranked.append((order.index("alert"), f"{status.point.label}: {wording.UNCONFIRMED}"))
+            ranked.append((order.index("alert"), f"{status.point.label}: {UNCONFIRMED}"))
         elif status.stale and status.point.live:
             ranked.append(
                 (order.index("gap"), f"{status.point.label}: Check that the service is running.")

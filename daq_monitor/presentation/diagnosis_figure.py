@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from daq_monitor.condition.diagnosis import Diagnosis, Spectra
-from daq_monitor.condition.diagnosis_lines import LINE_DB
-from daq_monitor.condition.diagnosis_verdict import PART_NAMES
+from daq_monitor.diagnosis.diagnose import Diagnosis, Spectra
+from daq_monitor.diagnosis.lines import LINE_DB
+from daq_monitor.diagnosis.verdict import PART_NAMES
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.text import printable
 

@@ -3,16 +3,16 @@
 import math
 from dataclasses import replace
 
-from daq_monitor.condition.diagnosis import diagnose
-from daq_monitor.condition.diagnosis_verdict import PART_NAMES
+from daq_monitor.diagnosis.diagnose import diagnose
+from daq_monitor.diagnosis.verdict import PART_NAMES
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.readings import Span
 from daq_monitor.model.bearings import DefectOrders
 from daq_monitor.model.records import RUNNING, Event, Reading
 from daq_monitor.model.times import iso
-from daq_monitor.service.monitor import PointMonitor
+from daq_monitor.pipeline.point import PointMonitor
 from daq_monitor.service.problems import Problems
-from daq_monitor.service.waveforms import AROUND_S, RecentSignal
+from daq_monitor.service.recent_signal import AROUND_S, RecentSignal
 
 _DIAGNOSIS_S = 4
 _DIAGNOSIS_TURNS = 40

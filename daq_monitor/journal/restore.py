@@ -15,8 +15,8 @@ from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.records import Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import MINUTE_MS
+from daq_monitor.pipeline.point import PointMonitor
 from daq_monitor.prognosis import Prognosis
-from daq_monitor.service.monitor import PointMonitor
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from daq_monitor.history.events import lives_ended
 from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError
 from daq_monitor.model.records import Event, EventState, Json
 from daq_monitor.model.times import now_ms, spoken
-from daq_monitor.service.buffer import Buffer
 from daq_monitor.service.problems import Problems
+from daq_monitor.service.write_buffer import Buffer
 
 log = logging.getLogger(__name__)
 

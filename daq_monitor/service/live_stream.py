@@ -7,11 +7,11 @@ from daq_monitor.history.batch import Batch
 from daq_monitor.history.readings import Span
 from daq_monitor.model.records import Block, Event, EventKind, EventState
 from daq_monitor.model.times import now_ms, spoken
+from daq_monitor.pipeline.stream import Stream
 from daq_monitor.service.acquisition import Arrival, Loss
-from daq_monitor.service.live import LivePoint
-from daq_monitor.service.measuring import Stream
-from daq_monitor.service.timeline import Timeline, step_message
-from daq_monitor.service.waveforms import RecentSignal
+from daq_monitor.service.clock import Timeline, step_message
+from daq_monitor.service.live_point import LivePoint
+from daq_monitor.service.recent_signal import RecentSignal
 from daq_monitor.sources.source import Source
 
 log = logging.getLogger(__name__)

@@ -19,11 +19,13 @@ from typing import Any
 import numpy as np
 
 from daq_monitor.condition.baseline import ChangeDetector, ChangeRule
-from daq_monitor.condition.quality import judge_trend
 from daq_monitor.model.records import Reading
+from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
+from daq_monitor.pipeline.point import judged
 from daq_monitor.prognosis import Prognosis, PrognosisSettings
 from daq_monitor.prognosis.climb import REAL_BEARINGS, ClimbLaw
+from daq_monitor.prognosis.point import Lives
 from daq_monitor.tables import read_trend
 
 SETTINGS = PrognosisSettings(MACHINE_CLASSES["I"])
@@ -44,7 +46,7 @@ class Bearing:
             sys.path.append(str(tools))
         self.scorer = importlib.import_module("score_forecasts")
         trend = read_trend(path, note=lambda _: None)
-        self.readings = list(judge_trend(trend.readings(path.stem), SETTINGS.limits))
+        self.readings = list(judged(trend.readings(path.stem), PointSettings(path.stem)))
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, path.name).write_bytes(path.read_bytes())
             self.cases = list(self.scorer.cases(folder))
@@ -65,11 +67,11 @@ class Bearing:
         return 1 - events[-1].time_ms / life_ms if detector.raised else None, false
 
 
-def _state(readings: Sequence[Reading]) -> dict[str, Any]:
+def _state(readings: Sequence[Reading]) -> Lives:
     prognosis = Prognosis("", SETTINGS)
     for reading in readings:
         prognosis.add(reading)
-    return prognosis.state()
+    return prognosis.state
 
 
 def bearings_in(shared: Path) -> list[Bearing]:

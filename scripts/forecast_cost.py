@@ -11,6 +11,7 @@ import time
 import numpy as np
 
 from daq_monitor.condition.baseline import ChangeDetector
+from daq_monitor.model.codec import to_json
 from daq_monitor.model.records import Reading
 from daq_monitor.model.zones import MACHINE_CLASSES
 from daq_monitor.prognosis import Prognosis, PrognosisSettings
@@ -43,7 +44,10 @@ def measure(days: int) -> str:
         prognosis.forecast()
     forecast_ms = (time.process_time() - started) * 10
     reading_us = " + ".join(f"{1e6 * spent / days / DAY_S:.2f}" for spent in spent_s.values())
-    state_kb = " + ".join(f"{len(json.dumps(taker.state())) / 1000:.0f}" for taker in spent_s)
+    state_kb = " + ".join(
+        f"{len(json.dumps(to_json(getattr(taker, 'state', taker)))) / 1000:.0f}"
+        for taker in spent_s
+    )
     return f"forecast {forecast_ms:.1f} ms, reading {reading_us} µs, state {state_kb} kB"
 
 

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from daq_monitor.cli import recording_options as table
+from daq_monitor.cli.context import point_settings
 from daq_monitor.cli.options import AsCsv, AsJson, MachineClass
 from daq_monitor.cli.output import refuse_both
 from daq_monitor.cli.study_output import Out, Section, check_positive, draw, records, show
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import indicator_named
-from daq_monitor.model.zones import MACHINE_CLASSES, machine_class_named
+from daq_monitor.model.indicators import indicator_named
+from daq_monitor.model.settings import LONGEST_NAME
+from daq_monitor.model.text import printable
 
 if TYPE_CHECKING:
     from daq_monitor.offline.backtest import LifeResult, Score
@@ -50,22 +52,22 @@ def backtest(
 ) -> None:
     """How good the forecasts and the warning would have been on finished lives."""
     from daq_monitor.offline.backtest import backtest_life, scores
-    from daq_monitor.prognosis import Prognosis, PrognosisSettings
+    from daq_monitor.pipeline.point import Pipeline
 
     refuse_both(as_json, as_csv)
     check_positive(limit=limit)
     if not 0 < alpha < 1:
         raise InputError(f"--alpha must be between 0 and 1, not {alpha:g}.")
     chosen = None if indicator is None else indicator_named(indicator, "--indicator")
-    settings = PrognosisSettings(MACHINE_CLASSES[machine_class_named(machine_class or "I")])
     lives, state = [], None
     for path in files:
         trend = table.trend_in(path, point, column, date_order, decimal)
-        prognosis = Prognosis(path.name, settings, state)
-        lives.append(backtest_life(trend, prognosis, chosen, limit, alpha))
+        name = printable(path.name)[:LONGEST_NAME]
+        pipeline = Pipeline(point_settings(name, {}, None, machine_class), state=state)
+        lives.append(backtest_life(trend, pipeline, chosen, limit, alpha))
         if successive:
-            prognosis.replace()
-            state = prognosis.state()
+            pipeline.end_life()
+            state = pipeline.state
     overall = scores([cut for life in lives for cut in life.cuts], alpha)
     if out:
         from daq_monitor.presentation.study_figures import backtest_charts

@@ -17,8 +17,10 @@ from daq_monitor.history.database import Database
 from daq_monitor.history.events import events_in
 from daq_monitor.history.status import PointStatus, statuses
 from daq_monitor.history.trend import trend
+from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.period import ALL_TIME
-from daq_monitor.model.records import VELOCITY, Event, Json, Reading
+from daq_monitor.model.records import Event, Json, Reading
 from daq_monitor.model.times import now_ms
 from daq_monitor.presentation.forecast_words import hours, time_left
 
@@ -32,7 +34,7 @@ _PLAIN_LINE_EVERY_H = 5 / 60
 class _Moment:
     status: PointStatus
     reading: Reading
-    forecast: Json
+    forecast: Forecast
     trend: Sequence[Json]
     events: Sequence[Event]
 
@@ -72,7 +74,7 @@ def _narrate(moments: Iterator[_Moment]) -> None:
     for moment in moments:
         news = [event for event in moment.events if event.id not in told]
         told |= {event.id for event in news}
-        age_h = moment.forecast["running_h"]
+        age_h = moment.forecast.running_h
         if news or age_h >= due_h:
             due_h = age_h + _PLAIN_LINE_EVERY_H
             level = f"{moment.reading.velocity_rms_mm_s:.2f} mm/s, zone {moment.reading.zone}"
@@ -95,7 +97,7 @@ def _panel(moment: _Moment, address: str) -> RenderableType:
     facts.add_row(
         "Impacts", f"peak {reading.accel_peak_g:.2f} g, kurtosis {reading.kurtosis or 0:.1f}"
     )
-    facts.add_row("Running for", hours(moment.forecast["running_h"]))
+    facts.add_row("Running for", hours(moment.forecast.running_h))
     facts.add_row("Time to limit", Text(time_left(moment.forecast), "bold"))
     facts.add_row("Diagnosis", Text(diagnosis["summary"] if diagnosis else "not yet"))
     news = [Text.assemble((f"{e.kind}: ", "dim"), e.message) for e in moment.events[-2:]]

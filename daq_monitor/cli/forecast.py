@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,16 +14,18 @@ from daq_monitor.cli.context import configuration, point_settings, reading
 from daq_monitor.cli.options import AsCsv, AsJson, ConfigFile, Db, MachineClass, Point, Since, Until
 from daq_monitor.cli.output import note, print_csv, print_json, print_table, refuse_both, say
 from daq_monitor.model.errors import InputError
+from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.indicators import ABOUT, VELOCITY, amount, indicator_named
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import LABELS, VELOCITY, Indicator, Json, amount, indicator_named
-from daq_monitor.model.settings import LONGEST_NAME
+from daq_monitor.model.records import Json
+from daq_monitor.model.settings import LONGEST_NAME, PointSettings
 from daq_monitor.model.text import printable
 from daq_monitor.model.times import local, parse_duration_s, parse_time_ms
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.presentation.forecast_words import estimator_sentences, hours, outlook
 
 if TYPE_CHECKING:
-    from daq_monitor.config.loading import Config
+    from daq_monitor.offline.forecast import Question
     from daq_monitor.tables import Trend
 
 _QUANTILES = ("p10", "p50", "p90")
@@ -67,6 +69,10 @@ def forecast(
     as_csv: AsCsv = False,
 ) -> None:
     """Forecast the running time left until a limit."""
+    from daq_monitor.history.forecasts import past_forecasts
+    from daq_monitor.history.points import points_named
+    from daq_monitor.offline.forecast import Question
+
     refuse_both(as_json, as_csv)
     chosen = None if indicator is None else indicator_named(indicator, "--indicator")
     if limit is not None and not 0 < limit < 1e9:
@@ -78,67 +84,40 @@ def forecast(
     if (since or until) and not past:
         raise InputError("--since and --until go with --past. A forecast uses the whole life.")
     horizon_h = None if horizon is None else parse_duration_s(horizon, "--horizon") / 3600
-    question = _Question(point, chosen, limit, horizon_h, machine_class, configuration(config_file))
-    if past:
-        _show_past(question.past(db, Period.between(since, until, "--")), as_json, as_csv)
-    elif trend:
+    config, question = configuration(config_file), Question(chosen, limit, horizon_h)
+    if trend:
         found = table.trend_in(trend, point, column, date_order, decimal)
-        _show([question.of_trend(found, trend)], as_json, as_csv)
-    else:
-        _show(question.of_history(db), as_json, as_csv)
-
-
-@dataclass(frozen=True, slots=True)
-class _Question:
-    point: str | None
-    indicator: Indicator | None
-    limit: float | None
-    horizon_h: float | None
-    machine_class: str | None
-    config: Config | None
-
-    def of_trend(self, trend: Trend, path: Path) -> Json:
-        from daq_monitor.offline.forecast import ask, prognosis_of_trend
-
-        if self.indicator and self.indicator not in trend.indicators:
-            has = ", ".join(trend.indicators)
-            raise InputError(f"{path} has no {self.indicator}. It has {has}.")
-        name = self.point or trend.point or printable(path.stem)[:LONGEST_NAME]
-        settings = point_settings(name, {}, self.config, self.machine_class)
-        prognosis = prognosis_of_trend(trend.readings(name), settings)
-        if prognosis.running_h < (whole_h := trend.span_ms / HOUR_MS) / 2:
-            note(
-                f"{path} spans {hours(whole_h)}, of which {hours(prognosis.running_h)} count as "
-                "running. The rest is stops, and waits far longer than the usual one."
-            )
-        return ask(prognosis, settings, self.indicator, self.limit, self.horizon_h)
-
-    def of_history(self, db: str | None) -> list[Json]:
-        from daq_monitor.history.points import points_named
-        from daq_monitor.journal.restore import prognosis_of_point
-        from daq_monitor.offline.forecast import ask
-
-        answers = []
-        with reading(db, self.config) as connection:
-            for each in points_named(connection, self.point):
-                known = {each.name: each.settings}
-                settings = point_settings(each.name, known, self.config, self.machine_class)
-                prognosis = prognosis_of_point(connection, each, settings)
-                answer = ask(prognosis, settings, self.indicator, self.limit, self.horizon_h)
-                answers.append(answer | {"site": each.site})
-        return answers
-
-    def past(self, db: str | None, period: Period) -> list[Json]:
-        from daq_monitor.history.forecasts import past_forecasts
-        from daq_monitor.history.points import points_named
-
-        indicator = self.indicator or VELOCITY
-        with reading(db, self.config) as connection:
-            return [
-                row
-                for each in points_named(connection, self.point)
-                for row in past_forecasts(connection, each, indicator, period, _MOST_PAST)
+        name = point or found.point or printable(trend.stem)[:LONGEST_NAME]
+        settings = point_settings(name, {}, config, machine_class)
+        return _show([_of_trend(question, found, trend, settings)], as_json, as_csv)
+    with reading(db, config) as connection:
+        points = points_named(connection, point)
+        if past:
+            period, of = Period.between(since, until, "--"), chosen or VELOCITY
+            rows = [
+                r for p in points for r in past_forecasts(connection, p, of, period, _MOST_PAST)
             ]
+            return _show_past(rows, as_json, as_csv)
+        known = {each.name: each.settings for each in points}
+        answers = [
+            question.of_point(connection, p, point_settings(p.name, known, config, machine_class))
+            for p in points
+        ]
+    return _show(answers, as_json, as_csv)
+
+
+def _of_trend(question: Question, trend: Trend, path: Path, settings: PointSettings) -> Forecast:
+    if question.indicator and question.indicator not in trend.indicators:
+        raise InputError(
+            f"{path} has no {question.indicator}. It has {', '.join(trend.indicators)}."
+        )
+    answer = question.of_trend(trend.readings(settings.name), settings)
+    if answer.running_h < (whole_h := trend.span_ms / HOUR_MS) / 2:
+        note(
+            f"{path} spans {hours(whole_h)}, of which {hours(answer.running_h)} count as "
+            "running. The rest is stops, and waits far longer than the usual one."
+        )
+    return answer
 
 
 def _flat(answer: Json, fields: Sequence[str]) -> list[object]:
@@ -159,14 +138,15 @@ def _show_past(rows: list[Json], as_json: bool, as_csv: bool) -> None:
     return (print_csv if as_csv else print_table)(header, (_flat(row, fields) for row in rows))
 
 
-def _show(answers: list[Json], as_json: bool, as_csv: bool) -> None:
+def _show(answers: list[Forecast], as_json: bool, as_csv: bool) -> None:
     if as_json:
-        print_json({"points": answers})
+        print_json({"points": [each.to_json() for each in answers]})
     elif as_csv:
         fields = ["point", "site", "indicator", "phase", "level", "limit", "running_h"]
         fields += ("horizon_h", "chance_within_horizon", "next_inspection_h", "reason")
         print_csv(
-            (*fields, *(f"{q}_h" for q in _QUANTILES)), (_flat(each, fields) for each in answers)
+            (*fields, *(f"{q}_h" for q in _QUANTILES)),
+            (_flat(each.to_json(), fields) for each in answers),
         )
     else:
         for index, answer in enumerate(answers):
@@ -175,26 +155,24 @@ def _show(answers: list[Json], as_json: bool, as_csv: bool) -> None:
             _describe(answer)
 
 
-def _describe(answer: Json) -> None:
-    indicator = answer["indicator"]
-    label = "/".join(filter(None, (answer["site"], answer["point"])))
-    level = "not measured" if answer["level"] is None else amount(indicator, answer["level"])
-    basis = f" (zones by {answer['zone_basis']})" if indicator == VELOCITY else ""
-    age = hours(answer["running_h"])
-    say(f"{label}: {LABELS[indicator][0]} {level} after {age} of running{basis}")
+def _describe(answer: Forecast) -> None:
+    indicator = answer.indicator
+    label = "/".join(filter(None, (answer.site, answer.point)))
+    level = "not measured" if answer.level is None else amount(indicator, answer.level)
+    basis = f" (zones by {answer.zone_basis})" if indicator == VELOCITY else ""
+    age = hours(answer.running_h)
+    say(f"{label}: {ABOUT[indicator].label} {level} after {age} of running{basis}")
     lines = {"Forecast": outlook(answer)}
-    quantiles = answer["hours_to_limit"]
+    quantiles = asdict(answer.hours_to_limit)
     if quantiles["p10"] is not None:
         lines["Time left"] = ", ".join(f"{q} {hours(quantiles[q])}" for q in _QUANTILES)
-    if answer["chance_within_horizon"] is not None:
-        lines["Chance"] = (
-            f"{answer['chance_within_horizon']:.0%} within {hours(answer['horizon_h'])}"
-        )
-    if answer["next_inspection_h"] is not None:
+    if answer.chance_within_horizon is not None:
+        lines["Chance"] = f"{answer.chance_within_horizon:.0%} within {hours(answer.horizon_h)}"
+    if answer.next_inspection_h is not None:
         lines["Inspect"] = (
-            f"in {hours(answer['next_inspection_h'])}" if answer["next_inspection_h"] else "now"
+            f"in {hours(answer.next_inspection_h)}" if answer.next_inspection_h else "now"
         )
-    if answer["limit"] is not None and answer["level"] is not None:
+    if answer.limit is not None and answer.level is not None:
         lines |= {name.capitalize(): text for name, text in estimator_sentences(answer).items()}
     for name, text in lines.items():
         say(f"  {name:<12} {text}")

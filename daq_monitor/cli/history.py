@@ -20,14 +20,9 @@ from daq_monitor.cli.output import (
     say,
 )
 from daq_monitor.model.errors import InputError
+from daq_monitor.model.indicators import INDICATORS, VELOCITY
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import (
-    EVENT_FIELDS,
-    INDICATORS,
-    READING_FIELDS,
-    VELOCITY,
-    event_kinds_named,
-)
+from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, event_kinds_named
 from daq_monitor.model.times import iso, local, parse_duration_s
 
 if TYPE_CHECKING:

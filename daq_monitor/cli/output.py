@@ -7,14 +7,10 @@ from itertools import chain, islice
 from typing import Any
 
 from daq_monitor.model.errors import InputError
+from daq_monitor.model.indicators import ABOUT
 from daq_monitor.model.text import csv_lines, printable
 
-COLUMN_TITLES = {
-    "velocity_rms_mm_s": "velocity mm/s",
-    "accel_rms_g": "accel g",
-    "accel_peak_g": "peak g",
-    "kurtosis": "kurtosis",
-}
+COLUMN_TITLES = {name: about.column_title for name, about in ABOUT.items()}
 
 _ROWS_THAT_SET_WIDTHS = 2000
 

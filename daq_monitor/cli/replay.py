@@ -23,7 +23,8 @@ from daq_monitor.cli.output import (
 )
 from daq_monitor.cli.progress import progress
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import INDICATORS, RUNNING, TRUSTED, Json
+from daq_monitor.model.indicators import INDICATORS
+from daq_monitor.model.records import RUNNING, TRUSTED, Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import iso, local, now_ms, parse_duration_s, parse_time_ms
 
@@ -179,12 +180,12 @@ def _result(delivery: Delivery, start_ms: int, added: int) -> Json:
 
 def _overall(delivery: Delivery) -> Json:
     """The whole recording's figures, from the seconds in which the machine ran."""
-    from daq_monitor.condition.quality import judge_trend
+    from daq_monitor.pipeline.point import judged
 
     limits = delivery.settings.limits
     count, velocity, accel, peak, kurtosis = 0, 0.0, 0.0, 0.0, 0.0
     qualities: Counter[str] = Counter()
-    for reading in judge_trend(delivery.readings(0), limits):
+    for reading in judged(delivery.readings(0), delivery.settings):
         qualities[reading.quality] += 1
         if reading.quality in RUNNING:
             count += 1
@@ -202,7 +203,8 @@ def _overall(delivery: Delivery) -> Json:
             f"{delivery.settings.name}: {levels[1]:,.0f} g RMS is more than a machine can take. "
             "Check --unit, and give --scale if the samples are raw counts."
         )
-    return dict(zip(INDICATORS, levels, strict=True)) | {"zone": limits.zone(levels[0])}
+    named: Json = dict(zip(map(str, INDICATORS), levels, strict=True))
+    return named | {"zone": limits.zone(levels[0])}
 
 
 def _show(results: list[Json], as_json: bool, as_csv: bool) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -11,7 +12,8 @@ from daq_monitor.cli.context import configuration, reading
 from daq_monitor.cli.options import AsCsv, AsJson, ConfigFile, Db, Point
 from daq_monitor.cli.output import print_csv, print_json, print_table, refuse_both, say
 from daq_monitor.model.errors import MonitorError
-from daq_monitor.model.records import READING_FIELDS, Json
+from daq_monitor.model.health import Health
+from daq_monitor.model.records import READING_FIELDS
 from daq_monitor.model.times import local, now_ms, parse_duration_s, spoken
 from daq_monitor.presentation.forecast_words import UNCONFIRMED, time_left
 
@@ -54,7 +56,12 @@ def status(
         raise Exit(_UNKNOWN) from None
     code, summary = _verdict(watched(found), healths)
     if as_json:
-        print_json({"points": [each.to_json() for each in found], "services": healths})
+        print_json(
+            {
+                "points": [each.to_json() for each in found],
+                "services": [h.to_json() for h in healths],
+            }
+        )
     elif as_csv:
         _print_csv(found)
     elif check:
@@ -65,7 +72,7 @@ def status(
         raise Exit(code)
 
 
-def _verdict(found: Sequence[PointStatus], healths: Sequence[Json]) -> tuple[int, str]:
+def _verdict(found: Sequence[PointStatus], healths: Sequence[Health]) -> tuple[int, str]:
     codes = {"alarm": _CRITICAL, "sensor": _UNKNOWN, "warning": _WARNING}
     parts = [
         (_UNKNOWN, f"{each.point.label} stale")
@@ -73,7 +80,7 @@ def _verdict(found: Sequence[PointStatus], healths: Sequence[Json]) -> tuple[int
         else (codes.get(each.condition, _OK), f"{each.point.label} {each.condition}")
         for each in found
     ] or [(_UNKNOWN, "no points")]
-    failing = [part for health in healths if health["running"] for part in health["problems"]]
+    failing = [part for health in healths if health.running for part in health.problems]
     failing += [e.subject for each in found for e in each.standing if e.kind == "service"]
     parts += [(_WARNING, f"{part} fails") for part in failing]
     parts.sort(key=lambda part: (_CRITICAL, _UNKNOWN, _WARNING, _OK).index(part[0]))
@@ -85,13 +92,16 @@ def _print_csv(found: Sequence[PointStatus]) -> None:
     quantiles = ("p10", "p50", "p90")
     rows = []
     for each in found:
-        fields, hours = each.to_json(), each.forecast["hours_to_limit"] if each.forecast else {}
+        fields, hours = (
+            each.to_json(),
+            asdict(each.forecast.hours_to_limit) if each.forecast else {},
+        )
         kinds = " ".join(event.kind for event in each.standing)
         rows.append([*(fields[key] for key in plain), kinds, *map(hours.get, quantiles)])
     print_csv((*plain, "standing", *(f"hours_to_limit_{q}" for q in quantiles)), rows)
 
 
-def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Json]) -> None:
+def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Health]) -> None:
     header = (
         "point",
         "condition",
@@ -113,12 +123,12 @@ def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Json]) -> 
         if each.diagnosis and each.diagnosis["defect"] != "none":
             say(f"{each.point.label}: diagnosis. {each.diagnosis['summary']}")
     for health in healths:
-        if not health["running"]:
-            say(f"The service of {health['site']} is stopped.")
-        for part, problem in health["problems"].items():
-            say(f"The service of {health['site']} has a problem with {part}: {problem}")
-        if health["lost_readings"]:
-            say(f"The service of {health['site']} has lost {health['lost_readings']} readings.")
+        if not health.running:
+            say(f"The service of {health.site} is stopped.")
+        for part, problem in health.problems.items():
+            say(f"The service of {health.site} has a problem with {part}: {problem}")
+        if health.lost_readings:
+            say(f"The service of {health.site} has lost {health.lost_readings} readings.")
 
 
 def _row(each: PointStatus) -> tuple[object, ...]:

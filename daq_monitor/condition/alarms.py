@@ -2,27 +2,15 @@
 
 from collections import deque
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median
 
-from daq_monitor.model.records import (
-    LABELS,
-    RUNNING,
-    VELOCITY,
-    Event,
-    EventKind,
-    EventState,
-    Indicator,
-    Json,
-    Reading,
-    amount,
-)
+from daq_monitor.condition.standing import Subject
+from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator, amount
+from daq_monitor.model.records import RUNNING, Event, EventKind, EventState, Reading
 from daq_monitor.model.running import CONTINUOUS_MS
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import ZONES, Zone
-
-Standing = Collection[tuple[EventKind, str]]
-"""The kind and subject of each event that is raised and not yet cleared."""
 
 _SWING_IS_A_FAULT_AFTER_S = 60
 _SENSOR_SOUND_AFTER_S = 5
@@ -106,19 +94,30 @@ class _Limit:
         return not latch.raised
 
 
+@dataclass(frozen=True, slots=True)
+class AlarmProgress:
+    """The last zone announced, and how far each delay has run."""
+
+    zone: Zone = "A"
+    delays: dict[str, tuple[float, float, int]] = field(default_factory=dict)
+
+
 class LevelAlarms:
     """Watches the indicators against their limits."""
 
     def __init__(
-        self, settings: PointSettings, standing: Standing = (), state: Json | None = None
+        self,
+        settings: PointSettings,
+        standing: Collection[Subject] = (),
+        state: AlarmProgress | None = None,
     ) -> None:
-        state = state or {}
+        state = state or AlarmProgress()
         self._settings = settings
-        self._zone: Zone = state.get("zone", "A")
+        self._zone: Zone = state.zone
 
         def limit(kind: EventKind, indicator: Indicator, level: float) -> _Limit:
             raised = self._zone != "A" if kind == "zone" else (kind, indicator) in standing
-            progress = state.get(_name(kind, indicator, raised), ())
+            progress = state.delays.get(_name(kind, indicator, raised), ())
             latch = Latch(settings.on_delay_s, settings.off_delay_s, raised, *progress)
             column = Reading._fields.index(indicator)
             seconds = deque[float](maxlen=int(min(settings.off_delay_s, _MOST_SECONDS_COMPARED)))
@@ -131,13 +130,12 @@ class LevelAlarms:
             *(limit("alarm", *each) for each in settings.alarm_limits.items()),
         ]
 
-    def state(self, with_delays: bool) -> Json:
-        """The last zone announced, and how far each delay has run."""
+    def state(self, with_delays: bool) -> AlarmProgress:
         delays = {
             _name(each.kind, each.indicator, each.latch.raised): each.latch.progress
             for each in self._limits
         }
-        return {"zone": self._zone, **(delays if with_delays else {})}
+        return AlarmProgress(self._zone, delays if with_delays else {})
 
     def add(self, reading: Reading, step_s: float) -> list[Event]:
         if reading.quality == "stopped":
@@ -176,7 +174,7 @@ def _name(kind: EventKind, indicator: Indicator, raised: bool) -> str:
 
 def _crossing(limit: _Limit, value: float, reading: Reading) -> Event:
     state: EventState = "raised" if limit.latch.raised else "cleared"
-    label = LABELS[limit.indicator][0]
+    label = ABOUT[limit.indicator].label
     message = (
         f"{label[0].upper()}{label[1:]} {'rose' if limit.latch.raised else 'fell'} to "
         f"{'at least ' if reading.quality == 'clipped' else ''}"
@@ -199,7 +197,7 @@ _SENSOR_FAULTS = {
 class SensorAlarms:
     """A fault of the measurement is its own event, apart from any fault of the machine."""
 
-    def __init__(self, settings: PointSettings, standing: Standing = ()) -> None:
+    def __init__(self, settings: PointSettings, standing: Collection[Subject] = ()) -> None:
         def latch(subject: str, on_delay_s: float) -> Latch:
             return Latch(on_delay_s, _SENSOR_SOUND_AFTER_S, ("sensor", subject) in standing)
 
@@ -227,6 +225,6 @@ def _sensor_event(reading: Reading, subject: str, raised: bool) -> Event:
     if not raised:
         message = "Peaks are back in range." if subject == "range" else "The signal is sound again."
         return Event(reading.time_ms, reading.point, "sensor", "cleared", message, subject)
-    non_finite = reading.quality == "railed" and not any(v is not None for v in reading[2:6])
+    non_finite = reading.quality == "railed" and not any(v is not None for v in reading.levels)
     message = _SENSOR_FAULTS["non-finite" if non_finite else reading.quality]
     return Event(reading.time_ms, reading.point, "sensor", "raised", message, subject)

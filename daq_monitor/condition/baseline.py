@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median
 
-from daq_monitor.model.records import INDICATORS, LABELS, Event, Indicator, Json, Reading, amount
+from daq_monitor.model.indicators import ABOUT, INDICATORS, Indicator, amount
+from daq_monitor.model.records import Event, Reading
 from daq_monitor.model.running import RunningClock
 
 # Readings are judged as the median of a bin: at least this long, so a knock cannot fill one.
@@ -19,8 +20,6 @@ _BINS_PER_AGE = 1000
 _FEWEST_BINS, _LEARNING_BINS = 15, 40
 _SAMPLES_KEPT = 64
 _MAD_TO_DEVIATION = 1.4826
-# One stray impact decides these two, so they are smoothed for longer and allowed more.
-_IMPULSIVE = ("accel_peak_g", "kurtosis")
 _LEVEL_BINS, _IMPULSIVE_LEVEL_BINS = 5, 15
 _CALM_BINS = 10
 
@@ -86,68 +85,58 @@ class _Baseline:
         self.margin = max(math.log(ratio), min(wander, math.log(ratio * rule.widening)), noise)
 
 
+@dataclass(slots=True)
 class ChangeDetector:
     """Raises one `change` event for a point, and clears it when every indicator is back."""
 
-    def __init__(self, state: Json | None = None, rule: ChangeRule | None = None) -> None:
-        state = state or {}
-        self.raised: bool = state.get("raised", False)
-        self._rule = rule or ChangeRule()
-        self._clock = RunningClock(state.get("clock"))
-        self._closes_ms: int = state.get("closes_ms", 0)
-        self._calm_bins: int = state.get("calm_bins", 0)
-        self._bin: list[float | None] = list(state.get("bin", ()))
-        saved = state.get("baselines", {})
-        self._baselines = {name: _Baseline(**saved.get(name, {})) for name in INDICATORS}
+    raised: bool = False
+    clock: RunningClock = field(default_factory=RunningClock)
+    closes_ms: int = 0
+    calm_bins: int = 0
+    bin: list[float | None] = field(default_factory=list)
+    baselines: dict[Indicator, _Baseline] = field(
+        default_factory=lambda: {name: _Baseline() for name in INDICATORS}
+    )
+    rule: ChangeRule = field(default_factory=ChangeRule)
 
     def add(self, reading: Reading) -> Event | None:
-        clock = self._clock
+        clock = self.clock
         if not clock.tick(reading.time_ms, reading.quality):
             return None
-        self._bin += reading[2:6]
-        if clock.running_ms < self._closes_ms:
+        self.bin += reading.levels
+        if clock.running_ms < self.closes_ms:
             return None
         self._close_bin()
         return self._judge(reading)
 
-    def state(self) -> Json:
-        return {
-            "raised": self.raised,
-            "clock": self._clock.state(),
-            "closes_ms": self._closes_ms,
-            "calm_bins": self._calm_bins,
-            "bin": list(self._bin),
-            "baselines": {name: asdict(baseline) for name, baseline in self._baselines.items()},
-        }
-
     def _close_bin(self) -> None:
-        for column, (name, baseline) in enumerate(self._baselines.items()):
-            values = sorted(filter(None, self._bin[column :: len(INDICATORS)]))
+        for column, (name, baseline) in enumerate(self.baselines.items()):
+            values = sorted(filter(None, self.bin[column :: len(INDICATORS)]))
             if values and 0 < (middle := values[(len(values) - 1) // 2]) < math.inf:
-                baseline.add(middle, name in _IMPULSIVE, self._rule)
-        self._bin.clear()
-        age_ms = self._clock.running_ms
+                baseline.add(middle, ABOUT[name].impulsive, self.rule)
+        self.bin.clear()
+        age_ms = self.clock.running_ms
         width_ms = min(max(age_ms // _BINS_PER_AGE, _SHORTEST_BIN_MS), _LONGEST_BIN_MS)
-        self._closes_ms = age_ms + width_ms - 500
+        self.closes_ms = age_ms + width_ms - 500
 
     def _judge(self, reading: Reading) -> Event | None:
-        excess, indicator = max((each.excess, name) for name, each in self._baselines.items())
+        excess, indicator = max((each.excess, name) for name, each in self.baselines.items())
         if not self.raised and excess > 1:
-            self.raised, self._calm_bins = True, 0
+            self.raised, self.calm_bins = True, 0
             return Event(reading.time_ms, reading.point, "change", "raised", self._rise(indicator))
         # A clipped reading is only a lower bound, so it cannot show that all is well.
         calm = excess < 0.5 and reading.quality != "clipped"
-        self._calm_bins = self._calm_bins + 1 if calm else 0
-        if self.raised and self._calm_bins >= _CALM_BINS:
+        self.calm_bins = self.calm_bins + 1 if calm else 0
+        if self.raised and self.calm_bins >= _CALM_BINS:
             self.raised = False
             message = "Every indicator is back near its baseline."
             return Event(reading.time_ms, reading.point, "change", "cleared", message)
         return None
 
     def _rise(self, indicator: Indicator) -> str:
-        baseline = self._baselines[indicator]
+        baseline = self.baselines[indicator]
         level, usual = math.exp(baseline.level), math.exp(baseline.usual)
-        label = LABELS[indicator][0]
+        label = ABOUT[indicator].label
         return (
             f"{label[0].upper()}{label[1:]} has risen to {amount(indicator, level)}, "
             f"{level / usual:.1f} times its baseline of {amount(indicator, usual)}."

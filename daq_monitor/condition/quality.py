@@ -1,10 +1,10 @@
 """Tells a broken sensor and a stopped machine from a running one."""
 
 import math
-from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
-from daq_monitor.model.records import RUNNING, TRUSTED, Json, Measurement, Quality, Reading
-from daq_monitor.model.zones import ZoneLimits
+from daq_monitor.model.records import RUNNING, TRUSTED, Measurement, Quality, Reading
+from daq_monitor.model.settings import PointSettings
 
 # No accelerometer's own noise is this low: the NI-9234 alone adds 0.0005 g at 100 mV/g.
 FLAT_BELOW_G = 2e-5
@@ -75,34 +75,34 @@ def _rounded(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-class RunningJudge:
+@dataclass(slots=True)
+class Rest:
     """Marks readings taken at rest, and gives the others their zone.
 
     Unless `stopped_below_g` is set, rest is a fifth of the acceleration at which the point
     has been running, within fixed bounds, together with next to no velocity.
     """
 
-    def __init__(
-        self, limits: ZoneLimits, stopped_below_g: float | None = None, running_g: float = 0.0
-    ) -> None:
-        self._limits = limits
-        self._stopped_below_g = stopped_below_g
-        self.running_g = running_g
+    running_g: float = 0.0
 
-    def judge(self, reading: Reading) -> Reading:
+    def judge(self, reading: Reading, settings: PointSettings) -> Reading:
         time_ms, point, velocity, accel, peak, kurtosis, _, quality = reading
         if quality in TRUSTED:
-            if self._at_rest(velocity, accel):
+            if self._at_rest(velocity, accel, settings):
                 quality = "stopped"
             elif accel is not None:
                 self.running_g += (accel - self.running_g) * (0.01 if self.running_g else 1)
-        zone = None if velocity is None or quality not in RUNNING else self._limits.zone(velocity)
+        zone = (
+            None if velocity is None or quality not in RUNNING else settings.limits.zone(velocity)
+        )
         return Reading(time_ms, point, velocity, accel, peak, kurtosis, zone, quality)
 
-    def _at_rest(self, velocity_mm_s: float | None, accel_g: float | None) -> bool:
-        if self._stopped_below_g is not None:
-            is_quiet = accel_g is not None and accel_g < self._stopped_below_g
-            return is_quiet and (velocity_mm_s or 0.0) <= self._limits.alert
+    def _at_rest(
+        self, velocity_mm_s: float | None, accel_g: float | None, settings: PointSettings
+    ) -> bool:
+        if settings.stopped_below_g is not None:
+            is_quiet = accel_g is not None and accel_g < settings.stopped_below_g
+            return is_quiet and (velocity_mm_s or 0.0) <= settings.limits.alert
         if accel_g is None:
             return velocity_mm_s is not None and velocity_mm_s < _REST_BELOW_MM_S_ALONE
         least_g, most_g = _REST_BELOW_G
@@ -113,30 +113,21 @@ class RunningJudge:
         )
 
 
+@dataclass(slots=True)
 class FirstStart:
     """A point set up on a machine at rest cannot know that, until the machine first starts."""
 
-    def __init__(self, state: Json | None = None) -> None:
-        state = state or {}
-        self._first_g: float | None = state.get("first_g")
-        self._loud_s: int = state.get("loud_s", 0)
+    first_g: float | None = None
+    loud_s: int = 0
 
     def is_now(self, reading: Reading) -> bool:
         """True at most once: when all that came before turns out to have been rest."""
         accel_g = reading.accel_rms_g
-        if self._loud_s == _STARTED_AFTER_S or reading.quality not in RUNNING or not accel_g:
+        if self.loud_s == _STARTED_AFTER_S or reading.quality not in RUNNING or not accel_g:
             return False
         if accel_g < _REST_BELOW_G[1] and (reading.velocity_rms_mm_s or 0) < _REST_BELOW_MM_S:
-            self._first_g, self._loud_s = self._first_g or accel_g, 0
+            self.first_g, self.loud_s = self.first_g or accel_g, 0
             return False
-        self._loud_s += 1
-        was_rest = self._first_g is not None and self._first_g < _REST_SHARE * accel_g
-        return self._loud_s == _STARTED_AFTER_S and was_rest
-
-    def state(self) -> Json:
-        return {"first_g": self._first_g, "loud_s": self._loud_s}
-
-
-def judge_trend(readings: Iterable[Reading], limits: ZoneLimits) -> Iterator[Reading]:
-    """Zones and stops for a trend that is analysed without being stored."""
-    return map(RunningJudge(limits).judge, readings)
+        self.loud_s += 1
+        was_rest = self.first_g is not None and self.first_g < _REST_SHARE * accel_g
+        return self.loud_s == _STARTED_AFTER_S and was_rest

@@ -13,7 +13,8 @@ from daq_monitor.config.schema import ConfigFile, PointConfig
 from daq_monitor.config.secrets import Secrets
 from daq_monitor.model.bearings import DefectOrders, bearing_named
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import VELOCITY, Json
+from daq_monitor.model.indicators import VELOCITY
+from daq_monitor.model.records import Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import (
     ISO_BAND_HZ,

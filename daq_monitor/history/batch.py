@@ -9,7 +9,8 @@ from daq_monitor.history.events import store_events
 from daq_monitor.history.forecasts import forecast_row, insert_forecast_rows
 from daq_monitor.history.points import point_ids, save_document, save_point
 from daq_monitor.history.readings import Span, Stretch, store_readings
-from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.codec import to_json
+from daq_monitor.model.forecast import Forecast, Outcome
 from daq_monitor.model.records import Event, Json, Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import now_ms
@@ -34,6 +35,20 @@ class Batch:
     def readings_of(self, span: Span) -> list[Reading]:
         """The list to append this span's next readings to."""
         return self.readings.setdefault(span.key, (span, []))[1]
+
+    def take(self, outcome: Outcome, span: Span | None = None) -> None:
+        reading, events, forecasts, time_ms = outcome
+        if reading and span:
+            self.readings_of(span).append(reading)
+        self.events += events
+        if forecasts:
+            body = {"forecasts": [each.to_json() for each in forecasts]}
+            self.documents[forecasts[0].point, "forecasts"] = body
+            self.forecasts += [(time_ms, each) for each in forecasts if each.level is not None]
+
+    def keep(self, point: str, kind: str, record: object) -> None:
+        """As it is at this moment."""
+        self.documents[point, kind] = to_json(record)
 
     @property
     def reading_count(self) -> int:

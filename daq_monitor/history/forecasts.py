@@ -7,9 +7,11 @@ from sqlalchemy import Connection, func, select, text
 
 from daq_monitor.history.points import Point
 from daq_monitor.history.schema import forecast_log
+from daq_monitor.model.codec import from_json
 from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import Indicator, Json
+from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso
 
 _COLUMNS = [column.name for column in forecast_log.c if column.name != "id"]
@@ -38,6 +40,10 @@ def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, A
 def insert_forecast_rows(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
     if rows:
         connection.execute(_INSERT, rows)
+
+
+def latest_forecasts(document: Json | None) -> list[Forecast]:
+    return [from_json(Forecast, each) for each in (document or {}).get("forecasts", ())]
 
 
 def past_forecasts(

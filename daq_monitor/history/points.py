@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from sqlalchemy import Connection, bindparam, insert, select, text, update
 
 from daq_monitor.history.schema import documents, placements, points
+from daq_monitor.model.codec import from_json, to_json
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Json
 from daq_monitor.model.settings import PointSettings
@@ -42,7 +43,7 @@ class Point:
 
 def all_points(connection: Connection) -> list[Point]:
     rows = connection.execute(select(points).order_by(points.c.site, points.c.name))
-    return [Point(r.id, r.site or None, PointSettings.from_json(r.settings), r.live) for r in rows]
+    return [Point(r.id, r.site or None, from_json(PointSettings, r.settings), r.live) for r in rows]
 
 
 def points_named(connection: Connection, name: str | None) -> list[Point]:
@@ -73,7 +74,7 @@ def point_ids(connection: Connection, site: str = "") -> dict[str, int]:
 
 
 def save_point(connection: Connection, settings: PointSettings, live: bool, site: str = "") -> None:
-    values = {"live": live, "settings": settings.to_json()}
+    values = {"live": live, "settings": to_json(settings)}
     this = (points.c.site == site) & (points.c.name == settings.name)
     if not connection.execute(update(points).where(this), values).rowcount:
         connection.execute(insert(points), {"site": site, "name": settings.name, **values})

@@ -4,6 +4,7 @@ import os
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from itertools import repeat
 from operator import itemgetter
 from typing import Any, NamedTuple, Self
 
@@ -13,7 +14,7 @@ from daq_monitor.history.points import Point
 from daq_monitor.history.rollups import roll_up
 from daq_monitor.history.schema import seconds, spans
 from daq_monitor.model.period import ALL_TIME, Period
-from daq_monitor.model.records import INDICATORS, QUALITIES, Reading
+from daq_monitor.model.records import QUALITIES, Reading
 from daq_monitor.model.settings import PointSettings, zone_basis
 from daq_monitor.model.zones import ZONES, Zone, ZoneLimits
 
@@ -21,20 +22,19 @@ LIVE_SOURCES = ("ni", "simulator", "playback")
 
 _ZONE_CODES: dict[Zone | None, int] = {zone: code for code, zone in enumerate(ZONES)}
 _QUALITY_CODES = {quality: code for code, quality in enumerate(QUALITIES)}
-_INSERT_ROWS = "INSERT INTO seconds VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
-_ARRAY_TYPES = ("int", "bigint", "int", *["float8"] * len(INDICATORS), "smallint", "smallint")
-_INSERT_COLUMNS = text(
-    "INSERT INTO seconds SELECT * FROM unnest("
-    + ", ".join(f"CAST(:column{i} AS {kind}[])" for i, kind in enumerate(_ARRAY_TYPES))
-    + ") ON CONFLICT DO NOTHING"
-)
+_VALUES = Reading._fields[2:]
+_COLUMNS = seconds.c["point_id", "span_id", "time_ms", *_VALUES]
+_INTO = f"INSERT INTO seconds ({', '.join(_COLUMNS.keys())})"
+_INSERT_ROWS = f"{_INTO} VALUES ({', '.join('?' * len(_COLUMNS))}) ON CONFLICT DO NOTHING"
+_ARRAYS = ", ".join(f"CAST(:{c.name} AS {c.type}[])" for c in _COLUMNS).replace("DOUBLE", "float8")
+_INSERT_COLUMNS = text(f"{_INTO} SELECT * FROM unnest({_ARRAYS}) ON CONFLICT DO NOTHING")
 _FIND_SPANS = select(*spans.c["key", "id", "last_ms"]).where(
     spans.c.key.in_(bindparam("keys", expanding=True))
 )
 _EXTEND_SPAN = text(
     "UPDATE spans SET last_ms = :last_ms, stored_ms = :stored_ms WHERE id = :span_id"
 )
-_READING = select(*seconds.c["time_ms", *INDICATORS, "zone", "quality"])
+_READING = select(*seconds.c["time_ms", *_VALUES])
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,11 +132,13 @@ def store_readings(connection: Connection, stretches: Sequence[Stretch]) -> int:
     return added
 
 
-def _rows(point_id: int, span_id: int, readings: Sequence[Reading]) -> list[tuple[Any, ...]]:
-    return [
-        (point_id, time_ms, span_id, v, a, p, k, _ZONE_CODES.get(zone), _QUALITY_CODES[quality])
-        for time_ms, _, v, a, p, k, zone, quality in readings
-    ]
+def _rows(point_id: int, span_id: int, readings: Sequence[Reading]) -> Iterator[tuple[Any, ...]]:
+    """Column by column, which is quicker and names only the values that are stored as codes."""
+    columns: dict[str, Any] = dict(zip(Reading._fields, zip(*readings, strict=True), strict=True))
+    columns["zone"] = map(_ZONE_CODES.get, columns["zone"])
+    columns["quality"] = map(_QUALITY_CODES.get, columns["quality"])
+    del columns["point"]
+    return zip(repeat(point_id), repeat(span_id), *columns.values())
 
 
 def _open_spans(
@@ -164,17 +166,18 @@ def _open_spans(
 def _insert(connection: Connection, rows: list[tuple[Any, ...]]) -> int:
     if connection.dialect.name == "sqlite":
         return connection.exec_driver_sql(_INSERT_ROWS, rows).rowcount
-    columns = {f"column{i}": list(column) for i, column in enumerate(zip(*rows, strict=True))}
+    columns = dict(zip(_COLUMNS.keys(), map(list, zip(*rows, strict=True)), strict=True))
     return connection.execute(_INSERT_COLUMNS, columns).rowcount
 
 
 def _readings(name: str, rows: Sequence[Any]) -> list[Reading]:
-    return [
-        Reading(
-            time_ms, name, v, a, p, k, None if zone is None else ZONES[zone], QUALITIES[quality]
-        )
-        for time_ms, v, a, p, k, zone, quality in rows
-    ]
+    if not rows:
+        return []
+    times_ms, *values = zip(*rows, strict=True)
+    columns: dict[str, Any] = dict(zip(_VALUES, values, strict=True))
+    columns["zone"] = map(dict(enumerate(ZONES)).get, columns["zone"])
+    columns["quality"] = map(QUALITIES.__getitem__, columns["quality"])
+    return list(map(Reading, times_ms, repeat(name), *columns.values()))
 
 
 def page_of_readings(

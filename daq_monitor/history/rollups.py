@@ -9,16 +9,9 @@ from sqlalchemy import Connection, text
 
 from daq_monitor.history.points import Point
 from daq_monitor.history.schema import ZONE_COUNTS
+from daq_monitor.model.indicators import INDICATORS, Indicator
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import (
-    INDICATORS,
-    QUALITIES,
-    READING_FIELDS,
-    RUNNING,
-    Indicator,
-    Json,
-    Quality,
-)
+from daq_monitor.model.records import QUALITIES, READING_FIELDS, RUNNING, Json, Quality
 from daq_monitor.model.times import iso
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.model.zones import ZONES, Zone

@@ -17,7 +17,7 @@ from sqlalchemy import (
     Text,
 )
 
-from daq_monitor.model.records import INDICATORS
+from daq_monitor.model.indicators import INDICATORS
 
 REVISIONS = ("0001",)
 """Every revision this release can open, oldest first."""

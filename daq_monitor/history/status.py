@@ -1,5 +1,6 @@
 """Each point as it is now. The command line, the dashboard and the outputs all show this."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -7,11 +8,15 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from daq_monitor.history.events import standing_events
+from daq_monitor.history.forecasts import latest_forecasts
 from daq_monitor.history.points import Point, documents_of_kind, points_named
 from daq_monitor.history.readings import LIVE_SOURCES, Span, newest_readings, spans_of
+from daq_monitor.model.codec import from_json, to_json
+from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.health import Health
+from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import INDICATORS, RUNNING, Event, EventKind, Json, Reading
-from daq_monitor.model.times import iso
+from daq_monitor.model.records import RUNNING, Event, EventKind, Json, Reading
 
 # Worst first.
 Condition = Literal["alarm", "sensor", "stale", "warning", "settling", "stopped", "good"]
@@ -32,7 +37,7 @@ class PointStatus:
     age_s: float | None
     stale_after_s: float
     standing: Sequence[Event]
-    forecasts: Sequence[Json]
+    forecasts: Sequence[Forecast]
     diagnosis: Json | None
 
     @property
@@ -69,12 +74,12 @@ class PointStatus:
         return next(condition for condition in CONDITIONS if holds[condition])
 
     @property
-    def forecast(self) -> Json | None:
+    def forecast(self) -> Forecast | None:
         """That of the indicator expected to reach its limit first."""
 
-        def urgency(forecast: Json) -> tuple[float, ...]:
-            hours = forecast["hours_to_limit"]
-            return tuple(float("inf") if hours[q] is None else hours[q] for q in ("p50", "p10"))
+        def urgency(forecast: Forecast) -> list[float]:
+            hours = forecast.hours_to_limit
+            return [math.inf if each is None else each for each in (hours.p50, hours.p10)]
 
         return min(self.forecasts, key=urgency, default=None)
 
@@ -104,7 +109,7 @@ class PointStatus:
             "band_hz": judged.band_hz,
             "zone_basis": self.zone_basis,
             "alarms": [event.to_json() for event in self.standing],
-            "forecast": forecast and {name: forecast[name] for name in brief},
+            "forecast": forecast and {name: to_json(getattr(forecast, name)) for name in brief},
             "diagnosis": self.diagnosis,
         }
 
@@ -132,7 +137,7 @@ def statuses(
         found.append(
             PointStatus(
                 point, reading, span, age_s, stale_after_s or _stale_after_s(point, newest),
-                standing.get(key, ()), forecasts.get(key, {}).get("forecasts", ()),
+                standing.get(key, ()), latest_forecasts(forecasts.get(key)),
                 diagnoses.get(key) or None,
             )
         )  # fmt: skip
@@ -144,10 +149,10 @@ def watched(found: Sequence[PointStatus]) -> Sequence[PointStatus]:
     return [status for status in found if status.point.live] or found
 
 
-def services(connection: Connection) -> list[Json]:
+def services(connection: Connection) -> list[Health]:
     """What each service last said of its own health."""
     return [
-        {**health, "site": site or health["site"], "time": iso(health["time"])}
+        from_json(Health, health | {"site": site or health["site"]})
         for (site, _), health in sorted(documents_of_kind(connection, "health").items())
     ]
 

@@ -1,9 +1,13 @@
 """What the estimators say about one indicator of one point. All times are running hours."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
-from daq_monitor.model.records import Indicator, Json
+from daq_monitor.model.codec import to_json
+from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.records import Event, Json, Reading
+from daq_monitor.model.zones import Zone
 
 Phase = Literal["learning", "steady", "wearing", "at_limit"]
 
@@ -23,6 +27,63 @@ class FanStep:
 
     level: float
     hours: Quantiles
+
+
+@dataclass(frozen=True, slots=True)
+class ZonesAhead:
+    hours: float
+    probabilities: dict[Zone, float]
+
+
+@dataclass(frozen=True, slots=True)
+class MarkovFigures:
+    """Each estimator has its figures, or the `reason` why it cannot speak yet."""
+
+    reason: str | None = None
+    state: Zone | None = None
+    step_h: float | None = None
+    matrix: list[list[float]] | None = None
+    ahead: list[ZonesAhead] | None = None
+    expected_hours_to_d: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Survival:
+    hours: float
+    reliability: float
+
+
+@dataclass(frozen=True, slots=True)
+class GammaFigures:
+    reason: str | None = None
+    hours_to_limit: Quantiles | None = None
+    reliability: list[Survival] | None = None
+    level: float | None = None
+    rate_per_h: float | None = None
+    rate_error_per_h: float | None = None
+    shape_per_h: float | None = None
+    scale: float | None = None
+    noise: float | None = None
+    chance_of_speeding_up: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class MaintenanceFigures:
+    reason: str | None = None
+    maintenance_level: float | None = None
+    alarm_level: float | None = None
+    source: Literal["life_curve", "own"] | None = None
+    extrapolated: bool | None = None
+    parabola: dict[str, float] | None = None
+    r_squared: float | None = None
+    hours_to_maintenance: float | None = None
+    hours_to_alarm: float | None = None
+    mtbf_h: float | None = None
+    failure_rate_per_h: float | None = None
+    reliability: float | None = None
+    reliability_over_h: float | None = None
+    availability: float | None = None
+    mttr_h: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,9 +111,27 @@ class Forecast:
     """Each estimator's share in `hours_to_limit`."""
     estimates: dict[str, Quantiles] = field(default_factory=dict)
     """Each estimator's own hours to the limit, while the bearing wears."""
-    markov: Json = field(default_factory=dict)
-    gamma: Json = field(default_factory=dict)
-    maintenance: Json = field(default_factory=dict)
+    markov: MarkovFigures = MarkovFigures()
+    gamma: GammaFigures = GammaFigures()
+    maintenance: MaintenanceFigures = MaintenanceFigures()
+    site: str | None = None
+    zone_basis: str | None = None
 
     def to_json(self) -> Json:
-        return asdict(self)
+        whole: Json = to_json(self)
+        for name in ("markov", "gamma", "maintenance"):
+            if whole[name]["reason"]:
+                whole[name] = {k: v for k, v in whole[name].items() if v is not None}
+            else:
+                del whole[name]["reason"]
+        return whole
+
+
+class Outcome(NamedTuple):
+    """What the pipeline makes of a reading, or of something that people did."""
+
+    reading: Reading | None = None
+    events: Sequence[Event] = ()
+    forecasts: Sequence[Forecast] = ()
+    time_ms: int = 0
+    """Of the last reading that the forecasts rest on."""

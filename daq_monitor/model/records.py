@@ -18,16 +18,6 @@ if TYPE_CHECKING:
 Floats: TypeAlias = "NDArray[np.floating[Any]]"
 Json = dict[str, Any]
 
-Indicator = Literal["velocity_rms_mm_s", "accel_rms_g", "accel_peak_g", "kurtosis"]
-INDICATORS: tuple[Indicator, ...] = get_args(Indicator)
-VELOCITY: Indicator = "velocity_rms_mm_s"
-LABELS: dict[Indicator, tuple[str, str]] = {
-    "velocity_rms_mm_s": ("velocity RMS", "mm/s"),
-    "accel_rms_g": ("acceleration RMS", "g"),
-    "accel_peak_g": ("peak acceleration", "g"),
-    "kurtosis": ("kurtosis", ""),
-}
-
 # The history stores a quality as its position here, so new ones go at the end.
 Quality = Literal["ok", "short", "clipped", "settling", "flat", "railed", "stopped"]
 QUALITIES: tuple[Quality, ...] = get_args(Quality)
@@ -41,25 +31,12 @@ EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)
 EventState = Literal["raised", "cleared"]
 
 
-def indicator_named(text: str, option: str) -> Indicator:
-    """By its full name, or by a part that only one has, such as `velocity` or `peak`."""
-    matches = [indicator for indicator in INDICATORS if text and text.lower() in indicator]
-    if len(matches) != 1:
-        raise InputError(f"{option}: {text[:60]!r} is not one of {', '.join(INDICATORS)}.")
-    return matches[0]
-
-
 def event_kinds_named(names: Iterable[str], option: str) -> list[EventKind]:
     kinds = {str(kind): kind for kind in EVENT_KINDS}
     try:
         return [kinds[name.lower()] for name in names]
     except KeyError as unknown:
         raise InputError(f"{option}: {unknown} is not one of {', '.join(kinds)}.") from None
-
-
-def amount(indicator: Indicator, value: float) -> str:
-    """A level with its unit, for a message: `4.52 mm/s`."""
-    return f"{float(f'{value:.3g}'):g} {LABELS[indicator][1]}".rstrip()
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +88,11 @@ class Reading(NamedTuple):
     kurtosis: float | None
     zone: Zone | None
     quality: Quality
+
+    @property
+    def levels(self) -> tuple[float | None, ...]:
+        """In the order of `INDICATORS`."""
+        return self[2:6]
 
     def to_json(self) -> Json:
         return dict(zip(READING_FIELDS, (iso(self.time_ms), *self[1:]), strict=True))

@@ -1,8 +1,9 @@
 """Running time: the hours a machine has turned, told from the times of its readings."""
 
+from dataclasses import dataclass, field
 from statistics import median_low
 
-from daq_monitor.model.records import RUNNING, Json, Quality
+from daq_monitor.model.records import RUNNING, Quality
 from daq_monitor.model.units import SECOND_MS
 
 # Readings this close come from one continuous recording.
@@ -17,6 +18,7 @@ _SPACINGS_KEPT = 12
 _TIMES_TO_BE_A_SCHEDULE = 3
 
 
+@dataclass(slots=True)
 class RunningClock:
     """Counts the time between running readings, and a gap as one usual spacing.
 
@@ -24,21 +26,17 @@ class RunningClock:
     itself three times of late: it is a new schedule, or the time between rounds.
     """
 
-    __slots__ = ("_last_ms", "_spacings_ms", "_streak", "running_ms")
-
-    def __init__(self, state: Json | None = None) -> None:
-        state = state or {}
-        self.running_ms: int = state.get("running_ms", 0)
-        self._last_ms: int | None = state.get("last_ms")
-        self._streak: int = state.get("streak", 0)
-        self._spacings_ms: list[int] = list(state.get("spacings_ms", ()))
+    running_ms: int = 0
+    last_ms: int | None = None
+    streak: int = 0
+    spacings_ms: list[int] = field(default_factory=list)
 
     def tick(self, time_ms: int, quality: Quality) -> bool:
         """Advance to a reading. False if it is no new evidence of a running machine."""
         if quality not in RUNNING:
-            self._last_ms = None
+            self.last_ms = None
             return False
-        last_ms, self._last_ms = self._last_ms, time_ms
+        last_ms, self.last_ms = self.last_ms, time_ms
         if last_ms is None:
             self.running_ms += self._usual_ms()
             return True
@@ -46,34 +44,26 @@ class RunningClock:
         if wait_ms > CONTINUOUS_MS:
             wait_ms = self._credit_ms(wait_ms)
         elif wait_ms > 0:
-            self._streak += 1
+            self.streak += 1
         else:
             return False
         self.running_ms += wait_ms
         return True
 
-    def state(self) -> Json:
-        return {
-            "running_ms": self.running_ms,
-            "last_ms": self._last_ms,
-            "streak": self._streak,
-            "spacings_ms": list(self._spacings_ms),
-        }
-
     def _usual_ms(self) -> int:
         """Zero until there have been two readings in a row."""
-        spacings_ms = self._spacings_ms
-        if self._streak > _LONGEST_SNAPSHOT or (self._streak and not spacings_ms):
+        spacings_ms = self.spacings_ms
+        if self.streak > _LONGEST_SNAPSHOT or (self.streak and not spacings_ms):
             spacings_ms[:] = [SECOND_MS] * 2
         return median_low(spacings_ms[-_USUAL_OF_LAST:] or [0])
 
     def _credit_ms(self, wait_ms: int) -> int:
         usual_ms = self._usual_ms() or wait_ms
         is_gap = wait_ms > _GAP_FACTOR * usual_ms and (
-            sum(wait_ms <= _GAP_FACTOR * each for each in self._spacings_ms)
+            sum(wait_ms <= _GAP_FACTOR * each for each in self.spacings_ms)
             < _TIMES_TO_BE_A_SCHEDULE
         )
-        self._streak = 0
-        self._spacings_ms.append(wait_ms)
-        del self._spacings_ms[:-_SPACINGS_KEPT]
+        self.streak = 0
+        self.spacings_ms.append(wait_ms)
+        del self.spacings_ms[:-_SPACINGS_KEPT]
         return usual_ms if is_gap else wait_ms

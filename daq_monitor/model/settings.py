@@ -1,10 +1,11 @@
 """How one point is measured and judged. The history keeps these beside the readings."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from typing import Self
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import VELOCITY, Indicator, Json
+from daq_monitor.model.indicators import VELOCITY, Indicator
+from daq_monitor.model.records import Json
 from daq_monitor.model.zones import ISO_BAND_HZ, MACHINE_CLASSES, SLOW_ISO_BAND_HZ, ZoneLimits
 
 LONGEST_NAME = 100
@@ -52,23 +53,12 @@ class PointSettings:
         return zone_basis(self.machine_class, self.limits, self.band_hz)
 
     def changes_from(self, old: Self) -> list[str]:
-        before, after = old.to_json(), self.to_json()
+        before, after = asdict(old), asdict(self)
         return [
             "curve" if name == "curve" else f"{name} from {_text(before[name])} to {_text(value)}"
             for name, value in after.items()
             if value != before[name]
         ]
-
-    def to_json(self) -> Json:
-        return asdict(self)
-
-    @classmethod
-    def from_json(cls, stored: Json) -> Self:
-        known = {f.name: stored[f.name] for f in fields(cls) if f.name in stored}
-        tuples = {name: tuple(value) for name, value in known.items() if isinstance(value, list)}
-        known |= tuples
-        known["limits"] = ZoneLimits(**stored["limits"])
-        return cls(**known)
 
 
 def zone_basis(

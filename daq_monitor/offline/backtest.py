@@ -10,15 +10,14 @@ from statistics import fmean, median
 
 import numpy as np
 
-from daq_monitor.condition.baseline import ChangeDetector
-from daq_monitor.condition.quality import judge_trend
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast, Quantiles
-from daq_monitor.model.records import LABELS, VELOCITY, Indicator, Reading, amount
+from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator, amount
+from daq_monitor.model.records import Reading
 from daq_monitor.model.running import RunningClock
+from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import HOUR_MS
-from daq_monitor.model.zones import ZoneLimits
-from daq_monitor.prognosis import Prognosis
+from daq_monitor.pipeline.point import Pipeline, judged
 from daq_monitor.prognosis.onset import HEALTHY_BAND
 from daq_monitor.prognosis.outlook import FEWEST_READINGS
 from daq_monitor.prognosis.series import Series, running_median
@@ -72,29 +71,29 @@ class LifeResult:
 
 def backtest_life(
     trend: Trend,
-    prognosis: Prognosis,
+    pipeline: Pipeline,
     indicator: Indicator | None,
     limit: float | None,
     alpha: float,
 ) -> LifeResult:
-    """Feeds the whole life to `prognosis`, whose point names it."""
-    name, limits = prognosis.point, prognosis.settings.limits
-    indicator = indicator or _telling_indicator(trend, name, limits, limit)
+    """Feeds the whole life to `pipeline`, whose point names it."""
+    settings, prognosis = pipeline.settings, pipeline.prognosis
+    name, limits = settings.name, settings.limits
+    indicator = indicator or _telling_indicator(trend, settings, limit)
     if indicator not in trend.indicators:
         raise InputError(f"{name} has no {indicator}, only {', '.join(trend.indicators)}.")
-    life = _in_hindsight(judge_trend(trend.readings(name), limits), indicator, name)
+    life = _in_hindsight(judged(trend.readings(name), settings), indicator, name)
     if limit is None:
         reaches_alarm = indicator == VELOCITY and life.levels.max() >= limits.alarm
         limit = (
             limits.alarm if reaches_alarm else float(f"{_SHARE_OF_PEAK * life.levels.max():.4g}")
         )
-    end_h, moments = _moments(life, limit, f"{name}: {LABELS[indicator][0]}", indicator)
-    detector, cuts, warned_h, withdrawn = ChangeDetector(), [], None, 0
+    end_h, moments = _moments(life, limit, f"{name}: {ABOUT[indicator].label}", indicator)
+    cuts, warned_h, withdrawn = [], None, 0
     repaired = False
-    for reading in judge_trend(trend.readings(name), limits):
-        prognosis.add(reading)
+    for reading in trend.readings(name):
+        event = next(iter(pipeline.learn(reading)[2]), None)
         now_h = prognosis.running_h
-        event = detector.add(reading)
         if event and event.state == "cleared" and now_h > end_h:
             repaired = True  # The table runs on into the next bearing's life.
         if event and not repaired:
@@ -119,13 +118,11 @@ def scores(cuts: Sequence[Cut], alpha: float) -> list[Score]:
     return [*found, _score("joint", healthy, alpha)] if healthy else found
 
 
-def _telling_indicator(
-    trend: Trend, name: str, limits: ZoneLimits, limit: float | None
-) -> Indicator:
+def _telling_indicator(trend: Trend, settings: PointSettings, limit: float | None) -> Indicator:
     """The first there is, but not velocity if, as in many failures, it never reaches the alarm."""
-    first, *others = trend.indicators
+    name, limits, (first, *others) = settings.name, settings.limits, trend.indicators
     if first == VELOCITY and others and limit is None:
-        velocity = _in_hindsight(judge_trend(trend.readings(name), limits), VELOCITY, name)
+        velocity = _in_hindsight(judged(trend.readings(name), settings), VELOCITY, name)
         if velocity.levels.max() < limits.alarm:
             return others[0]
     return first
@@ -174,7 +171,7 @@ def _estimates(forecast: Forecast, alarm_mm_s: float) -> Iterator[tuple[str, Qua
     yield "joint", forecast.hours_to_limit
     yield from forecast.estimates.items()
     if forecast.indicator == VELOCITY and forecast.limit == alarm_mm_s:
-        yield "markov", Quantiles(p50=forecast.markov.get("expected_hours_to_d"))
+        yield "markov", Quantiles(p50=forecast.markov.expected_hours_to_d)
 
 
 def _score(name: str, cuts: Sequence[Cut], alpha: float) -> Score:

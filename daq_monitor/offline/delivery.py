@@ -72,7 +72,7 @@ class Delivery:
 
 def _identity(reading: Reading) -> object:
     """Velocity is left out where it can be: the band changes it."""
-    return reading.time_ms, reading[3:6] if reading.accel_rms_g is not None else reading[2:6]
+    return reading.time_ms, reading[3:6] if reading.accel_rms_g is not None else reading.levels
 
 
 def _digest(parts: Iterable[object]) -> str:

@@ -1,32 +1,42 @@
-"""Forecasts on demand, of any indicator against any limit."""
+"""Forecasts on demand, of any indicator against any limit, from a table or from the history."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
-from daq_monitor.condition.quality import judge_trend
-from daq_monitor.model.records import INDICATORS, Indicator, Json, Reading
+from sqlalchemy import Connection
+
+from daq_monitor.history.batch import Batch
+from daq_monitor.history.points import Point
+from daq_monitor.journal.restore import restore
+from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.indicators import INDICATORS, Indicator
+from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings
-from daq_monitor.prognosis import Prognosis, PrognosisSettings
+from daq_monitor.pipeline.point import Pipeline
 
 
-def prognosis_of_trend(readings: Iterable[Reading], settings: PointSettings) -> Prognosis:
-    prognosis = Prognosis(settings.name, PrognosisSettings.of(settings))
-    for reading in judge_trend(readings, settings.limits):
-        prognosis.add(reading)
-    return prognosis
+@dataclass(frozen=True, slots=True)
+class Question:
+    indicator: Indicator | None = None
+    """By default velocity, or else the first that the point has."""
+    limit: float | None = None
+    horizon_h: float | None = None
 
+    def of_trend(self, readings: Iterable[Reading], settings: PointSettings) -> Forecast:
+        pipeline = Pipeline(settings)
+        for reading in readings:
+            pipeline.learn(reading)
+        return self._put_to(pipeline)
 
-def ask(
-    prognosis: Prognosis,
-    settings: PointSettings,
-    indicator: Indicator | None = None,
-    limit: float | None = None,
-    horizon_h: float | None = None,
-) -> Json:
-    """By default of velocity, or else of the first indicator that the point has."""
-    tried = []
-    for each in [indicator] if indicator else INDICATORS:
-        tried.append(prognosis.forecast(each, limit or settings.alarm_limits.get(each), horizon_h))
-        if tried[-1].level is not None:
-            break
-    forecast = tried[0] if tried[-1].level is None else tried[-1]
-    return {**forecast.to_json(), "site": None, "zone_basis": settings.zone_basis}
+    def of_point(self, connection: Connection, point: Point, settings: PointSettings) -> Forecast:
+        return replace(self._put_to(restore(connection, point, Batch(), settings)), site=point.site)
+
+    def _put_to(self, pipeline: Pipeline) -> Forecast:
+        settings, tried = pipeline.settings, []
+        for each in [self.indicator] if self.indicator else INDICATORS:
+            limit = self.limit or settings.alarm_limits.get(each)
+            tried.append(pipeline.prognosis.forecast(each, limit, self.horizon_h))
+            if tried[-1].level is not None:
+                break
+        forecast = tried[0] if tried[-1].level is None else tried[-1]
+        return replace(forecast, zone_basis=settings.zone_basis)

@@ -68,7 +68,7 @@ class _Track:
         return len(self._values) // _FIELDS
 
     def add(self, reading: Reading) -> None:
-        levels = (math.nan if level is None else level for level in reading[2:6])
+        levels = (math.nan if level is None else level for level in reading.levels)
         self._values.extend((reading.time_ms, *levels, QUALITIES.index(reading.quality)))
 
     def readings(self, start_ms: int) -> Iterator[Reading]:

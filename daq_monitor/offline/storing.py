@@ -10,13 +10,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Self
 
-from daq_monitor.condition.quality import RunningJudge
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.database import Database, locate
 from daq_monitor.history.locks import as_the_importer, service_is_running
 from daq_monitor.history.points import Point, all_points, document
 from daq_monitor.history.readings import extents, spans_of
-from daq_monitor.journal.restore import catch_up, restore
+from daq_monitor.journal.restore import catch_up, checkpoint, restore
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event
@@ -24,7 +23,7 @@ from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import local, now_ms
 from daq_monitor.model.units import DAY_MS
 from daq_monitor.offline.delivery import Delivery
-from daq_monitor.pipeline.point import PointMonitor
+from daq_monitor.pipeline.point import Pipeline
 
 _READINGS_PER_TRANSACTION = 20_000
 
@@ -88,23 +87,25 @@ class Ingest:
         batch = Batch(placements=[(name, label, start_ms) for label in delivery.labels()])
         # The running service owns its points' state, so for those all readings count as late.
         recorded_now = point is not None and self._is_being_recorded(point)
-        monitor = None if recorded_now else self._monitor(point, delivery.settings, start_ms, batch)
-        known_until_ms = monitor.last_ms if monitor else 2**62
-        late_judge = RunningJudge(delivery.settings.limits, delivery.settings.stopped_below_g)
+        pipeline = (
+            None if recorded_now else self._pipeline(point, delivery.settings, start_ms, batch)
+        )
+        known_until_ms = pipeline.state.last_ms if pipeline else 2**62
+        apart = Pipeline(delivery.settings)
         pruned = self._pruned_periods(point)
         readings, added, in_order, time_ms = delivery.readings(start_ms), 0, 0, start_ms
         while chunk := list(islice(readings, _READINGS_PER_TRANSACTION)):
             rows = batch.readings_of(delivery.span)
             for reading in chunk:
                 time_ms = reading.time_ms
-                if monitor and (known_until_ms is None or time_ms > known_until_ms):
+                if pipeline and (known_until_ms is None or time_ms > known_until_ms):
                     if gap := delivery.gaps.get(time_ms - start_ms):
                         batch.events.append(Event(start_ms + gap[0], name, "gap", None, gap[1]))
-                    rows.append(monitor.add(reading, batch))
+                    batch.take(pipeline.step(reading), delivery.span)
                     in_order += 1
                 elif not any(each.since_ms <= time_ms < each.until_ms for each in pruned):
-                    rows.append(late_judge.judge(reading))
-            added += self._commit(batch, monitor)
+                    rows.append(apart.learn(reading)[0])
+            added += self._commit(batch, pipeline)
             batch = Batch()
             advance(len(chunk))
         self._account_for(delivery, added, added - in_order, recorded_now)
@@ -115,22 +116,21 @@ class Ingest:
             )
         return added
 
-    def _monitor(
+    def _pipeline(
         self, point: Point | None, settings: PointSettings, start_ms: int, out: Batch
-    ) -> PointMonitor:
+    ) -> Pipeline:
         out.points.append((settings, bool(point and point.live)))
         if point is None:
-            return PointMonitor(settings, live=False)
+            return Pipeline(settings, live=False)
         if changes := settings.changes_from(point.settings):
             message = f"The settings changed: {'; '.join(changes)}."
             out.events.append(Event(start_ms, point.name, "service", None, message))
         with self._database.reading() as connection:
             return restore(connection, point, out, settings, live=False)
 
-    def _commit(self, batch: Batch, monitor: PointMonitor | None) -> int:
-        if monitor:
-            monitor.forecast(batch)
-            monitor.checkpoint(batch)
+    def _commit(self, batch: Batch, pipeline: Pipeline | None) -> int:
+        if pipeline:
+            checkpoint(pipeline, batch)
         return batch.store(self._database, live=False)
 
     def _account_for(self, delivery: Delivery, added: int, late: int, recorded_now: bool) -> None:

@@ -1,13 +1,16 @@
 """Prometheus metrics: the machines' condition and the service's own health."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from daq_monitor.history.status import PointStatus
-from daq_monitor.model.records import INDICATORS, LABELS, RUNNING, Json
+from daq_monitor.model.health import Health
+from daq_monitor.model.indicators import ABOUT, INDICATORS
+from daq_monitor.model.records import RUNNING
 from daq_monitor.model.zones import ZONES
 
 CONTENT_TYPE = CONTENT_TYPE_LATEST
@@ -22,7 +25,7 @@ _HEALTH = {
 
 
 def exposition(
-    found: Sequence[PointStatus], gaps: Mapping[int, int], services: Sequence[Json]
+    found: Sequence[PointStatus], gaps: Mapping[int, int], services: Sequence[Health]
 ) -> bytes:
     registry = CollectorRegistry(auto_describe=False)
     registry.register(_Snapshot(found, gaps, services))
@@ -31,9 +34,9 @@ def exposition(
 
 class _Snapshot(Collector):
     def __init__(
-        self, found: Sequence[PointStatus], gaps: Mapping[int, int], services: Sequence[Json]
+        self, found: Sequence[PointStatus], gaps: Mapping[int, int], services: Sequence[Health]
     ) -> None:
-        own_site = services[0]["site"] if services else ""
+        own_site = services[0].site if services else ""
         self._points = [([s.point.site or own_site, s.point.name], s) for s in found]
         self._gaps, self._services = gaps, services
 
@@ -50,7 +53,7 @@ class _Snapshot(Collector):
             if status.reading and status.reading.quality in RUNNING and not status.stale
         ]
         for indicator in INDICATORS:
-            level = _gauge(indicator, f"The last reading's {LABELS[indicator][0]}.")
+            level = _gauge(indicator, f"The last reading's {ABOUT[indicator].label}.")
             for labels, reading in current:
                 if (value := getattr(reading, indicator)) is not None:
                     level.add_metric(labels, value)
@@ -70,9 +73,9 @@ class _Snapshot(Collector):
         )
         for labels, status in self._points:
             for forecast in status.forecasts:
-                for percentile, value in forecast["hours_to_limit"].items():
+                for percentile, value in asdict(forecast.hours_to_limit).items():
                     if value is not None:
-                        hours.add_metric([*labels, forecast["indicator"], percentile], value)
+                        hours.add_metric([*labels, forecast.indicator, percentile], value)
             for kind in _STANDING_KINDS:
                 standing.add_metric([*labels, kind], sum(e.kind == kind for e in status.standing))
             if status.age_s is not None:
@@ -84,14 +87,14 @@ class _Snapshot(Collector):
         for name, (key, meaning) in _HEALTH.items():
             gauge = GaugeMetricFamily(f"daq_monitor_{name}", meaning, labels=["site"])
             for health in self._services:
-                if health["running"] and health.get(key) is not None:
-                    gauge.add_metric([health["site"]], health[key])
+                if health.running and getattr(health, key) is not None:
+                    gauge.add_metric([health.site], getattr(health, key))
             yield gauge
         problems = GaugeMetricFamily(
             "daq_monitor_problems", "Parts of the service that fail.", labels=["site"]
         )
         for health in self._services:
-            problems.add_metric([health["site"]], len(health["problems"]))
+            problems.add_metric([health.site], len(health.problems))
         yield problems
 
 

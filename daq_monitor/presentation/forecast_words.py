@@ -1,6 +1,15 @@
 """A forecast in words, the same in the terminal, the dashboard and the report."""
 
-from daq_monitor.model.records import LABELS, VELOCITY, Json, amount
+from dataclasses import astuple
+
+from daq_monitor.model.forecast import (
+    Forecast,
+    GammaFigures,
+    MaintenanceFigures,
+    MarkovFigures,
+    Quantiles,
+)
+from daq_monitor.model.indicators import ABOUT, VELOCITY, amount
 from daq_monitor.model.times import spoken
 
 UNCONFIRMED = "The last reading is over a limit. Measure again to confirm it."
@@ -10,64 +19,64 @@ def hours(running_h: float | None) -> str:
     return "not in sight" if running_h is None else spoken(running_h * 3600)
 
 
-def time_left(forecast: Json) -> str:
+def time_left(forecast: Forecast) -> str:
     """Short enough for a table's cell."""
-    p10, p50, p90 = (forecast["hours_to_limit"][q] for q in ("p10", "p50", "p90"))
-    if forecast["phase"] == "at_limit":
+    p10, p50, p90 = astuple(forecast.hours_to_limit)
+    if forecast.phase == "at_limit":
         text = "limit reached"
     elif p10 is None:
         text = "no forecast yet"
-    elif forecast["phase"] == "steady" and p50 is None:
+    elif forecast.phase == "steady" and p50 is None:
         text = "no wear in sight"
     elif p50 is None:
         text = f"{hours(p10)} or more"
     else:
         text = f"{hours(p50)} ({hours(p10)} {'or more' if p90 is None else f'to {hours(p90)}'})"
-    indicator = forecast["indicator"]
-    return text if indicator == VELOCITY else f"{text}, by {LABELS[indicator][0]}"
+    indicator = forecast.indicator
+    return text if indicator == VELOCITY else f"{text}, by {ABOUT[indicator].label}"
 
 
-def outlook(forecast: Json) -> str:
+def outlook(forecast: Forecast) -> str:
     """The joint forecast in a sentence or two."""
-    p10, p50, p90 = (forecast["hours_to_limit"][q] for q in ("p10", "p50", "p90"))
-    if forecast["phase"] == "at_limit":
-        return f"The limit of {amount(forecast['indicator'], forecast['limit'])} has been reached."
+    p10, p50, p90 = astuple(forecast.hours_to_limit)
+    if forecast.phase == "at_limit":
+        return f"The limit of {amount(forecast.indicator, forecast.limit or 0)} has been reached."
     if p10 is None or p50 is None:
         cautious = "" if p10 is None else f" Nine times in ten, at least {hours(p10)} is left."
-        return f"{forecast['reason'] or 'No forecast yet.'}{cautious}"
+        return f"{forecast.reason or 'No forecast yet.'}{cautious}"
     spread = f"after {hours(p10)}" if p90 is None else f"between {hours(p10)} and {hours(p90)}"
-    rush = "The level has begun to climb much faster. " if forecast["in_rush"] else ""
+    rush = "The level has begun to climb much faster. " if forecast.in_rush else ""
     return (
-        f"{rush}The limit of {amount(forecast['indicator'], forecast['limit'])} is expected in "
+        f"{rush}The limit of {amount(forecast.indicator, forecast.limit or 0)} is expected in "
         f"{hours(p50)} of running, and {'nine' if p90 is None else 'eight'} times in ten {spread}."
     )
 
 
-def estimator_sentences(forecast: Json) -> dict[str, str]:
+def estimator_sentences(forecast: Forecast) -> dict[str, str]:
     """What each of the three estimators says, or why it cannot speak yet."""
-    speakers = {"markov": _markov, "gamma": _gamma, "maintenance": _maintenance}
     return {
-        name: forecast[name].get("reason") or speak(forecast[name])
-        for name, speak in speakers.items()
+        "markov": forecast.markov.reason or _markov(forecast.markov),
+        "gamma": forecast.gamma.reason or _gamma(forecast.gamma),
+        "maintenance": forecast.maintenance.reason or _maintenance(forecast.maintenance),
     }
 
 
-def _markov(figures: Json) -> str:
-    if figures["state"] == "D":
+def _markov(figures: MarkovFigures) -> str:
+    if figures.state == "D":
         return "The point is in zone D."
-    if figures["expected_hours_to_d"] is None:
+    if figures.expected_hours_to_d is None:
         return (
-            f"The point is in zone {figures['state']} and has never moved to a worse one, "
+            f"The point is in zone {figures.state} and has never moved to a worse one, "
             "so the chain has no time to D yet."
         )
     return (
         f"Judged only by how it has moved between zones, the point goes from zone "
-        f"{figures['state']} to D in {hours(figures['expected_hours_to_d'])} on average."
+        f"{figures.state} to D in {hours(figures.expected_hours_to_d)} on average."
     )
 
 
-def _gamma(figures: Json) -> str:
-    p10, p50 = (figures["hours_to_limit"][q] for q in ("p10", "p50"))
+def _gamma(figures: GammaFigures) -> str:
+    p10, p50 = astuple(figures.hours_to_limit or Quantiles())[:2]
     if p10 is None:
         return "The wear seen through the noise does not lead to the limit."
     if p50 == 0:
@@ -78,13 +87,13 @@ def _gamma(figures: Json) -> str:
     )
 
 
-def _maintenance(figures: Json) -> str:
-    if figures["mtbf_h"] is None:
+def _maintenance(figures: MaintenanceFigures) -> str:
+    if figures.availability is None:
         return "The level's curve does not lead to the alarm."
-    due_h = figures["hours_to_maintenance"]
+    due_h = figures.hours_to_maintenance
     due = "now" if due_h == 0 else "later" if due_h is None else f"in {hours(due_h)}"
     return (
         f"On the level's curve maintenance is due {due}. The MTBF, the running time left until "
-        f"the alarm, is {hours(figures['mtbf_h'])}, which with the repair time makes an "
-        f"availability of {100 * figures['availability']:.5g}\N{NO-BREAK SPACE}%."
+        f"the alarm, is {hours(figures.mtbf_h)}, which with the repair time makes an "
+        f"availability of {100 * figures.availability:.5g}\N{NO-BREAK SPACE}%."
     )

@@ -10,7 +10,9 @@ from matplotlib import dates, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from daq_monitor.model.records import INDICATORS, LABELS, RUNNING, VELOCITY, Indicator, Json
+from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator
+from daq_monitor.model.records import RUNNING, Json
 from daq_monitor.model.times import to_datetime
 from daq_monitor.model.zones import ZONES, ZoneLimits
 from daq_monitor.presentation.report_contents import Chapter
@@ -62,7 +64,7 @@ def _trend(axes: Axes, chapter: Chapter, indicator: Indicator) -> None:
     gaps = np.flatnonzero(np.diff(days) > usual_days) + 1
     line = np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan)
     axes.plot(*line, color=_INK, marker=".", markersize=3 if len(rows) < 150 else 1)
-    label, unit = LABELS[indicator]
+    label, unit = ABOUT[indicator][:2]
     axes.set_title(f"{label}{f' ({unit})' if unit else ''}", loc="left", fontsize=8, pad=2)
     axes.set_ylim(bottom=0)
     if indicator == VELOCITY:
@@ -88,12 +90,12 @@ def _zone_bands(axes: Axes, limits: ZoneLimits) -> None:
 
 
 @rc_context(_STYLE)
-def fan(forecast: Json) -> str:
+def fan(forecast: Forecast) -> str:
     figure = Figure((8, 1.9), layout="constrained")
     axes = figure.subplots()
-    levels = [forecast["level"], *(step["level"] for step in forecast["fan"])]
+    levels = [forecast.level or 0, *(step.level for step in forecast.fan)]
     p10, p50, p90 = (
-        np.array([0, *(step["hours"][q] for step in forecast["fan"])], float)
+        np.array([0, *(getattr(step.hours, q) for step in forecast.fan)], float)
         for q in ("p10", "p50", "p90")
     )
     edge_h = 1.1 * np.nanmax([p10, p50, p90])
@@ -107,8 +109,8 @@ def fan(forecast: Json) -> str:
         label="p10 to p90",
     )
     axes.plot(p50, levels, color=_INK, label="p50")
-    axes.axhline(forecast["limit"], color=_ALARM, ls="--", label="limit")
-    label, unit = LABELS[forecast["indicator"]]
+    axes.axhline(forecast.limit or 0, color=_ALARM, ls="--", label="limit")
+    label, unit = ABOUT[forecast.indicator][:2]
     axes.set(xlabel="running hours from the last reading", ylabel=unit or label, xlim=(0, edge_h))
     axes.legend(frameon=False, loc="lower right")
     return _data_uri(figure)

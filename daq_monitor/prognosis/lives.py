@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq_monitor.model.records import Json
 from daq_monitor.prognosis.maintenance import LIFE_SCATTER
 from daq_monitor.prognosis.onset import Rise
 from daq_monitor.prognosis.passage import CHANCES, Passage
@@ -18,21 +17,24 @@ _CELLS = 32
 _NEARLY = 1.35
 
 
-def summary(life: Series) -> Json:
+@dataclass(frozen=True, slots=True)
+class Outline:
     """A finished life in a few dozen points, closest together at its end."""
-    cells = life.in_cells(_CELLS)
-    hours, levels = cells.hours.tolist(), cells.levels.tolist()
-    if cells.counts[-1] > 1:
-        hours.append(float(life.hours[-1]))
-        levels.append(life.present_level)
-    return {
-        "hours": [float(f"{value:.6g}") for value in hours],
-        "levels": [float(f"{value:.4g}") for value in levels],
-    }
 
+    hours: list[float]
+    levels: list[float]
 
-def from_summary(saved: Json) -> Series:
-    return Series(np.array(saved["hours"]), np.array(saved["levels"]), np.ones(len(saved["hours"])))
+    @classmethod
+    def of(cls, life: Series) -> Outline:
+        cells = life.in_cells(_CELLS)
+        hours, levels = cells.hours.tolist(), cells.levels.tolist()
+        if cells.counts[-1] > 1:
+            hours.append(float(life.hours[-1]))
+            levels.append(life.present_level)
+        return cls([float(f"{h:.6g}") for h in hours], [float(f"{x:.4g}") for x in levels])
+
+    def series(self) -> Series:
+        return Series(np.array(self.hours), np.array(self.levels), np.ones(len(self.hours)))
 
 
 def age_at(life: Series, level: float) -> float | None:

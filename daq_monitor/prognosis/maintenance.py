@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daq_monitor.model.records import Json
+from daq_monitor.model.forecast import MaintenanceFigures
 from daq_monitor.prognosis.curve import LifeCurve, Parabola
 from daq_monitor.prognosis.onset import Rise
 from daq_monitor.prognosis.passage import FARTHEST_H, Passage
@@ -31,21 +31,21 @@ def availability(mtbf_h: float, mttr_h: float) -> float:
     return mtbf_h / (mtbf_h + mttr_h) if mtbf_h > 0 else 0.0
 
 
-def service_figures(
-    to_maintenance_h: float | None, to_alarm_h: float, mttr_h: float, horizon_h: float | None
-) -> Json:
+def with_service_figures(
+    figures: MaintenanceFigures, to_alarm_h: float, mttr_h: float, horizon_h: float | None
+) -> MaintenanceFigures:
     """The paper's MTBF is the time left to the alarm. Without a horizon, R is to maintenance."""
-    mission_h = horizon_h or to_maintenance_h or to_alarm_h
-    return {
-        "hours_to_maintenance": to_maintenance_h,
-        "hours_to_alarm": to_alarm_h,
-        "mtbf_h": to_alarm_h,
-        "failure_rate_per_h": failure_rate_per_h(to_alarm_h),
-        "reliability": reliability(to_alarm_h, mission_h),
-        "reliability_over_h": mission_h,
-        "availability": availability(to_alarm_h, mttr_h),
-        "mttr_h": mttr_h,
-    }
+    mission_h = horizon_h or figures.hours_to_maintenance or to_alarm_h
+    return replace(
+        figures,
+        hours_to_alarm=to_alarm_h,
+        mtbf_h=to_alarm_h,
+        failure_rate_per_h=failure_rate_per_h(to_alarm_h),
+        reliability=reliability(to_alarm_h, mission_h),
+        reliability_over_h=mission_h,
+        availability=availability(to_alarm_h, mttr_h),
+        mttr_h=mttr_h,
+    )
 
 
 class OwnParabola:

@@ -8,7 +8,8 @@ from statistics import median
 
 import numpy as np
 
-from daq_monitor.model.records import Floats, Json
+from daq_monitor.model.forecast import MarkovFigures, ZonesAhead
+from daq_monitor.model.records import Floats
 from daq_monitor.model.zones import ZONES, ZoneLimits
 from daq_monitor.prognosis.series import Series
 
@@ -42,7 +43,7 @@ def mean_steps_to_failure(matrix: Floats) -> list[float | None]:
     return [found.get(zone) for zone in range(FAILED)]
 
 
-def markov_figures(life: Series, earlier: Sequence[Series], limits: ZoneLimits) -> Json:
+def markov_figures(life: Series, earlier: Sequence[Series], limits: ZoneLimits) -> MarkovFigures:
     """The chain learnt from this point's velocity, over this life and the earlier ones."""
     lives = [*earlier, life]
     longest_h = max(float(np.ptp(each.hours)) for each in lives)
@@ -56,21 +57,15 @@ def markov_figures(life: Series, earlier: Sequence[Series], limits: ZoneLimits) 
     # Until the point has been seen to worsen, a time to D would be the prior's alone.
     has_worsened = np.triu(counts - _PRIOR, 1).any()
     steps_to_d = [*(mean_steps_to_failure(matrix) if has_worsened else [None] * FAILED), 0.0][state]
-    return {
-        "state": ZONES[state],
-        "step_h": step_h,
-        "matrix": matrix.tolist(),
-        "ahead": [
-            {
-                "hours": steps * step_h,
-                "probabilities": dict(
-                    zip(ZONES, state_probabilities(matrix, state, steps).tolist(), strict=True)
-                ),
-            }
-            for steps in _STEPS_AHEAD
-        ],
-        "expected_hours_to_d": None if steps_to_d is None else steps_to_d * step_h,
-    }
+    ahead = [
+        ZonesAhead(
+            steps * step_h,
+            dict(zip(ZONES, state_probabilities(matrix, state, steps).tolist(), strict=True)),
+        )
+        for steps in _STEPS_AHEAD
+    ]
+    to_d_h = None if steps_to_d is None else steps_to_d * step_h
+    return MarkovFigures(None, ZONES[state], step_h, matrix.tolist(), ahead, to_d_h)
 
 
 def _inspections(life: Series, step_h: float, limits: ZoneLimits) -> list[int]:

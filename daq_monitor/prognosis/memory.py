@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from base64 import b64decode, b64encode
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from daq_monitor.model.records import INDICATORS, Floats, Indicator, Json, Reading
+from daq_monitor.model.indicators import INDICATORS, Indicator
+from daq_monitor.model.records import Floats, Reading
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.prognosis.series import Series, running_median
 
@@ -21,45 +24,46 @@ _KNOCK_RATIO = 1.5
 _LEVEL_RANGE = (1e-9, 1e9)
 
 
+@dataclass(slots=True)
 class LifeMemory:
     """Bins are rows of running milliseconds, a count, and each indicator's mean or NaN."""
 
-    __slots__ = ("_bins", "_pending")
+    bins: str = ""
+    """Packed: exact, half the size of decimals, and able to hold NaN inside strict JSON."""
+    latest: list[float | None] = field(default_factory=list)
+    """The time and levels of each reading that is not in a bin yet."""
+    pending: str = ""
+    """The same, as format 0001 packed it."""
 
-    def __init__(self, state: Json | None = None) -> None:
-        self._bins: Floats = np.empty((0, _FIELDS + 1))
-        self._pending: list[float | None] = []
-        if state:
-            self._bins = _unpacked(state["bins"]).reshape(-1, _FIELDS + 1)
-            self._pending = _unpacked(state["pending"]).tolist()
+    def __post_init__(self) -> None:
+        self.latest += [None if math.isnan(x) else x for x in _unpacked(self.pending).tolist()]
+        self.pending = ""
+        self._rows()  # Refuses a damaged state at once.
 
     def add(self, running_ms: int, reading: Reading) -> None:
-        pending = self._pending
+        pending = self.latest
         pending.append(running_ms)
-        pending += reading[2:6]
+        pending += reading.levels
         if len(pending) >= _BATCH * _FIELDS:
-            rows = np.concatenate((self._bins, self._pending_rows()[:-_KEPT_RAW]))
-            self._bins = _merged(rows, running_ms)
+            self.bins = _packed(_merged(self._rows()[:-_KEPT_RAW], running_ms))
             del pending[: -_KEPT_RAW * _FIELDS]
 
     def series(self, indicator: Indicator) -> Series:
-        rows = np.concatenate((self._bins, self._pending_rows()))
+        rows = self._rows()
         if len(rows):
             rows = _merged(rows, rows[-1, 0])
         column = 2 + INDICATORS.index(indicator)
         rows = rows[np.isfinite(rows[:, column])]
         return Series(rows[:, 0] / HOUR_MS, rows[:, column], rows[:, 1])
 
-    def state(self) -> Json:
-        return {"bins": _packed(self._bins), "pending": _packed(np.array(self._pending, float))}
-
-    def _pending_rows(self) -> Floats:
-        raw = np.array(self._pending, float).reshape(-1, _FIELDS)
+    def _rows(self) -> Floats:
+        raw = np.array(self.latest, float).reshape(-1, _FIELDS)
         levels = np.clip(raw[:, 1:], *_LEVEL_RANGE)
         usual = running_median(levels)
         knocks = (levels > usual * _KNOCK_RATIO) | (levels * _KNOCK_RATIO < usual)
         knocks[-2:] = False  # what follows them is not known yet
-        return np.column_stack((raw[:, 0], np.ones(len(raw)), np.where(knocks, usual, levels)))
+        rows = np.column_stack((raw[:, 0], np.ones(len(raw)), np.where(knocks, usual, levels)))
+        return np.concatenate((_unpacked(self.bins).reshape(-1, _FIELDS + 1), rows))
 
 
 def _merged(rows: Floats, now_ms: float) -> Floats:
@@ -78,7 +82,6 @@ def _merged(rows: Floats, now_ms: float) -> Floats:
 
 
 def _packed(values: Floats) -> str:
-    """Exact, half the size of decimals, and able to hold NaN inside strict JSON."""
     return b64encode(values.astype("<f8").tobytes()).decode()
 
 

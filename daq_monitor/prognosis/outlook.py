@@ -7,13 +7,21 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from daq_monitor.model.forecast import FanStep, Forecast, Quantiles
-from daq_monitor.model.records import LABELS, VELOCITY, Indicator, Json
+from daq_monitor.model.forecast import (
+    FanStep,
+    Forecast,
+    GammaFigures,
+    MaintenanceFigures,
+    MarkovFigures,
+    Quantiles,
+    Survival,
+)
+from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator
 from daq_monitor.prognosis.climb import TypicalClimb
 from daq_monitor.prognosis.gamma import GammaWear
 from daq_monitor.prognosis.joint import Joint
 from daq_monitor.prognosis.lives import EarlierClimbs, passage_by_age
-from daq_monitor.prognosis.maintenance import OwnParabola, TestedCurve, service_figures
+from daq_monitor.prognosis.maintenance import OwnParabola, TestedCurve, with_service_figures
 from daq_monitor.prognosis.markov import markov_figures
 from daq_monitor.prognosis.onset import Rise, find_rise
 from daq_monitor.prognosis.passage import Estimator, Passage
@@ -51,7 +59,7 @@ class Outlook:
             self.point, self.indicator, level, self.limit, "learning", self.running_h,
             horizon_h=self.horizon_h, earlier_lives=len(self.earlier),
         )  # fmt: skip
-        label = LABELS[self.indicator][0]
+        label = ABOUT[self.indicator].label
         if level is None:
             return self._silent(blank, f"This life has no {label} from a running machine yet.")
         readings = round(self.life.counts.sum())
@@ -76,8 +84,8 @@ class Outlook:
         return replace(
             known,
             reason=reason,
-            markov={"reason": reason},
-            gamma={"reason": reason},
+            markov=MarkovFigures(reason),
+            gamma=GammaFigures(reason),
             maintenance=self._maintenance(None, reason),
         )
 
@@ -88,10 +96,7 @@ class Outlook:
             hours_to_limit=_NOW,
             chance_within_horizon=None if self.horizon_h is None else 1.0,
             next_inspection_h=0.0,
-            gamma={
-                "hours_to_limit": asdict(_NOW),
-                "reliability": [{"hours": 0.0, "reliability": 0.0}],
-            },
+            gamma=GammaFigures(None, _NOW, [Survival(0.0, 0.0)]),
             maintenance=self._maintenance(None, "The limit has been reached."),
         )
 
@@ -114,7 +119,7 @@ class Outlook:
             chance_within_horizon=chance,
             next_inspection_h=_next_inspection_h(hours),
             weights={"earlier_lives" if dated else "age": 1.0},
-            gamma={"reason": _NO_WEAR},
+            gamma=GammaFigures(_NO_WEAR),
             maintenance=self._maintenance(None, _NO_WEAR),
         )
 
@@ -162,41 +167,40 @@ class Outlook:
     def _chance(self, passage: Passage) -> float | None:
         return None if self.horizon_h is None else passage.chance_within(self.horizon_h)
 
-    def _markov(self) -> Json:
+    def _markov(self) -> MarkovFigures:
         if self.indicator != VELOCITY:
-            return {"reason": "The chain's states are ISO zones, which only velocity has."}
+            return MarkovFigures("The chain's states are ISO zones, which only velocity has.")
         if len(self.life) < FEWEST_READINGS:
-            return {"reason": f"The chain needs {FEWEST_READINGS} readings."}
+            return MarkovFigures(f"The chain needs {FEWEST_READINGS} readings.")
         return markov_figures(self.life, self.earlier, self.settings.limits)
 
-    def _maintenance(self, parabola: OwnParabola | None, reason: str) -> Json:
+    def _maintenance(self, parabola: OwnParabola | None, reason: str) -> MaintenanceFigures:
         """By the configured life curve where there is one, else by the point's own parabola."""
         settings = self.settings
         if not len(self.life) or self.limit is None:
-            return {"reason": reason}
+            return MaintenanceFigures(reason)
         level, curve = self.life.present_level, settings.curve
         targets = (settings.maintenance_level_mm_s, settings.limits.alarm)
         if self.indicator != VELOCITY:
             targets, curve = (self.limit * targets[0] / targets[1], self.limit), None
-        figures: Json = {"maintenance_level": targets[0], "alarm_level": targets[1]}
+        figures = MaintenanceFigures(None, *targets)
         hours: list[float | None] = [None, None]
         if curve:
             hours = [curve.hours_between(level, target) for target in targets]
             outside = not curve.lowest_mm_s <= level <= curve.highest_mm_s
-            figures |= {"source": "life_curve", "extrapolated": outside}
+            figures = replace(figures, source="life_curve", extrapolated=outside)
             reason = "The life curve never reaches the alarm level."
         elif parabola:
             hours = [parabola.hours_to(target, parabola.last_cell) for target in targets]
             fitted, r_squared = parabola.fit(parabola.last_cell)
-            figures |= {"source": "own", "parabola": asdict(fitted), "r_squared": r_squared}
+            figures = replace(figures, source="own", parabola=asdict(fitted), r_squared=r_squared)
         to_maintenance_h, to_alarm_h = (
             0.0 if level >= target else left for target, left in zip(targets, hours, strict=True)
         )
         if to_alarm_h is None:
-            return figures | {"reason": reason}
-        return figures | service_figures(
-            to_maintenance_h, to_alarm_h, settings.mttr_h, self.horizon_h
-        )
+            return replace(figures, reason=reason)
+        figures = replace(figures, hours_to_maintenance=to_maintenance_h)
+        return with_service_figures(figures, to_alarm_h, settings.mttr_h, self.horizon_h)
 
 
 def _next_inspection_h(hours: Quantiles) -> float | None:
@@ -213,16 +217,9 @@ def _fan(joint: Joint, level: float, limit: float, at_limit: Passage) -> tuple[F
     return tuple(reversed(steps))
 
 
-def _gamma_figures(wear: GammaWear, passage: Passage | None) -> Json:
+def _gamma_figures(wear: GammaWear, passage: Passage | None) -> GammaFigures:
     if passage is None:
-        return {"reason": "Since the onset, the level has not been rising."}
+        return GammaFigures("Since the onset, the level has not been rising.")
     curve = [(0.0, 0.0), *((passage.hours(chance), chance) for chance in _RELIABILITY_AT)]
-    return {
-        "hours_to_limit": asdict(passage.quantiles()),
-        "reliability": [
-            {"hours": hours, "reliability": round(1 - chance, 2)}
-            for hours, chance in curve
-            if hours is not None
-        ],
-        **asdict(wear.fit()),
-    }
+    survival = [Survival(at_h, round(1 - chance, 2)) for at_h, chance in curve if at_h is not None]
+    return GammaFigures(None, passage.quantiles(), survival, **asdict(wear.fit()))

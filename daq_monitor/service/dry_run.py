@@ -5,13 +5,13 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from daq_monitor.condition.quality import RunningJudge
 from daq_monitor.config.loading import Config
 from daq_monitor.history.database import Database
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import zone_basis
 from daq_monitor.model.times import now_ms
+from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.service.wiring import history_file, make_notifiers, make_outputs, make_source
 
@@ -46,7 +46,7 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
         stream.rate_hz,
         [
             (
-                RunningJudge(point.limits, point.stopped_below_g).judge(reading),
+                Pipeline(point).learn(reading)[0],
                 zone_basis(point.machine_class, point.limits, stream.band_hz(channel)),
             )
             for channel, (point, reading) in enumerate(zip(config.points, readings, strict=True))

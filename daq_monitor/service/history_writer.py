@@ -4,12 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import lives_ended
 from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError
-from daq_monitor.model.records import Event, EventState, Json
+from daq_monitor.model.health import Health
+from daq_monitor.model.records import Event, EventState
 from daq_monitor.model.times import now_ms, spoken
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.write_buffer import Buffer
@@ -24,7 +26,9 @@ _OUTAGE_IS_AN_EVENT_AFTER_S = 15.0
 
 
 class Recorder(threading.Thread):
-    def __init__(self, database: Database, problems: Problems, health: Callable[[], Json]) -> None:
+    def __init__(
+        self, database: Database, problems: Problems, health: Callable[[], Health]
+    ) -> None:
         super().__init__(name="recorder", daemon=True)
         self._database, self._problems, self._health = database, problems, health
         self._wake = threading.Event()
@@ -76,10 +80,10 @@ class Recorder(threading.Thread):
         batch = self.buffer.take()
         if with_health:
             health = self._health()
-            self._problems_stored = health["problems"]
+            self._problems_stored = health.problems
             self._health_due_s = time.monotonic() + _HEALTH_EVERY_S
             # By the time anyone can read this, the buffer has been written with it.
-            batch.documents["", "health"] = health | {"buffered_readings": 0}
+            batch.keep("", "health", replace(health, buffered_readings=0))
         if batch != Batch():
             batch.store(self._database, live=True)
         self.buffer.stored()

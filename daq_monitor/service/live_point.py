@@ -1,4 +1,4 @@
-"""One point of the running service: its monitor, its diagnosis and its captures."""
+"""One point of the running service: its pipeline, its diagnosis and its captures."""
 
 import math
 from dataclasses import replace
@@ -7,10 +7,11 @@ from daq_monitor.diagnosis.diagnose import diagnose
 from daq_monitor.diagnosis.verdict import PART_NAMES
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.readings import Span
+from daq_monitor.journal.restore import checkpoint
 from daq_monitor.model.bearings import DefectOrders
 from daq_monitor.model.records import RUNNING, Event, Reading
 from daq_monitor.model.times import iso
-from daq_monitor.pipeline.point import PointMonitor
+from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.recent_signal import AROUND_S, RecentSignal
 
@@ -32,21 +33,21 @@ class LivePoint:
     def __init__(
         self,
         channel: int,
-        monitor: PointMonitor,
+        pipeline: Pipeline,
         signal: RecentSignal,
         problems: Problems,
         capture_every_ms: float,
         last_capture_ms: int,
     ) -> None:
-        self.monitor = monitor
-        self.name = monitor.settings.name
+        self.pipeline = pipeline
+        self.name = pipeline.settings.name
         self._channel, self._signal, self._problems = channel, signal, problems
         self._capture_every_ms, self._last_capture_ms = capture_every_ms, last_capture_ms
         self._span: Span | None = None
         self._running_s = 0
         # Points take turns at the heavier work.
         self._seconds = -channel
-        self.diagnosis_s = _diagnosis_s(monitor.settings.shaft_rpm)
+        self.diagnosis_s = _diagnosis_s(pipeline.settings.shaft_rpm)
         self._diagnosis_due = 0
         self._suspect: str | None = None
 
@@ -58,8 +59,9 @@ class LivePoint:
     def add(self, measured: Reading, position_s: float, out: Batch) -> None:
         assert self._span is not None
         before = len(out.events)
-        reading = self.monitor.add(measured, out)
-        out.readings_of(self._span).append(reading)
+        outcome = self.pipeline.step(measured)
+        out.take(outcome, self._span)
+        reading = outcome.reading or measured
         self._seconds += 1
         self._running_s = self._running_s + 1 if reading.quality in RUNNING else 0
 
@@ -76,19 +78,20 @@ class LivePoint:
 
         # The state is saved with every event, so a restart never has one to raise again.
         if len(out.events) > before or self._seconds % _CHECKPOINT_EVERY_S == 0:
-            self.monitor.checkpoint(out)
+            checkpoint(self.pipeline, out, forecast=False)
 
     def maintain(self, time_ms: int, out: Batch) -> None:
         self._suspect = None
-        self.monitor.end_life()
-        self.monitor.maintain(time_ms, out)
-        self.monitor.checkpoint(out)
+        self.pipeline.end_life()
+        out.take(self.pipeline.withdraw(time_ms))
+        out.documents[self.name, "diagnosis"] = {}
+        checkpoint(self.pipeline, out, forecast=False)
 
     def _capture_is_due(self, time_ms: int) -> bool:
         return 0 < self._capture_every_ms <= abs(time_ms - self._last_capture_ms)
 
     def _diagnose(self, time_ms: int, out: Batch) -> None:
-        settings, part = self.monitor.settings, f"diagnosis of {self.name}"
+        settings, part = self.pipeline.settings, f"diagnosis of {self.name}"
         self._diagnosis_due = self._seconds + _DIAGNOSE_EVERY_S
         if not (settings.shaft_rpm and settings.defect_orders and self._running_s):
             return

@@ -76,7 +76,7 @@ class Processor:
         self.end_stream()
         self.timeline.start(first_sample_ms)
         self._signal.origin_ms = self.timeline.next_ms
-        settings = [point.monitor.settings for point in self.points]
+        settings = [point.pipeline.settings for point in self.points]
         settle_s = 0 if before else self._source.settle_s
         stream = Stream(settings, block, self._source.ranges_g, settle_s)
         for channel, (point, each) in enumerate(zip(self.points, settings, strict=True)):

@@ -14,8 +14,10 @@ from daq_monitor.history.batch import Batch
 from daq_monitor.history.captures import Captures, Waveform
 from daq_monitor.history.database import Database
 from daq_monitor.history.locks import as_the_service
+from daq_monitor.journal.restore import checkpoint
 from daq_monitor.model.errors import MonitorError
-from daq_monitor.model.records import Event, Json
+from daq_monitor.model.health import Health
+from daq_monitor.model.records import Event
 from daq_monitor.model.times import now_ms
 from daq_monitor.model.units import DAY_MS, HOUR_MS
 from daq_monitor.service import systemd
@@ -114,33 +116,33 @@ class Service:
                 return self._signal.latest(channel, point.diagnosis_s)
         return None
 
-    def health(self) -> Json:
+    def health(self) -> Health:
         lags = {follower.output.name: follower.lag_s for follower in self._followers}
-        return {
-            "site": self._config.file.site,
-            "time": now_ms(),
-            "running": self._running,
-            "source": self._config.file.source.kind,
-            "queue_blocks": self._acquisition.queue.qsize(),
-            "buffered_readings": self._recorder.buffer.readings,
-            "lost_readings": self._recorder.buffer.lost_readings,
-            "forward_lag_s": lags.get("forward"),
-            "problems": self.problems.current(),
-        }
+        return Health(
+            site=self._config.file.site,
+            time=now_ms(),
+            running=self._running,
+            source=self._config.file.source.kind,
+            queue_blocks=self._acquisition.queue.qsize(),
+            buffered_readings=self._recorder.buffer.readings,
+            lost_readings=self._recorder.buffer.lost_readings,
+            forward_lag_s=lags.get("forward"),
+            problems=self.problems.current(),
+        )
 
     def _make_processor(self, resumed: Resumed) -> Processor:
         points = []
-        for channel, monitor in enumerate(resumed.monitors):
+        for channel, pipeline in enumerate(resumed.pipelines):
             scheduled = [
-                c for c in self.captures.of(monitor.settings.name) if c.reason == "scheduled"
+                c for c in self.captures.of(pipeline.settings.name) if c.reason == "scheduled"
             ]
             last_ms = scheduled[-1].time_ms if scheduled else 0
             every_ms = self._config.file.captures.every_h * HOUR_MS
             points.append(
-                LivePoint(channel, monitor, self._signal, self.problems, every_ms, last_ms)
+                LivePoint(channel, pipeline, self._signal, self.problems, every_ms, last_ms)
             )
             if isinstance(self._source, Simulator):
-                self._source.set_age(channel, monitor.prognosis.running_h * 3600)
+                self._source.set_age(channel, pipeline.prognosis.running_h * 3600)
         kind = self._config.file.source.kind
         return Processor(
             self._source,
@@ -172,7 +174,9 @@ class Service:
     def _process(self, item: Arrival | Loss | None) -> None:
         out = Batch()
         for channel, point in enumerate(self._processor.points):
-            maintained = self._recorder.lives_ended.get(point.name, 0) > point.monitor.lives_ended
+            maintained = (
+                self._recorder.lives_ended.get(point.name, 0) > point.pipeline.state.lives_ended
+            )
             if maintained and self._bearing_is_replaced(channel):
                 point.maintain(self._event_time_ms(), out)
         if isinstance(item, Arrival):
@@ -217,8 +221,7 @@ class Service:
         self._processor.end_stream()
         out = Batch()
         for point in self._processor.points:
-            point.monitor.forecast(out)
-            point.monitor.checkpoint(out)
+            checkpoint(point.pipeline, out)
         out.events.append(
             Event(self._event_time_ms(), None, "service", None, "The service stopped.")
         )

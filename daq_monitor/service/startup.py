@@ -11,16 +11,16 @@ from daq_monitor.history.events import last_event_id, standing_events
 from daq_monitor.history.points import Point, all_points, documents_of_kind
 from daq_monitor.history.readings import extents
 from daq_monitor.history.status import services
-from daq_monitor.journal.restore import restore
+from daq_monitor.journal.restore import checkpoint, restore
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import spoken
-from daq_monitor.pipeline.point import PointMonitor
+from daq_monitor.pipeline.point import Pipeline
 
 
 @dataclass(frozen=True, slots=True)
 class Resumed:
-    monitors: list[PointMonitor]
+    pipelines: list[Pipeline]
     last_ms: int | None
     """The time of the newest reading of any configured point."""
     in_gap: set[str]
@@ -39,30 +39,27 @@ def resume(connection: Connection, config: Config, now_ms: int) -> Resumed:
     last_ms = max((end for name, end in ends_ms.items() if name in names), default=None)
     time_ms = now_ms if last_ms is None else max(now_ms, last_ms + 1000)
     earlier_runs = services(connection)
-    crashed = any(health["running"] for health in earlier_runs)
+    crashed = any(health.running for health in earlier_runs)
 
     out.events.append(Event(time_ms, None, "service", None, "The service started."))
     _account_for_rig(connection, config, time_ms, out)
-    monitors = []
+    pipelines = []
     for settings in configured:
         point = known.get(settings.name)
-        monitor = (
-            restore(connection, point, out, settings, True)
-            if point
-            else PointMonitor(settings, True)
+        pipeline = (
+            restore(connection, point, out, settings, True) if point else Pipeline(settings, True)
         )
-        monitors.append(monitor)
+        pipelines.append(pipeline)
         if point and point.live and point.name in ends_ms:
             out.events.append(_downtime(point.name, ends_ms[point.name] + 1000, now_ms, crashed))
         if change := _change(point, settings, bool(earlier_runs)):
             if point and point.live and _reads_differently(point.settings, settings):
                 change += " The baseline and the forecast are learnt again."
-                monitor.learn_afresh()
-                monitor.reconcile(time_ms, out)
+                pipeline.learn_afresh()
+                out.events += pipeline.reconcile(time_ms)
             out.events.append(Event(time_ms, settings.name, "service", None, change))
             out.documents[settings.name, "diagnosis"] = {}
-        monitor.forecast(out)
-        monitor.checkpoint(out)
+        checkpoint(pipeline, out)
 
     removed = [point for point in known.values() if point.live and point.name not in names]
     standing = standing_events(connection)
@@ -75,7 +72,7 @@ def resume(connection: Connection, config: Config, now_ms: int) -> Resumed:
         [e for e in standing if e.point is None], time_ms, "The service restarted."
     )
     in_gap = names & {event.point for event in standing if event.kind == "gap"}
-    return Resumed(monitors, last_ms, in_gap, last_event_id(connection), out)
+    return Resumed(pipelines, last_ms, in_gap, last_event_id(connection), out)
 
 
 def _account_for_rig(connection: Connection, config: Config, time_ms: int, out: Batch) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daq_monitor.model.errors import InputError, Note
-from daq_monitor.model.records import INDICATORS, LABELS, VELOCITY, Indicator
+from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator
 from daq_monitor.tables.delimited import Delimited
 from daq_monitor.tables.headings import G_PER, MM_S_PER, SECONDS_PER, Heading, read_heading
 
@@ -37,7 +37,7 @@ def find_indicators(
         if len(rivals) > 1 and len(exact) != 1:
             raise InputError(
                 f"{table.path}: {' and '.join(map(table.title, rivals))} each hold "
-                f"{LABELS[indicator][0]}. Pick one with --column."
+                f"{ABOUT[indicator].label}. Pick one with --column."
             )
         if rivals:
             found[indicator] = _converted(table, (exact or rivals)[0], indicator, note)
@@ -86,7 +86,7 @@ def _converted(table: Delimited, index: int, indicator: Indicator, note: Note) -
         raise InputError(f"{title} is in {heading.unit}, not in one of {', '.join(scales)}.")
     if "grms" not in heading.name:
         note(
-            f"{title} has no unit and is read as {' in '.join(LABELS[indicator])}. If it is not, "
-            "put the unit in brackets after its name."
+            f"{title} has no unit and is read as {' in '.join(ABOUT[indicator][:2])}. If it is "
+            "not, put the unit in brackets after its name."
         )
     return IndicatorColumn(index)

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq_monitor.model.errors import InputError, Note
-from daq_monitor.model.records import INDICATORS, QUALITIES, Indicator, Reading
+from daq_monitor.model.indicators import INDICATORS, Indicator
+from daq_monitor.model.records import QUALITIES, Reading
 from daq_monitor.tables.dates import DateOrder
 from daq_monitor.tables.delimited import Delimited, Rows
 from daq_monitor.tables.headings import words

@@ -1,5 +1,6 @@
 """The HTTP API over the history. Every answer is bounded."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
@@ -7,25 +8,19 @@ from fastapi.responses import JSONResponse, Response
 from sqlalchemy import Connection
 
 from daq_monitor.history.events import acknowledge, events_in
-from daq_monitor.history.forecasts import past_forecasts
+from daq_monitor.history.forecasts import latest_forecasts, past_forecasts
 from daq_monitor.history.points import Point, document, one_point, points_named
 from daq_monitor.history.readings import extents
 from daq_monitor.history.rollups import SUMMARY_FIELDS
 from daq_monitor.history.status import statuses
 from daq_monitor.history.trend import trend
 from daq_monitor.journal.actions import maintain
-from daq_monitor.journal.restore import prognosis_of_point
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import (
-    EVENT_FIELDS,
-    READING_FIELDS,
-    VELOCITY,
-    EventKind,
-    Indicator,
-    Json,
-)
+from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.indicators import VELOCITY, Indicator
+from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, EventKind
 from daq_monitor.model.times import iso, now_ms
-from daq_monitor.offline.forecast import ask
+from daq_monitor.offline.forecast import Question
 from daq_monitor.presentation.forecast_words import estimator_sentences, outlook, time_left
 from daq_monitor.web import shapes
 from daq_monitor.web.answers import CsvUnit, During, Format, PointName, table
@@ -140,17 +135,18 @@ def forecast(
                 None if limit or horizon_h else _stored(connection, each, indicator or VELOCITY)
             )
             if answer is None:
-                prognosis = prognosis_of_point(connection, each, each.settings)
-                answer = ask(prognosis, each.settings, indicator, limit, horizon_h)
+                answer = Question(indicator, limit, horizon_h).of_point(
+                    connection, each, each.settings
+                )
             sentences = {"outlook": outlook(answer), **estimator_sentences(answer)}
-            answers.append(answer | {"site": each.site, "sentences": sentences})
+            answers.append(answer.to_json() | {"site": each.site, "sentences": sentences})
     return JSONResponse({"points": answers})
 
 
-def _stored(connection: Connection, point: Point, indicator: Indicator) -> Json | None:
-    for each in (document(connection, point, "forecasts") or {}).get("forecasts", ()):
-        if each["indicator"] == indicator and each["level"] is not None:
-            return {**each, "zone_basis": point.settings.zone_basis}
+def _stored(connection: Connection, point: Point, indicator: Indicator) -> Forecast | None:
+    for each in latest_forecasts(document(connection, point, "forecasts")):
+        if each.indicator == indicator and each.level is not None:
+            return replace(each, zone_basis=point.settings.zone_basis)
     return None
 
 

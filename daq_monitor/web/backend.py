@@ -9,7 +9,7 @@ from fastapi import Depends, Request
 from daq_monitor.config.loading import Config
 from daq_monitor.history.captures import Captures, Waveform
 from daq_monitor.history.database import Database
-from daq_monitor.model.records import Json
+from daq_monitor.model.health import Health
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +17,7 @@ class Backend:
     database: Database
     captures: Captures | None
     latest_waveform: Callable[[str], Waveform | None] | None = None
-    health: Callable[[], Json] | None = None
+    health: Callable[[], Health] | None = None
 
 
 def captures_of(database: Database, config: Config | None) -> Captures | None:

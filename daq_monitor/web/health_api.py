@@ -7,20 +7,17 @@ from sqlalchemy import Connection
 from daq_monitor.history.events import gap_counts
 from daq_monitor.history.status import services, statuses, watched
 from daq_monitor.model.errors import missing_extra
-from daq_monitor.model.records import Json
-from daq_monitor.model.times import iso, now_ms
+from daq_monitor.model.health import Health
+from daq_monitor.model.times import now_ms
 from daq_monitor.web import shapes
 from daq_monitor.web.backend import Backend, Served
 
 router = APIRouter()
 
 
-def _services(served: Backend, connection: Connection) -> list[Json]:
+def _services(served: Backend, connection: Connection) -> list[Health]:
     """From the service itself if it is here: the history cannot say that it is unwritable."""
-    if served.health is None:
-        return services(connection)
-    health = served.health()
-    return [health | {"time": iso(health["time"])}]
+    return [served.health()] if served.health else services(connection)
 
 
 @router.get("/healthz", response_model=shapes.Health, responses={503: {"model": shapes.Health}})
@@ -40,7 +37,7 @@ def healthz(served: Served) -> Response:
 def service_health(served: Served) -> Response:
     """What each service says of its own health."""
     with served.database.reading() as connection:
-        return JSONResponse(_services(served, connection))
+        return JSONResponse([health.to_json() for health in _services(served, connection)])
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

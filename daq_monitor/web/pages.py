@@ -1,5 +1,6 @@
 """The dashboard's pages. They are shells, which scripts fill from the API."""
 
+import json
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -7,10 +8,19 @@ from fastapi import APIRouter
 from fastapi.responses import FileResponse, HTMLResponse, Response
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from daq_monitor.diagnosis.verdict import PART_NAMES
+from daq_monitor.model.indicators import ABOUT
 from daq_monitor.model.records import EVENT_KINDS
+from daq_monitor.presentation.forecast_words import UNCONFIRMED
 from daq_monitor.web.backend import Served
 
 STATIC = Path(__file__).with_name("static")
+# What the scripts say in the same words as the terminal and the report.
+_WORDS = {
+    "indicators": {name: (about.label, about.unit) for name, about in ABOUT.items()},
+    "parts": PART_NAMES,
+    "unconfirmed": UNCONFIRMED,
+}
 
 templates = Environment(
     loader=PackageLoader("daq_monitor.web"),
@@ -27,7 +37,12 @@ def _add_page(path: str, page: str) -> None:
     def show(served: Served) -> Response:
         template = templates.get_template(f"{page}.html")
         return HTMLResponse(
-            template.render(page=page, fleet=served.database.is_fleet, kinds=EVENT_KINDS)
+            template.render(
+                page=page,
+                fleet=served.database.is_fleet,
+                kinds=EVENT_KINDS,
+                words=json.dumps(_WORDS),
+            )
         )
 
 

@@ -14,8 +14,8 @@ from daq_monitor.history.rollups import tally
 from daq_monitor.history.status import PointStatus, services, statuses
 from daq_monitor.history.trend import trend
 from daq_monitor.model.errors import MonitorError
+from daq_monitor.model.indicators import ABOUT, amount
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import LABELS, amount
 from daq_monitor.model.times import local, now_ms, spoken
 from daq_monitor.presentation import forecast_words, report_figures
 from daq_monitor.presentation.report_contents import Chapter, Report
@@ -43,7 +43,7 @@ def gather(
             _chapter(connection, captures, status, period, ends.get(status.point.id, shown))
             for status in found
         ]
-        sites = ", ".join(health["site"] for health in services(connection))
+        sites = ", ".join(health.site for health in services(connection))
         events = events_in(connection, period, kinds=["service"], newest=_MOST_EVENTS)
         condition, verdict = verdict_now(found)
         now = None
@@ -62,7 +62,7 @@ def render(report: Report) -> str:
         report=report,
         figures=report_figures,
         wording=forecast_words,
-        labels=LABELS,
+        labels=ABOUT,
         amount=amount,
         local=local,
         spoken=spoken,

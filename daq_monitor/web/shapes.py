@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from daq_monitor.history.events import LONGEST_NOTE
 from daq_monitor.history.status import Condition
 from daq_monitor.model.forecast import FanStep, Phase, Quantiles
-from daq_monitor.model.records import EventKind, EventState, Indicator, Quality
+from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.records import EventKind, EventState, Quality
 from daq_monitor.model.zones import Zone
 
 

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from daq_monitor.condition.baseline import ChangeDetector
-from daq_monitor.model.records import INDICATORS, Reading
+from daq_monitor.model.codec import from_json, to_json
+from daq_monitor.model.indicators import INDICATORS
+from daq_monitor.model.records import Reading
 
 
 def events(levels, step_s=600, indicator="velocity_rms_mm_s", detector=None, first=0, quality="ok"):
@@ -70,7 +72,9 @@ def test_a_restart_changes_nothing():
     found = []
     for first in range(0, 4500, 37):
         found += events(levels[first : first + 37], 1, detector=detector, first=first)
-        detector = ChangeDetector(json.loads(json.dumps(detector.state(), allow_nan=False)))
+        detector = from_json(
+            ChangeDetector, json.loads(json.dumps(to_json(detector), allow_nan=False))
+        )
     assert len(found) == 2
     assert found == events(levels, 1)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from daq_monitor import Meter
-from daq_monitor.condition.quality import RunningJudge, SignalJudge
-from daq_monitor.model.zones import MACHINE_CLASSES
+from daq_monitor.condition.quality import Rest, SignalJudge
+from daq_monitor.model.settings import PointSettings
 from tests.support.signals import tone_g
 
 RATE_HZ = 5120
@@ -13,9 +13,12 @@ NOISE = np.random.default_rng(0).normal(size=RATE_HZ)
 
 
 def qualities(*seconds, range_g=50, **rest):
-    signal, running = SignalJudge(range_g), RunningJudge(MACHINE_CLASSES["I"], **rest)
+    signal, running = SignalJudge(range_g), Rest()
     measured = Meter(RATE_HZ).feed(np.concatenate(seconds))
-    readings = [running.judge(signal.judge("p", 0, second, 0)) for second in measured]
+    readings = [
+        running.judge(signal.judge("p", 0, second, 0), PointSettings("p", **rest))
+        for second in measured
+    ]
     assert all((r.zone is not None) == (r.quality in ("ok", "clipped")) for r in readings)
     return [reading.quality for reading in readings]
 

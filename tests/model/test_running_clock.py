@@ -2,6 +2,7 @@ from itertools import accumulate
 
 import pytest
 
+from daq_monitor.model.codec import from_json, to_json
 from daq_monitor.model.running import RunningClock
 
 DAY = 86_400
@@ -11,7 +12,7 @@ def running_s(waits_s, stopped=()):
     clock = RunningClock()
     for number, time_s in enumerate(accumulate([0, *waits_s])):
         clock.tick(time_s * 1000, "stopped" if number in stopped else "ok")
-        clock = RunningClock(clock.state())
+        clock = from_json(RunningClock, to_json(clock))
     return clock.running_ms / 1000
 
 

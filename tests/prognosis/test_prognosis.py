@@ -6,13 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq_monitor.model.errors import InputError, MonitorError
+from daq_monitor.model.codec import from_json, to_json
+from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Quantiles
 from daq_monitor.model.records import Reading
 from daq_monitor.model.zones import MACHINE_CLASSES
 from daq_monitor.presentation.forecast_words import outlook
 from daq_monitor.prognosis import LifeCurve, Prognosis, PrognosisSettings
 from daq_monitor.prognosis.markov import mean_steps_to_failure
+from daq_monitor.prognosis.point import Lives
 from daq_monitor.prognosis.series import running_median
 from daq_monitor.studies.published import RIG_CURVE
 
@@ -42,20 +44,20 @@ def test_a_trend_is_dated_on_any_time_scale(shape, count, life_h):
     forecast = fed(shape(times) * noise(count, 0.01), times[1] * life_h).forecast()
     assert forecast.phase == "wearing"
     assert forecast.hours_to_limit.p50 == pytest.approx(0.35 * life_h, rel=0.15)
-    assert forecast.gamma["hours_to_limit"]["p50"] == pytest.approx(0.35 * life_h, rel=0.15)
-    assert forecast.maintenance["hours_to_alarm"] == pytest.approx(0.35 * life_h, rel=0.25)
-    assert forecast.markov["state"] == "C"
+    assert forecast.gamma.hours_to_limit.p50 == pytest.approx(0.35 * life_h, rel=0.15)
+    assert forecast.maintenance.hours_to_alarm == pytest.approx(0.35 * life_h, rel=0.25)
+    assert forecast.markov.state == "C"
 
 
 def test_the_parabola_gives_the_papers_figures():
     hours = np.arange(60.0)
     figures = fed(1 + (hours / 50) ** 2).forecast(horizon_h=10).maintenance
     mtbf_h = 50 * math.sqrt(3.5) - 59
-    assert figures["hours_to_maintenance"] == pytest.approx(50 * math.sqrt(2.4) - 59, rel=0.01)
-    assert figures["mtbf_h"] == pytest.approx(mtbf_h, rel=0.01)
-    assert figures["failure_rate_per_h"] == pytest.approx(1 / mtbf_h, rel=0.01)
-    assert figures["reliability"] == pytest.approx(math.exp(-10 / mtbf_h), rel=0.01)
-    assert figures["availability"] == pytest.approx(mtbf_h / (mtbf_h + 0.783), rel=1e-3)
+    assert figures.hours_to_maintenance == pytest.approx(50 * math.sqrt(2.4) - 59, rel=0.01)
+    assert figures.mtbf_h == pytest.approx(mtbf_h, rel=0.01)
+    assert figures.failure_rate_per_h == pytest.approx(1 / mtbf_h, rel=0.01)
+    assert figures.reliability == pytest.approx(math.exp(-10 / mtbf_h), rel=0.01)
+    assert figures.availability == pytest.approx(mtbf_h / (mtbf_h + 0.783), rel=1e-3)
 
 
 def test_the_fan_and_the_chance_agree_with_the_quantiles():
@@ -91,7 +93,7 @@ def test_a_last_rush_overrules_a_long_slow_rise():
     slow = np.linspace(1, 2, 2000) * noise(2000, 0.02)
     forecast = fed(np.r_[slow, np.geomspace(2, 3, 30)]).forecast()
     assert forecast.in_rush
-    assert "much faster" in outlook(forecast.to_json())
+    assert "much faster" in outlook(forecast)
     assert forecast.hours_to_limit.p10 < 75  # 30 h at this pace; the slow rise alone gives 3000
     assert not fed(slow).forecast().in_rush
 
@@ -105,13 +107,13 @@ def test_too_little_data_invents_no_number():
     for count in (0, 9):
         forecast = fed(np.linspace(1, 3, count)).forecast()
         assert (forecast.phase, forecast.hours_to_limit) == ("learning", Quantiles())
-        assert forecast.reason == forecast.gamma["reason"] == forecast.markov["reason"]
+        assert forecast.reason == forecast.gamma.reason == forecast.markov.reason
 
 
 def test_at_the_limit_no_time_is_left():
     forecast = fed(np.linspace(1, 5, 50)).forecast(horizon_h=1)
     assert (forecast.phase, forecast.hours_to_limit) == ("at_limit", Quantiles(0, 0, 0))
-    assert (forecast.chance_within_horizon, forecast.maintenance["availability"]) == (1, 0)
+    assert (forecast.chance_within_horizon, forecast.maintenance.availability) == (1, 0)
 
 
 def test_another_indicator_needs_a_limit():
@@ -152,8 +154,8 @@ def test_a_life_curve_dates_maintenance_from_the_first_reading():
     curve = LifeCurve.from_json(json.loads(json.dumps(RIG_CURVE.to_json())))
     settings = PrognosisSettings(CLASS_I.limits, 12_176 / 3600, curve=curve)
     figures = fed([1.8], prognosis=Prognosis("p", settings)).forecast().maintenance
-    assert figures["hours_to_maintenance"] == pytest.approx(17_317 - 11_054, abs=1)
-    assert figures["hours_to_alarm"] == pytest.approx(20_676 - 11_054, abs=1)
+    assert figures.hours_to_maintenance == pytest.approx(17_317 - 11_054, abs=1)
+    assert figures.hours_to_alarm == pytest.approx(20_676 - 11_054, abs=1)
 
 
 @pytest.mark.parametrize(
@@ -169,17 +171,17 @@ def test_the_chain_learns_how_long_each_zone_lasts():
     for _ in range(4):
         fed(np.repeat([0.5, 1.0, 3.0, 5.0], [100, 60, 60, 20]), prognosis=prognosis).replace()
     figures = fed(np.full(20, 0.5), prognosis=prognosis).forecast().markov
-    assert figures["expected_hours_to_d"] == pytest.approx(220, rel=0.15)
-    assert np.sum(figures["matrix"], axis=1) == pytest.approx(1)
-    failed = [step["probabilities"]["D"] for step in figures["ahead"]]
+    assert figures.expected_hours_to_d == pytest.approx(220, rel=0.15)
+    assert np.sum(figures.matrix, axis=1) == pytest.approx(1)
+    failed = [step.probabilities["D"] for step in figures.ahead]
     assert failed == sorted(failed)
 
 
 def test_the_chain_dates_nothing_until_it_has_seen_a_worse_zone():
     prognosis = fed(np.full(50, 0.5))
-    assert prognosis.forecast().markov["expected_hours_to_d"] is None
+    assert prognosis.forecast().markov.expected_hours_to_d is None
     fed(np.full(10, 1.0), prognosis=prognosis, start_h=50)
-    assert prognosis.forecast().markov["expected_hours_to_d"] > 0
+    assert prognosis.forecast().markov.expected_hours_to_d > 0
 
 
 def test_a_zone_that_may_never_fail_has_no_mean_time():
@@ -191,19 +193,17 @@ def test_state_is_bounded_and_a_restart_changes_nothing():
     levels = np.linspace(1, 3, 100_000) * noise(100_000, 0.1)
     first = fed(levels[:77_777], SECOND_H)
     first.forecast()
-    saved = json.dumps(first.state(), allow_nan=False)
-    restored = Prognosis("p", CLASS_I, json.loads(saved))
+    saved = json.dumps(to_json(first.state), allow_nan=False)
+    restored = Prognosis("p", CLASS_I, from_json(Lives, json.loads(saved)))
     fed(levels[77_777:], SECOND_H, restored, start_h=77_777 * SECOND_H)
     assert restored.forecast() == fed(levels, SECOND_H).forecast()
     assert len(saved) < 40_000
 
 
-def test_state_outlasts_a_change_of_limits_but_not_of_version():
-    state, wider = fed(np.linspace(1, 3, 101)).state(), PrognosisSettings(MACHINE_CLASSES["II"])
+def test_state_outlasts_a_change_of_limits():
+    state, wider = fed(np.linspace(1, 3, 101)).state, PrognosisSettings(MACHINE_CLASSES["II"])
     forecast = Prognosis("p", wider, state).forecast()
     assert forecast.hours_to_limit.p50 == pytest.approx(205, rel=0.05)
-    with pytest.raises(MonitorError, match="another version"):
-        Prognosis("p", wider, state | {"version": 99})
 
 
 LEVELS = st.sampled_from([0, 0.5, 1, 2, 4.4, 5, 1e6])

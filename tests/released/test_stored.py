@@ -78,7 +78,9 @@ def test_the_estimators_still_know_each_life(original, cli):
             assert now[row["point"]][name] == pytest.approx(then[name], rel=0.02)
 
 
-@pytest.mark.parametrize("state", ["{}"])
+@pytest.mark.parametrize(
+    "state", ['{"last_ms": "?"}', '{"prognosis": {"memory": {"bins": "AAAAAAAAAAA="}}}', "{}"]
+)
 def test_a_state_that_cannot_be_loaded_is_rebuilt_from_the_readings(original, cli, rig, state):
     loaded = cli("forecast", "--json").json["points"]
     with closing(sqlite3.connect(rig.db)) as connection, connection:

@@ -1,5 +1,5 @@
 // How a point's condition is shown, and the heading of the pages about one point.
-import { INDICATORS, RUNNING, VELOCITY, digits, inChosenUnit, label, localTime, shown, spoken, unitOf } from "./format.js";
+import { INDICATORS, RUNNING, VELOCITY, WORDS, digits, inChosenUnit, label, localTime, shown, spoken, unitOf } from "./format.js";
 import { $, address, api, element, fill, setText } from "./page.js";
 
 const CONDITIONS = {
@@ -35,7 +35,7 @@ export function level(point) {
 export function caveat(point) {
   if (point.time === null) return "No reading yet.";
   if (point.stale) return `Stale: the last reading is ${spoken(Math.round(point.age_s))} old.`;
-  if (point.unconfirmed) return "The last reading is over a limit. Measure again to confirm it.";
+  if (point.unconfirmed) return WORDS.unconfirmed;
   return { flat: "The signal is flat.", railed: "The input is stuck.", stopped: "The machine is at rest." }[point.quality];
 }
 

@@ -2,12 +2,10 @@
 const MM_PER_INCH = 25.4;
 
 export const VELOCITY = "velocity_rms_mm_s";
-export const INDICATORS = {
-  [VELOCITY]: "Velocity RMS",
-  accel_rms_g: "Acceleration RMS",
-  accel_peak_g: "Peak acceleration",
-  kurtosis: "Kurtosis",
-};
+export const WORDS = JSON.parse(document.body.dataset.words);
+export const INDICATORS = Object.fromEntries(
+  Object.entries(WORDS.indicators).map(([name, [label]]) => [name, label[0].toUpperCase() + label.slice(1)]),
+);
 export const RUNNING = ["ok", "short", "clipped"];
 
 export const preferences = {
@@ -16,7 +14,7 @@ export const preferences = {
 };
 
 export const unitOf = (indicator) =>
-  indicator === VELOCITY ? preferences.unit : indicator === "kurtosis" ? "" : "g";
+  indicator === VELOCITY ? preferences.unit : WORDS.indicators[indicator][1];
 
 /** From the stored unit to the chosen one. */
 export const shown = (indicator, value) =>

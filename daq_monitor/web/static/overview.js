@@ -1,13 +1,12 @@
 // One tile for each point, worst first.
 import { NO_CONNECTION, badge, caveat, level, mainIndicator, standing } from "./condition.js";
-import { inChosenUnit, label, shown } from "./format.js";
+import { WORDS, inChosenUnit, label, shown } from "./format.js";
 import { $, address, api, csvAddress, element, fill, live, setText } from "./page.js";
 import { series } from "./series.js";
 
 const SPARK_MS = 24 * 3600_000;
 const SPARKS_PER_ROUND = 6;
 const SPARK_FRESH_MS = 5000;
-const PARTS = { outer: "outer race", inner: "inner race", ball: "ball", cage: "cage" };
 const sparks = new Map();
 const tiles = new Map();
 let points = [];
@@ -43,7 +42,7 @@ function tile(point, connected) {
   if (!tiles.has(name)) tiles.set(name, element("a", { href: address("/point", { point: name }) }));
   const untrusted = !connected || point.stale || ["flat", "railed"].includes(point.quality);
   const [value, unit] = level(point);
-  const suspect = PARTS[point.diagnosis?.defect];
+  const suspect = WORDS.parts[point.diagnosis?.defect];
   const node = tiles.get(name);
   node.className = `card tile ${connected ? point.condition : "stale"}${untrusted ? " untrusted" : ""}`;
   fill(node, [

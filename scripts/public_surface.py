@@ -77,7 +77,7 @@ def commands(command, path="command"):
 def keys(annotation, path="key "):
     if inspect.isclass(annotation) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
-            yield path + name
+            yield path + (field.alias or name)
             yield from keys(field.annotation, f"{path}{name}.")
     else:
         for inner in get_args(annotation):

@@ -35,7 +35,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_configuration_key_is_explained():
-    keys = {key for section in Section.__subclasses__() for key in section.model_fields}
+    keys = {key for section in Section.__subclasses__() for key in section.known_keys()}
     named = " ".join(re.findall(r"`([^`\n]+)`", PAGES[ROOT / "docs" / "configuration.md"]))
     assert "sample_rate_hz" in keys
     assert keys <= set(re.findall(r"\w+", named))

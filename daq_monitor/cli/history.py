@@ -22,7 +22,7 @@ from daq_monitor.cli.output import (
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import INDICATORS, VELOCITY
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, event_kinds_named
+from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, event_kinds_named, with_site
 from daq_monitor.model.times import iso, local, parse_duration_s
 
 if TYPE_CHECKING:
@@ -85,10 +85,10 @@ def _readings(
     if as_json:
         print_json_array(r.to_json() | {"site": p.site} if fleet else r.to_json() for r, p in found)
     elif as_csv:
-        header = (*READING_FIELDS, "site") if fleet else READING_FIELDS
-        print_csv(header, ((iso(r.time_ms), *r[1:], p.site)[: len(header)] for r, p in found))
+        header = with_site(READING_FIELDS, fleet)
+        print_csv(header, ((iso(r.time_ms), *r[1:8], *[p.site] * fleet, *r[8:]) for r, p in found))
     else:
-        titles = ("time", "point", *COLUMN_TITLES.values(), "zone", "quality")
+        titles = ("time", "point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state")
         print_table(titles, ((local(r.time_ms), p.label, *r[2:]) for r, p in found))
 
 
@@ -109,8 +109,8 @@ def _summaries(
     if as_json:
         print_json_array(summary.to_json("mean") for summary in found)
     elif as_csv:
-        header = (*SUMMARY_FIELDS, "site") if any(p.site for p in points) else SUMMARY_FIELDS
-        print_csv(header, (summary.to_json("mean").values() for summary in found))
+        header = with_site(SUMMARY_FIELDS, any(point.site for point in points))
+        print_csv(header, (map(summary.to_json("mean").get, header) for summary in found))
     else:
         titles = ("time", "point", "count", "min mm/s", "mean mm/s", "max mm/s")
         rows = (

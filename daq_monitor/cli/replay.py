@@ -203,8 +203,7 @@ def _overall(delivery: Delivery) -> Json:
             f"{delivery.settings.name}: {levels[1]:,.0f} g RMS is more than a machine can take. "
             "Check --unit, and give --scale if the samples are raw counts."
         )
-    named: Json = dict(zip(map(str, INDICATORS), levels, strict=True))
-    return named | {"zone": limits.zone(levels[0])}
+    return {**dict(zip(INDICATORS, levels, strict=True)), "zone": limits.zone(levels[0])}  # type: ignore[dict-item]
 
 
 def _show(results: list[Json], as_json: bool, as_csv: bool) -> None:

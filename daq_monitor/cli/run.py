@@ -93,7 +93,7 @@ def check(
         print_json({"sample_rate_hz": trial.rate_hz, "points": points})
     else:
         say(f"{config_file} is valid. The source gives {trial.rate_hz:.8g} samples a second.")
-        header = ("point", *COLUMN_TITLES.values(), "zone", "quality", "zones by")
+        header = ("point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state", "zones by")
         print_table(header, ((*reading[1:], basis) for reading, basis in trial.readings))
     if faulty := [r for r, _ in trial.readings if r.quality in ("flat", "railed", "settling")]:
         names = ", ".join(f"{reading.point} ({reading.quality})" for reading in faulty)

@@ -88,8 +88,9 @@ def _verdict(found: Sequence[PointStatus], healths: Sequence[Health]) -> tuple[i
 
 
 def _print_csv(found: Sequence[PointStatus]) -> None:
-    plain = (*READING_FIELDS, "site", "condition", "age_s", "zone_basis")
+    plain = (*READING_FIELDS[:8], "site", "condition", "age_s", "zone_basis")
     quantiles = ("p10", "p50", "p90")
+    later = READING_FIELDS[8:]
     rows = []
     for each in found:
         fields, hours = (
@@ -97,8 +98,15 @@ def _print_csv(found: Sequence[PointStatus]) -> None:
             asdict(each.forecast.hours_to_limit) if each.forecast else {},
         )
         kinds = " ".join(event.kind for event in each.standing)
-        rows.append([*(fields[key] for key in plain), kinds, *map(hours.get, quantiles)])
-    print_csv((*plain, "standing", *(f"hours_to_limit_{q}" for q in quantiles)), rows)
+        rows.append(
+            [
+                *(fields[key] for key in plain),
+                kinds,
+                *map(hours.get, quantiles),
+                *map(fields.get, later),
+            ]
+        )
+    print_csv((*plain, "standing", *(f"hours_to_limit_{q}" for q in quantiles), *later), rows)
 
 
 def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Health]) -> None:

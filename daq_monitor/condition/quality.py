@@ -86,7 +86,7 @@ class Rest:
     running_g: float = 0.0
 
     def judge(self, reading: Reading, settings: PointSettings) -> Reading:
-        time_ms, point, velocity, accel, peak, kurtosis, _, quality = reading
+        time_ms, point, velocity, accel, peak, kurtosis, _, quality, *more = reading
         if quality in TRUSTED:
             if self._at_rest(velocity, accel, settings):
                 quality = "stopped"
@@ -95,7 +95,7 @@ class Rest:
         zone = (
             None if velocity is None or quality not in RUNNING else settings.limits.zone(velocity)
         )
-        return Reading(time_ms, point, velocity, accel, peak, kurtosis, zone, quality)
+        return Reading(time_ms, point, velocity, accel, peak, kurtosis, zone, quality, *more)  # type: ignore[arg-type]
 
     def _at_rest(
         self, velocity_mm_s: float | None, accel_g: float | None, settings: PointSettings

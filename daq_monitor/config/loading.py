@@ -12,10 +12,11 @@ from daq_monitor.config.document import LARGEST_BYTES, Document, Location
 from daq_monitor.config.schema import ConfigFile, PointConfig
 from daq_monitor.config.secrets import Secrets
 from daq_monitor.model.bearings import DefectOrders, bearing_named
+from daq_monitor.model.codec import from_json
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.records import Json
-from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.settings import Costs, OperatingState, PointSettings, SpeedSource
 from daq_monitor.model.zones import (
     ISO_BAND_HZ,
     MACHINE_CLASSES,
@@ -109,6 +110,9 @@ def _check_points(file: ConfigFile) -> None:
         earlier = file.points[:index]
         if any(other.name == point.name for other in earlier):
             raise _Wrong(("points", index, "name"), f"Two points are named {point.name!r}.")
+        if point.speed and point.speed.mqtt and not file.mqtt:
+            message = "It needs the `mqtt` section, which names the broker."
+            raise _Wrong(("points", index, "speed", "mqtt"), message)
         if not on_ni:
             continue
         for key in ("channel", "sensitivity_mv_per_g"):
@@ -145,6 +149,14 @@ def _settings(point: PointConfig, index: int, folder: Path) -> PointSettings:
         band_hz=point.band_hz or (SLOW_ISO_BAND_HZ if slow else ISO_BAND_HZ),
         defect_orders=astuple(orders) if orders else None,
         curve=_curve(folder / point.curve, index) if point.curve else None,
+        speed=from_json(SpeedSource, point.speed.model_dump(by_alias=True))
+        if point.speed
+        else None,
+        states=tuple(
+            OperatingState(each.name, each.rpm, each.limits_mm_s and ZoneLimits(*each.limits_mm_s))
+            for each in point.states
+        ),
+        costs=Costs(point.costs.planned, point.costs.failure) if point.costs else None,
     )
 
 

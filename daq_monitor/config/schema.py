@@ -2,6 +2,7 @@
 
 import socket
 from difflib import get_close_matches
+from itertools import combinations, pairwise
 from typing import Annotated, Any, Literal, Self
 from unicodedata import normalize
 
@@ -41,16 +42,21 @@ OtherIndicator = Literal["accel_rms_g", "accel_peak_g", "kurtosis"]
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, hide_input_in_errors=True)
 
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
+        known = cls.known_keys()
         for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
+            if key not in known:
                 text = str(key)[:80]
-                close = get_close_matches(text.lower(), cls.model_fields, n=1, cutoff=0.5)
-                starts = [name for name in cls.model_fields if name.startswith(text.lower())]
+                close = get_close_matches(text.lower(), known, n=1, cutoff=0.5)
+                starts = [name for name in known if name.startswith(text.lower())]
                 nearest = starts or close
-                keys = ", ".join(cls.model_fields)
+                keys = ", ".join(known)
                 hint = f"Did you mean {nearest[0]}?" if nearest else f"The keys here are {keys}."
                 context = {"key": text, "hint": hint}
                 raise PydanticCustomError("unknown_key", "Unknown key. {hint}", context)
@@ -99,12 +105,66 @@ class Simulated(Section):
     healthy_mm_s: Positive | None = None
 
 
+def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
+    if any(low >= high for low, high in pairwise(values)):
+        if len(values) == 3:
+            raise ValueError("The three limits must rise, as in [0.71, 1.8, 4.5].")
+        raise ValueError("The range must rise, as in [600, 1800].")
+    return values
+
+
+Limits = Annotated[tuple[Positive, Positive, Positive], AfterValidator(_rising)]
+
+
+class DriveConfig(Section):
+    host: Text
+    port: Annotated[Port, Field(ge=1)] = 502
+    address: Port = Field(alias="register")
+    scale: Positive = 1
+
+
+class SpeedConfig(Section):
+    tach: Text | None = None
+    pulses_per_turn: Positive = 1
+    mqtt: Text | None = None
+    modbus: DriveConfig | None = None
+    rpm_range: Annotated[tuple[Positive, Positive], AfterValidator(_rising)] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (
+            sum(each is not None for each in (self.tach, self.mqtt, self.modbus, self.rpm_range))
+            != 1
+        ):
+            raise ValueError("Give one of tach, mqtt, modbus and rpm_range.")
+        if self.pulses_per_turn != 1 and self.tach is None:
+            raise ValueError("pulses_per_turn goes with tach.")
+        return self
+
+
+class StateConfig(Section):
+    name: Name
+    rpm: Annotated[tuple[NotNegative, Positive], AfterValidator(_rising)] | None = None
+    limits_mm_s: Limits | None = None
+
+
+class CostsConfig(Section):
+    planned: Positive
+    failure: Positive
+
+    @model_validator(mode="after")
+    def _failure_costs_more(self) -> Self:
+        if self.failure <= self.planned:
+            raise ValueError("failure is the whole cost of one, so it must be above planned.")
+        return self
+
+
 class PointConfig(Section):
     name: Name
     channel: Text | None = None
     sensitivity_mv_per_g: Annotated[_Number, Field(ge=0.01, le=100_000)] | None = None
     machine_class: Annotated[str, AfterValidator(machine_class_named)] | None = None
-    limits_mm_s: tuple[Positive, Positive, Positive] | None = None
+    limits_mm_s: Limits | None = None
     band_hz: Annotated[tuple[Positive, Positive], AfterValidator(checked_band)] | None = None
     shaft_rpm: Positive | None = None
     bearing: Text | None = None
@@ -120,14 +180,20 @@ class PointConfig(Section):
     lead_time_h: NotNegative = 168
     mttr_h: NotNegative = 0.783
     curve: Text | None = None
+    speed: SpeedConfig | None = None
+    states: Annotated[list[StateConfig], Field(max_length=16)] = []
+    costs: CostsConfig | None = None
     simulate: Simulated = Simulated()
 
-    @field_validator("limits_mm_s")
+    @field_validator("states")
     @classmethod
-    def _rising(cls, limits: tuple[float, float, float] | None) -> Any:
-        if limits and not limits[0] < limits[1] < limits[2]:
-            raise ValueError("The three limits must rise, as in [0.71, 1.8, 4.5].")
-        return limits
+    def _distinct(cls, states: list[StateConfig]) -> list[StateConfig]:
+        for a, b in combinations(states, 2):
+            if a.name == b.name:
+                raise ValueError(f"Two states are named {a.name!r}.")
+            if a.rpm and b.rpm and max(a.rpm[0], b.rpm[0]) < min(a.rpm[1], b.rpm[1]):
+                raise ValueError(f"The speeds of {a.name!r} and {b.name!r} overlap.")
+        return states
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

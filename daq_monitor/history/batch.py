@@ -15,7 +15,8 @@ from daq_monitor.model.records import Event, Json, Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import now_ms
 
-_PLACE = text("INSERT INTO placements VALUES (:id, :fingerprint, :start_ms) ON CONFLICT DO NOTHING")
+_PLACE = text("""INSERT INTO placements (point_id, fingerprint, start_ms)
+    VALUES (:id, :fingerprint, :start_ms) ON CONFLICT DO NOTHING""")
 
 
 @dataclass(slots=True)

@@ -15,7 +15,7 @@ Positions = dict[str, int]
 """By stream: "events" and "forecasts" hold a row's id, and a span's key a reading's time."""
 
 _SAVE = text(
-    """INSERT INTO cursors VALUES (:output, :stream, :position)
+    """INSERT INTO cursors (output, stream, position) VALUES (:output, :stream, :position)
     ON CONFLICT (output, stream) DO UPDATE SET position = excluded.position"""
 )
 

@@ -8,21 +8,19 @@ from contextlib import closing, contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, make_url, text
+from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, event, make_url
 from sqlalchemy import exc as sql_errors
 
-from daq_monitor.history.schema import REVISIONS
+from daq_monitor.history import formats
+from daq_monitor.history.locks import service_is_running
 from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError, missing_extra
 
 Access = Literal["read", "write", "create"]
 
-_APPLICATION_ID = int.from_bytes(b"DAQM")
-_MIGRATION_LOCK = _APPLICATION_ID
 # A year's file takes too long to check in full at every start. `backup` checks all of it.
 _CHECK_FOR_S = 3.0
-_FLEET_VERSION_TABLE = "daq_monitor_version"
 _TO_JSON = partial(json.dumps, allow_nan=False, separators=(",", ":"))
 
 
@@ -99,42 +97,35 @@ class Database:
 
     def _bring_up_to_date(self, access: Access) -> None:
         with self.reading() as connection:
-            revision = self._revision(connection)
+            revision = formats.revision_of(connection, self.name)
         if revision is None and access != "create":
             raise InputError(f"{self.name} holds no history yet.")
-        if revision != REVISIONS[-1]:
-            with self.writing() as connection:
-                self._migrate(connection)
+        if formats.is_behind(revision):
+            self._migrate(access)
         if access == "create" and not self.is_fleet:
             with self._explained(), self._engine.connect() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
 
-    def _revision(self, connection: Connection) -> str | None:
-        if self.is_fleet:
-            table, exists = _FLEET_VERSION_TABLE, "SELECT to_regclass(:table)"
+    def _migrate(self, access: Access) -> None:
+        """Reading changes nothing: it may be a backup, or be in an older service's hands."""
+        if access == "read":
+            with self.reading() as connection:
+                views = formats.stand_ins(connection)
+
+            def add_views(driver: Any, _: object) -> None:
+                (driver.execute if self.is_fleet else driver.executescript)(views)
+                driver.commit()
+
+            self._engine.dispose()
+            event.listen(self._engine, "connect", add_views)
+        elif self.path and self.path.stat().st_size and service_is_running(self.path):
+            raise MonitorError(
+                f"A service of an earlier release is running on {self.name}. "
+                "Restart it with this release, which upgrades the history."
+            )
         else:
-            table, exists = "alembic_version", "SELECT name FROM sqlite_master WHERE name = :table"
-        if connection.scalar(text(exists), {"table": table}) is None:
-            return None
-        return _known(connection.scalar(text(f"SELECT version_num FROM {table}")), self.name)
-
-    def _migrate(self, connection: Connection) -> None:
-        from alembic import command
-        from alembic.config import Config
-
-        config = Config(attributes={"connection": connection})
-        config.set_main_option("script_location", "daq_monitor.history:migrations")
-        if self.is_fleet:
-            lock_fleet_schema(connection)
-            config.attributes["version_table"] = _FLEET_VERSION_TABLE
-        else:
-            connection.exec_driver_sql(f"PRAGMA application_id = {_APPLICATION_ID}")
-        command.upgrade(config, "head")
-
-
-def lock_fleet_schema(connection: Connection) -> None:
-    """Services that start together take turns at creating tables."""
-    connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
+            with self.writing() as connection:
+                formats.migrate(connection, self.name)
 
 
 def locate(where: str | PathLike[str]) -> Path | URL:
@@ -196,15 +187,6 @@ def _damaged(name: str, cause: str) -> InputError:
     )
 
 
-def _known(revision: str | None, name: str) -> str | None:
-    if revision is not None and revision not in REVISIONS:
-        raise InputError(
-            f"{name} was written by a newer release of daq-monitor (format {revision!r}). "
-            "It was left untouched: upgrade daq-monitor to open it."
-        )
-    return revision
-
-
 def _vet_file(path: Path, access: Access) -> None:
     """Look through a read-only connection first, so that a refused file is never changed."""
     if not path.exists():
@@ -221,13 +203,13 @@ def _vet_file(path: Path, access: Access) -> None:
         with closing(connect_file(path, "ro")) as connection:
             if not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
                 return
-            if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            if connection.execute("PRAGMA application_id").fetchone()[0] != formats.APPLICATION_ID:
                 raise InputError(
                     f"{path} is another program's database, not a daq-monitor history. "
                     "It was left untouched: name another file."
                 )
             for (revision,) in connection.execute("SELECT version_num FROM alembic_version"):
-                _known(revision, str(path))
+                formats.refuse_newer(revision, str(path))
             if access == "create":
                 check_pages(connection, str(path), _CHECK_FOR_S)
     except sqlite3.Error as error:

@@ -11,9 +11,10 @@ from typing import Any
 from sqlalchemy import Connection, func, select, text
 
 from daq_monitor.history.cursors import Backlog, Positions, backlogs, unsent_readings
-from daq_monitor.history.database import Database, lock_fleet_schema
+from daq_monitor.history.database import Database
 from daq_monitor.history.events import insert_event_rows, standing_events, store_events
 from daq_monitor.history.forecasts import insert_forecast_rows
+from daq_monitor.history.formats import lock_fleet_schema
 from daq_monitor.history.points import Point, all_points, point_ids, save_document, save_point
 from daq_monitor.history.readings import Stretch, store_readings
 from daq_monitor.history.schema import documents, event_log, forecast_log, spans

@@ -34,6 +34,7 @@ def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, A
         "p10_h": hours.p10,
         "p50_h": hours.p50,
         "p90_h": hours.p90,
+        **dict.fromkeys(("life_p10_h", "life_p50_h", "life_p90_h", "life_left_by")),
     }
 
 

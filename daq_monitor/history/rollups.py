@@ -9,7 +9,7 @@ from sqlalchemy import Connection, text
 
 from daq_monitor.history.points import Point
 from daq_monitor.history.schema import ZONE_COUNTS
-from daq_monitor.model.indicators import INDICATORS, Indicator
+from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import QUALITIES, READING_FIELDS, RUNNING, Json, Quality
 from daq_monitor.model.times import iso
@@ -17,11 +17,16 @@ from daq_monitor.model.units import HOUR_MS
 from daq_monitor.model.zones import ZONES, Zone
 
 STEPS_S = (3600, 60)
+_SPEED = "speed_rpm"
+_PARTS = ("min", "mean", "max")
+# In the order of their release, since a CSV column keeps its place.
 SUMMARY_FIELDS = (
-    *READING_FIELDS,
+    *READING_FIELDS[:8],
     "step_s",
     "count",
-    *(f"{indicator}_{part}" for indicator in INDICATORS for part in ("min", "mean", "max")),
+    *(f"{indicator}_{part}" for indicator in INDICATORS for part in _PARTS),
+    *READING_FIELDS[8:],
+    *(f"{_SPEED}_{part}" for part in _PARTS),
 )
 
 # Levels are summarised over running readings only: a settling sensor reads as huge vibration.
@@ -34,7 +39,7 @@ _COUNTS = {
 }
 _OF_SECONDS = _COUNTS | {
     f"{indicator}_{part}": f"{function}({indicator}) {_RUNNING}"
-    for indicator in INDICATORS
+    for indicator in (*INDICATORS, _SPEED)
     for part, function in (("n", "count"), ("min", "min"), ("sum", "sum"), ("max", "max"))
 }
 
@@ -112,8 +117,8 @@ class Summary:
         """None when the sensor gave nothing that can be trusted."""
         return "ok" if self.totals["running"] else "stopped" if self.totals["stopped"] else None
 
-    def levels(self, indicator: Indicator) -> dict[str, float | None]:
-        count = int(self.totals[f"{indicator}_n"])
+    def levels(self, indicator: str) -> dict[str, float | None]:
+        count = int(self.totals[f"{indicator}_n"] or 0)
         return {
             "min": self.totals[f"{indicator}_min"],
             "mean": self.totals[f"{indicator}_sum"] / count if count else None,
@@ -122,13 +127,14 @@ class Summary:
 
     def to_json(self, headline: str) -> Json:
         """Shaped like a reading whose indicators are the `headline` ("mean" or "max")."""
-        levels = {indicator: self.levels(indicator) for indicator in INDICATORS}
+        levels = {indicator: self.levels(indicator) for indicator in (*INDICATORS, _SPEED)}
         return {
             "time": iso(self.time_ms),
             "point": self.point.name,
             **{indicator: parts[headline] for indicator, parts in levels.items()},
             "zone": self.worst_zone,
             "quality": self.quality,
+            "operating_state": None,
             "step_s": self.step_s,
             "count": self.count,
             **{f"{i}_{part}": v for i, parts in levels.items() for part, v in parts.items()},

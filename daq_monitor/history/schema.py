@@ -19,7 +19,7 @@ from sqlalchemy import (
 
 from daq_monitor.model.indicators import INDICATORS
 
-REVISIONS = ("0001",)
+REVISIONS = ("0001", "0002")
 """Every revision this release can open, oldest first."""
 
 ZONE_COUNTS = ("in_a", "in_b", "in_c", "in_d")
@@ -68,6 +68,8 @@ seconds = Table(
     *(Column(indicator, Double) for indicator in INDICATORS),
     Column("zone", SmallInteger),
     Column("quality", SmallInteger, nullable=False),
+    Column("speed_rpm", Double),
+    Column("operating_state", Text),
 )
 
 rollups = Table(
@@ -82,6 +84,8 @@ rollups = Table(
     ),
     *(Column(f"{indicator}_n", Integer, nullable=False) for indicator in INDICATORS),
     *(Column(f"{each}_{part}", Double) for each in INDICATORS for part in ("min", "sum", "max")),
+    Column("speed_rpm_n", Integer),
+    *(Column(f"speed_rpm_{part}", Double) for part in ("min", "sum", "max")),
 )
 
 # Rows are only ever added. An acknowledgement is an event that `refers_to` another one's key.
@@ -112,6 +116,8 @@ forecast_log = Table(
     Column("time_ms", BigInteger, nullable=False),
     Column("phase", Text, nullable=False),
     *(Column(name, Double) for name in ("level", "limit", "running_h", "p10_h", "p50_h", "p90_h")),
+    *(Column(f"life_{name}_h", Double) for name in ("p10", "p50", "p90")),
+    Column("life_left_by", Text),
 )
 
 # The newest of something: a point's estimator state, forecasts or diagnosis, a service's health.

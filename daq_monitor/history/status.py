@@ -14,9 +14,8 @@ from daq_monitor.history.readings import LIVE_SOURCES, Span, newest_readings, sp
 from daq_monitor.model.codec import from_json, to_json
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.health import Health
-from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import RUNNING, Event, EventKind, Json, Reading
+from daq_monitor.model.records import READING_FIELDS, RUNNING, Event, EventKind, Json, Reading
 
 # Worst first.
 Condition = Literal["alarm", "sensor", "stale", "warning", "settling", "stopped", "good"]
@@ -93,7 +92,7 @@ class PointStatus:
     def to_json(self) -> Json:
         judged = self.span or self.point.settings
         limits, forecast = judged.limits, self.forecast
-        empty = dict.fromkeys(("time", *INDICATORS, "zone", "quality"))
+        empty = dict.fromkeys(("time", *READING_FIELDS[2:]))
         brief = ("indicator", "level", "limit", "phase", "hours_to_limit", "reason")
         return {
             "point": self.point.name,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 
@@ -88,6 +88,8 @@ class Reading(NamedTuple):
     kurtosis: float | None
     zone: Zone | None
     quality: Quality
+    speed_rpm: float | None = None
+    operating_state: str | None = None
 
     @property
     def levels(self) -> tuple[float | None, ...]:
@@ -143,3 +145,9 @@ class Event:
             "acknowledged": None if self.acknowledged_ms is None else iso(self.acknowledged_ms),
             "rig_id": self.rig_id,
         }
+
+
+def with_site(columns: Sequence[str], fleet: bool) -> list[str]:
+    """A fleet's CSV has had `site` since before there was a speed, and a column keeps its place."""
+    at = columns.index("speed_rpm")
+    return [*columns[:at], *["site"] * fleet, *columns[at:]]

@@ -1,6 +1,6 @@
 """How one point is measured and judged. The history keeps these beside the readings."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Self
 
 from daq_monitor.model.errors import InputError
@@ -9,6 +9,42 @@ from daq_monitor.model.records import Json
 from daq_monitor.model.zones import ISO_BAND_HZ, MACHINE_CLASSES, SLOW_ISO_BAND_HZ, ZoneLimits
 
 LONGEST_NAME = 100
+
+
+@dataclass(frozen=True, slots=True)
+class DriveRegister:
+    host: str
+    register: int
+    port: int = 502
+    scale: float = 1.0
+    """rpm for each count."""
+
+
+@dataclass(frozen=True, slots=True)
+class SpeedSource:
+    """Where a point's shaft speed comes from: one of these."""
+
+    tach: str | None = None
+    pulses_per_turn: float = 1.0
+    mqtt: str | None = None
+    modbus: DriveRegister | None = None
+    rpm_range: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class OperatingState:
+    name: str
+    rpm: tuple[float, float] | None = None
+    """None for a state that an imported table names."""
+    limits: ZoneLimits | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Costs:
+    """Of one replacement, in any one currency."""
+
+    planned: float
+    failure: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,9 +71,25 @@ class PointSettings:
     lead_time_h: float = 168.0
     mttr_h: float = 0.783
     curve: Json | None = None
+    speed: SpeedSource | None = None
+    states: tuple[OperatingState, ...] = ()
+    costs: Costs | None = None
 
     def __post_init__(self) -> None:
         checked_name(self.name, "A point's name")
+
+    def state_at(self, speed_rpm: float) -> str | None:
+        """The first whose range holds the speed."""
+        return next(
+            (s.name for s in self.states if s.rpm and s.rpm[0] <= speed_rpm <= s.rpm[1]), None
+        )
+
+    def in_state(self, name: str | None) -> Self:
+        """With that operating state's own limits, if it has any."""
+        for state in self.states:
+            if state.name == name and state.limits:
+                return replace(self, machine_class=None, limits=state.limits, maintenance_mm_s=None)
+        return self
 
     @property
     def alert_limits(self) -> dict[Indicator, float]:
@@ -82,5 +134,8 @@ def checked_name(name: str, what: str) -> str:
 
 def _text(value: object) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{name} {item}" for name, item in value.items()) or "none"
+        given = (f"{name} {_text(item)}" for name, item in value.items() if item is not None)
+        return ", ".join(given) or "none"
+    if isinstance(value, tuple) and all(isinstance(item, dict) for item in value):
+        return " and ".join(map(_text, value)) or "none"
     return "none" if value is None else str(value)

@@ -59,7 +59,10 @@ class Trend:
             ]
             times = (rows["time_ms"] + shift_ms).tolist()
             qualities = map(QUALITIES.__getitem__, rows["quality"].tolist())
-            fields = zip(times, repeat(point), *levels, repeat(None), qualities)
+            speeds = _with_none(rows["speed_rpm"])
+            fields = zip(
+                times, repeat(point), *levels, repeat(None), qualities, speeds, repeat(None)
+            )
             yield from map(tuple.__new__, repeat(Reading), fields)  # skips a call for each row
 
 
@@ -118,7 +121,7 @@ def _column(table: Delimited, name: str) -> int | None:
 def _parsed(
     timeline: Timeline, indicators: dict[Indicator, IndicatorColumn], rows: Rows
 ) -> NDArray[np.void]:
-    fields = [("time_ms", "i8"), ("line", "u4"), ("quality", "u1")]
+    fields = [("time_ms", "i8"), ("line", "u4"), ("quality", "u1"), ("speed_rpm", "f8")]
     parsed = np.zeros(len(rows), fields + [(name, "f8") for name in indicators])
     parsed["time_ms"] = np.rint(timeline.seconds(rows) * 1000)
     parsed["line"] = rows.lines
@@ -132,6 +135,8 @@ def _parsed(
                 else "is too large to be a level"
             )
             raise rows.fault(row, column.index, problem)
+    speed = next((n for n, h in enumerate(rows.source.headings) if h.label == "speed_rpm"), None)
+    parsed["speed_rpm"] = np.nan if speed is None else np.abs(rows.numbers(speed))
     if (quality := _column(rows.source, "quality")) is not None:
         parsed["quality"] = _qualities(rows, quality)
     return parsed

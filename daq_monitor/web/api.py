@@ -18,7 +18,7 @@ from daq_monitor.journal.actions import maintain
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY, Indicator
-from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, EventKind
+from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, EventKind, with_site
 from daq_monitor.model.times import iso, now_ms
 from daq_monitor.offline.forecast import Question
 from daq_monitor.presentation.forecast_words import estimator_sentences, outlook, time_left
@@ -51,7 +51,13 @@ def points(
         }
         for status in found
     ]
-    return table(rows, form, "points", (*READING_FIELDS, "site", "condition", "time_left"), unit)
+    return table(
+        rows,
+        form,
+        "points",
+        (*READING_FIELDS[:8], "site", "condition", "time_left", *READING_FIELDS[8:]),
+        unit,
+    )
 
 
 @router.get("/readings", response_model=list[shapes.Reading])
@@ -75,9 +81,7 @@ def readings(
         ]
     rows.sort(key=lambda row: row["time"])
     fields = SUMMARY_FIELDS if any("step_s" in row for row in rows) else READING_FIELDS
-    return table(
-        rows, form, "readings", (*fields, "site") if served.database.is_fleet else fields, unit
-    )
+    return table(rows, form, "readings", with_site(fields, served.database.is_fleet), unit)
 
 
 @router.get("/events", response_model=list[shapes.Event])

@@ -32,6 +32,8 @@ class Levels(Open):
     kurtosis: float | None
     zone: Zone | None
     quality: Quality | None
+    speed_rpm: float | None
+    operating_state: str | None
 
 
 class Reading(Levels):

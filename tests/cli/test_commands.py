@@ -45,6 +45,8 @@ def test_history_as_json_csv_and_summaries(cli, load):
             "kurtosis": None,
             "zone": "B",
             "quality": "ok",
+            "speed_rpm": None,
+            "operating_state": None,
         }
     ]
     assert cli("history", "--csv").out.splitlines()[:2] == [

@@ -67,9 +67,9 @@ def test_the_view_agrees_with_the_library(database):
     store(database, readings)
     with closing(sqlite3.connect(database.path)) as connection:
         rows = connection.execute("SELECT * FROM readings ORDER BY time").fetchall()
-    assert rows == [(iso(each.time_ms), *each[1:]) for each in readings]
+    assert rows == [(iso(each.time_ms), *each[1:8]) for each in readings]
     with History.open(database.path) as history:
-        assert [row[1:8] for row in history.readings("p")] == [each[1:] for each in readings]
+        assert [row[1:8] for row in history.readings("p")] == [each[1:8] for each in readings]
 
 
 def test_the_public_reader(database, tmp_path):

@@ -1,28 +1,25 @@
 """What each release stored opens whole. The truth is the file itself, read with plain SQL."""
 
 import json
-import shutil
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from daq_monitor import History
 from daq_monitor.history.captures import Captures
+from daq_monitor.history.database import Database
 
-RELEASED = Path(__file__).resolve().parents[3] / "shared" / "data" / "released"
 VIEWS = ("readings", "readings_in_full", "summaries", "events", "forecasts")
 
 
-@pytest.fixture(params=sorted(RELEASED.glob("*/")) or [None], ids=lambda p: p and p.name)
-def original(request, shared, rig):
-    """Copies a release's folder into the rig's, and gives a function that queries the original."""
-    shutil.copytree(request.param, rig.folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    for folder in (rig.folder, *rig.folder.glob("*/")):
-        folder.chmod(0o755)
-    uri = f"{(request.param / 'history.db').as_uri()}?immutable=1"
+@pytest.fixture(params=["as it is", "migrated"])
+def original(request, released, rig):
+    """A function that queries the release's own file, of which the rig has a copy."""
+    if request.param == "migrated":
+        Database.open(rig.db, "write").close()
+    uri = f"{(released / 'history.db').as_uri()}?immutable=1"
     with closing(sqlite3.connect(uri, uri=True)) as connection:
         connection.row_factory = sqlite3.Row
         yield lambda query: [dict(row) for row in connection.execute(query)]
@@ -62,7 +59,6 @@ def test_stored_forecasts_read_the_same(original, cli):
 
 
 def test_every_view_gives_the_same_rows(original, cli, rig):
-    assert cli("status").code == 0
     for view in VIEWS:
         query = f"SELECT * FROM {view} ORDER BY 1, 2, 3"
         assert rig.sql(query) == original(query) != []

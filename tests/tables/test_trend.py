@@ -109,7 +109,16 @@ def test_units_are_converted(trend):
     [reading] = trend(
         "hours,Velocity (in/s RMS),Peak [m/s²],Excess kurtosis\n2,0.1,19.6133,0.5\n"
     ).readings("p", 5)
-    assert reading == (7_200_005, "p", pytest.approx(2.54), None, pytest.approx(2), 3.5, None, "ok")
+    assert reading[:8] == (
+        7_200_005,
+        "p",
+        pytest.approx(2.54),
+        None,
+        pytest.approx(2),
+        3.5,
+        None,
+        "ok",
+    )
 
 
 @pytest.mark.parametrize(

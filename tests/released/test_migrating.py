@@ -1,0 +1,78 @@
+"""A migration is all or nothing, and locks out only the releases that it must."""
+
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from daq_monitor.history import database, formats
+from daq_monitor.history.database import Database
+from daq_monitor.history.locks import as_the_service
+from daq_monitor.history.schema import REVISIONS
+from daq_monitor.model.errors import HistoryUnavailable
+
+KILLED_AT = """
+import os, sqlalchemy
+left = [{}]
+@sqlalchemy.event.listens_for(sqlalchemy.Engine, "after_cursor_execute")
+def die(_connection, _cursor, statement, *_):
+    left[0] -= statement.lstrip().startswith(("ALTER", "CREATE", "UPDATE format"))
+    if not left[0]:
+        os.kill(os.getpid(), 9)
+"""
+
+
+def dump(path):
+    with closing(sqlite3.connect(path)) as connection:
+        return list(connection.iterdump())
+
+
+def revision(path):
+    with Database.open(path) as opened, opened.reading() as connection:
+        return formats.revision_of(connection, "")
+
+
+@pytest.mark.parametrize("statements", [2, 9, 15])
+def test_a_kill_in_mid_migration_changes_nothing(released, rig, statements):
+    before = dump(rig.db)
+    assert rig.start(prelude=KILLED_AT.format(statements)).wait() == -9
+    assert dump(rig.db) == before
+    Database.open(rig.db, "write").close()
+    assert revision(rig.db) == REVISIONS[-1]
+
+
+def test_a_full_disk_changes_nothing(released, rig, monkeypatch):
+    def connect_to_a_full_disk(*arguments):
+        connection = connect(*arguments)
+        connection.execute("PRAGMA max_page_count = 1")  # As many as the file has.
+        return connection
+
+    with closing(sqlite3.connect(rig.db)) as connection:
+        connection.execute("VACUUM")
+    before, connect = dump(rig.db), database.connect_file
+    monkeypatch.setattr(database, "connect_file", connect_to_a_full_disk)
+    with pytest.raises(HistoryUnavailable, match="disk is full"):
+        Database.open(rig.db, "write")
+    assert dump(rig.db) == before
+
+
+def test_a_file_is_read_but_not_migrated_under_an_older_service(released, rig, cli):
+    before = dump(rig.db)
+    with as_the_service(rig.db):
+        assert cli("status").code == cli("forecast").code == 0
+        refused = cli("maintenance", "drive-end")
+    assert (refused.code, "Restart it" in refused.err) == (1, True)
+    assert dump(rig.db) == before
+
+
+def test_a_later_migration_that_only_adds_does_not_lock_this_release_out(rig):
+    rig.configure()
+    rig.run("2s")
+    with closing(sqlite3.connect(rig.db)) as connection, connection:
+        for table in ("seconds", "rollups", "event_log", "forecast_log", "points", "spans"):
+            connection.execute(f"ALTER TABLE {table} ADD COLUMN later REAL")
+        for table in ("documents", "cursors", "placements"):
+            connection.execute(f"ALTER TABLE {table} ADD COLUMN later REAL")
+        connection.execute("UPDATE format_revision SET version_num = '9999'")
+    rig.run("2s")
+    assert (len(rig.readings()), revision(rig.db)) == (4, "9999")

@@ -203,7 +203,7 @@ def _overall(delivery: Delivery) -> Json:
             f"{delivery.settings.name}: {levels[1]:,.0f} g RMS is more than a machine can take. "
             "Check --unit, and give --scale if the samples are raw counts."
         )
-    return {**dict(zip(INDICATORS, levels, strict=True)), "zone": limits.zone(levels[0])}  # type: ignore[dict-item]
+    return dict(zip(INDICATORS, levels, strict=True)) | {"zone": limits.zone(levels[0])}
 
 
 def _show(results: list[Json], as_json: bool, as_csv: bool) -> None:
@@ -217,7 +217,7 @@ def _show(results: list[Json], as_json: bool, as_csv: bool) -> None:
         return print_csv(list(rows[0]), (row.values() for row in rows))
     titles = {
         "point": "point", "start": "start", "readings": "readings", "added": "added",
-        **COLUMN_TITLES, "zone": "zone", "zone_basis": "zones by",
+        **{str(name): title for name, title in COLUMN_TITLES.items()}, "zone": "zone", "zone_basis": "zones by",
     }  # fmt: skip
     shown = [key for key in titles if key in rows[0]]
     return print_table(

@@ -1,10 +1,11 @@
-"""Zone, alert, alarm and sensor events: each raised once, and cleared only when it is over."""
+"""Zone, alert and alarm events: each raised once, and cleared only when it is over."""
 
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from statistics import median
 
+from daq_monitor.condition.latch import Latch
 from daq_monitor.condition.standing import Subject
 from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator, amount
 from daq_monitor.model.records import RUNNING, Event, EventKind, EventState, Reading
@@ -12,59 +13,9 @@ from daq_monitor.model.running import CONTINUOUS_MS
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import ZONES, Zone
 
-_SWING_IS_A_FAULT_AFTER_S = 60
-_SENSOR_SOUND_AFTER_S = 5
-# Snapshots scatter far more than seconds do. Two low ones show little, unless they are far apart.
-_READINGS_TO_CLEAR = 10
-_FEWER_READINGS_CLEAR_AFTER_S = 3600
 # A level that moves by this factor within the off delay is coasting down or running up.
 _RAMP = 1.1
 _MOST_SECONDS_COMPARED = 600
-
-
-@dataclass(slots=True)
-class Latch:
-    """A condition with an on delay and an off delay.
-
-    Readings are `over`, clearly `under`, or between the two. Those between do not restart the on
-    delay until they have lasted an off delay, so a level that hovers on a limit does raise.
-    The first reading of a run counts for one second however far apart readings are, so a single
-    one never decides.
-    """
-
-    on_delay_s: float
-    off_delay_s: float
-    raised: bool = False
-    _towards_s: float = 0.0
-    _between_s: float = 0.0
-    _in_run: int = 0
-
-    @property
-    def progress(self) -> tuple[float, float, int]:
-        """Towards the next flip: the constructor's last arguments."""
-        return self._towards_s, self._between_s, self._in_run
-
-    def flips(self, over: bool, under: bool, step_s: float) -> bool:
-        if not (under if self.raised else over):
-            if self._towards_s:
-                self._between_s += step_s
-                if self.raised or under or self._between_s > self.off_delay_s:
-                    self._towards_s = 0.0
-                self._in_run = 0
-            return False
-        self._towards_s += step_s if self._in_run else min(step_s, 1.0)
-        self._between_s, self._in_run = 0.0, self._in_run + 1
-        if self._towards_s < self._delay_s() - 1e-6:
-            return False
-        self.raised, self._towards_s, self._in_run = not self.raised, 0.0, 0
-        return True
-
-    def _delay_s(self) -> float:
-        if not self.raised:
-            return self.on_delay_s
-        if self._in_run < min(self.off_delay_s, _READINGS_TO_CLEAR):
-            return max(self.off_delay_s, _FEWER_READINGS_CLEAR_AFTER_S)
-        return self.off_delay_s
 
 
 @dataclass(frozen=True, slots=True)
@@ -182,49 +133,3 @@ def _crossing(limit: _Limit, value: float, reading: Reading) -> Event:
         f"the {limit.kind} limit of {amount(limit.indicator, limit.level)}."
     )
     return Event(reading.time_ms, reading.point, limit.kind, state, message, limit.indicator)
-
-
-_SENSOR_FAULTS = {
-    "flat": "The signal is flat: the sensor is silent. Check its cable and its power.",
-    "railed": "The input is stuck at a rail. Look for an open or shorted cable or sensor.",
-    "non-finite": "The source delivers samples that are not finite numbers.",
-    "settling": "The signal keeps swinging slowly and does not settle. Check the connector.",
-    "clipped": "Peaks reach the input's range, so levels are lower bounds. "
-    "If the machine is sound, use a less sensitive sensor.",
-}
-
-
-class SensorAlarms:
-    """A fault of the measurement is its own event, apart from any fault of the machine."""
-
-    def __init__(self, settings: PointSettings, standing: Collection[Subject] = ()) -> None:
-        def latch(subject: str, on_delay_s: float) -> Latch:
-            return Latch(on_delay_s, _SENSOR_SOUND_AFTER_S, ("sensor", subject) in standing)
-
-        self._latches = {
-            "signal": (("flat", "railed"), latch("signal", 0)),
-            "swing": (("settling",), latch("swing", _SWING_IS_A_FAULT_AFTER_S)),
-            "range": (("clipped",), latch("range", settings.on_delay_s)),
-        }
-        self._quiet = False
-
-    def add(self, reading: Reading, step_s: float) -> list[Event]:
-        sound = reading.quality in ("ok", "short", "stopped")
-        if sound and self._quiet:
-            return []
-        events = []
-        for subject, (faults, latch) in self._latches.items():
-            faulty = reading.quality in faults
-            if latch.flips(faulty, sound or (not faulty and reading.quality in RUNNING), step_s):
-                events.append(_sensor_event(reading, subject, latch.raised))
-        self._quiet = sound and not any(latch.raised for _, latch in self._latches.values())
-        return events
-
-
-def _sensor_event(reading: Reading, subject: str, raised: bool) -> Event:
-    if not raised:
-        message = "Peaks are back in range." if subject == "range" else "The signal is sound again."
-        return Event(reading.time_ms, reading.point, "sensor", "cleared", message, subject)
-    non_finite = reading.quality == "railed" and not any(v is not None for v in reading.levels)
-    message = _SENSOR_FAULTS["non-finite" if non_finite else reading.quality]
-    return Event(reading.time_ms, reading.point, "sensor", "raised", message, subject)

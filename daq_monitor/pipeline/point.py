@@ -4,8 +4,9 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from daq_monitor.condition.alarms import LevelAlarms, SensorAlarms
+from daq_monitor.condition.alarms import LevelAlarms
 from daq_monitor.condition.baseline import ChangeDetector
+from daq_monitor.condition.sensor import SensorAlarms
 from daq_monitor.condition.standing import Standing, Subject
 from daq_monitor.model.forecast import Outcome
 from daq_monitor.model.records import RUNNING, Event, Reading

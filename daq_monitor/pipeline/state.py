@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from daq_monitor.condition.alarms import AlarmProgress
 from daq_monitor.condition.baseline import ChangeDetector
-from daq_monitor.condition.quality import FirstStart, Rest
+from daq_monitor.condition.rest import FirstStart, Rest
 from daq_monitor.model.running import CONTINUOUS_MS
 from daq_monitor.prognosis.point import Lives
 

@@ -50,8 +50,8 @@ def test_history_as_json_csv_and_summaries(cli, load):
         }
     ]
     assert cli("history", "--csv").out.splitlines()[:2] == [
-        "time,point,velocity_rms_mm_s,accel_rms_g,accel_peak_g,kurtosis,zone,quality",
-        "2026-01-01T00:00:00.000+00:00,p,0.5,,,,A,ok",
+        "time,point,velocity_rms_mm_s,accel_rms_g,accel_peak_g,kurtosis,zone,quality,speed_rpm,operating_state",
+        "2026-01-01T00:00:00.000+00:00,p,0.5,,,,A,ok,,",
     ]
     hours = list(csv.DictReader(io.StringIO(cli("history", "--every", "1h", "--csv").out)))
     assert [

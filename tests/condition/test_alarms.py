@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq_monitor.condition.alarms import LevelAlarms, SensorAlarms
+from daq_monitor.condition.alarms import LevelAlarms
+from daq_monitor.condition.sensor import SensorAlarms
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from daq_monitor import Meter
-from daq_monitor.condition.quality import Rest, SignalJudge
+from daq_monitor.condition.quality import SignalJudge
+from daq_monitor.condition.rest import Rest
 from daq_monitor.model.settings import PointSettings
 from tests.support.signals import tone_g
 

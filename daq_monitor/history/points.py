@@ -94,6 +94,12 @@ def document(connection: Connection, point: Point, kind: str) -> Json | None:
     return body
 
 
+def service_document(connection: Connection, kind: str, site: str = "") -> Json:
+    """Empty where there is none."""
+    query = select(documents.c.body).filter_by(site=site, point="", kind=kind)
+    return connection.scalar(query) or {}
+
+
 def documents_of_kind(connection: Connection, kind: str) -> dict[tuple[str | None, str], Json]:
     """By site and point name."""
     rows = connection.execute(select(documents).filter_by(kind=kind))

@@ -41,7 +41,7 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
                 notifier.test()
             except MonitorError as error:
                 raise MonitorError(f"{notifier.name}: {error}") from None
-    stream, readings = _first_settled_readings(config)
+    stream, readings = _first_settled_readings(config, where)
     return Trial(
         stream.rate_hz,
         [
@@ -54,8 +54,8 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
     )
 
 
-def _first_settled_readings(config: Config) -> tuple[Stream, list[Reading]]:
-    source = make_source(config, "check")
+def _first_settled_readings(config: Config, where: str | None) -> tuple[Stream, list[Reading]]:
+    source = make_source(config, "check", where)
     stream, readings = None, []
     with closing(source.blocks()) as blocks:
         for block in blocks:

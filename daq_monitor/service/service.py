@@ -60,7 +60,7 @@ class Service:
         self._running = True
         self._new_signal_at_s: dict[int, int] = {}
         with database.reading() as connection:
-            resumed = resume(connection, config, now_ms())
+            resumed = resume(connection, config, database.file("Run"), now_ms())
         self._first_batch = resumed.batch
 
         speed = None if file.source.kind == "ni" else file.source.speed
@@ -88,7 +88,7 @@ class Service:
     ) -> Iterator[Self]:
         """`where` and `source` stand in for the configuration's own."""
         path = history_file(config, where)
-        source = source or make_source(config)
+        source = source or make_source(config, "run", where)
         with Database.open(path, "create", wait_s=2) as database, as_the_service(path):
             yield cls(config, database, source, stop or threading.Event())
 

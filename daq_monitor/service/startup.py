@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from sqlalchemy import Connection
 
 from daq_monitor.config.loading import Config
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.events import last_event_id, standing_events
-from daq_monitor.history.points import Point, all_points, documents_of_kind
+from daq_monitor.history.points import Point, all_points, service_document
 from daq_monitor.history.readings import extents
 from daq_monitor.history.status import services
 from daq_monitor.journal.restore import checkpoint, restore
@@ -16,6 +17,7 @@ from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import spoken
 from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.service.task_names import task_owners
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +30,7 @@ class Resumed:
     batch: Batch
 
 
-def resume(connection: Connection, config: Config, now_ms: int) -> Resumed:
+def resume(connection: Connection, config: Config, history: Path, now_ms: int) -> Resumed:
     """Only reads, so that a locked database cannot delay acquisition."""
     configured = config.points
     out = Batch(points=[(settings, True) for settings in configured])
@@ -43,6 +45,8 @@ def resume(connection: Connection, config: Config, now_ms: int) -> Resumed:
 
     out.events.append(Event(time_ms, None, "service", None, "The service started."))
     _account_for_rig(connection, config, time_ms, out)
+    if config.file.source.grpc:
+        out.documents["", "tasks"] = {"owners": task_owners(config, history, connection)}
     pipelines = []
     for settings in configured:
         point = known.get(settings.name)
@@ -84,7 +88,7 @@ def _account_for_rig(connection: Connection, config: Config, time_ms: int, out: 
         "source.sample_rate_hz": file.source.sample_rate_hz,
         "retention_days": file.retention_days,
     }
-    before = documents_of_kind(connection, "rig").get((None, ""), now)
+    before = service_document(connection, "rig")
     if changes := [
         f"{key} from {before[key] or 'its default'} to {value or 'its default'}"
         for key, value in now.items()

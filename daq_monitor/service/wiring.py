@@ -1,6 +1,5 @@
 """From the configuration to a source and to outputs. Optional packages are imported only here."""
 
-import hashlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +14,7 @@ from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import INPUT_RANGE_MV
 from daq_monitor.outputs.forward import Forwarder
 from daq_monitor.outputs.output import Output
+from daq_monitor.service.task_names import Purpose, task_names
 from daq_monitor.sources.simulator import SimulatedBearing, Simulator
 from daq_monitor.sources.source import Source
 
@@ -34,7 +34,7 @@ def history_file(config: Config, where: str | None) -> Path:
     return path
 
 
-def make_source(config: Config, purpose: str = "run") -> Source:
+def make_source(config: Config, purpose: Purpose = "run", where: str | None = None) -> Source:
     source = config.file.source
     rate_hz = source.sample_rate_hz or DEFAULT_RATE_HZ
     if source.kind == "simulator":
@@ -48,10 +48,8 @@ def make_source(config: Config, purpose: str = "run") -> Source:
     channels = [
         NiChannel(p.name, p.channel or "", p.sensitivity_mv_per_g or 0) for p in config.points
     ]
-    # A restart finds its old session by this name, and no other service takes it for its own.
-    identity = f"{config.file.site} {Path(config.database).resolve()}"
-    task_name = f"daq-monitor-{purpose}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}"
-    return NiSource(channels, rate_hz, task_name, source.grpc, source.settle_s)
+    task_name, *earlier = task_names(config, history_file(config, where), purpose)
+    return NiSource(channels, rate_hz, task_name, source.grpc, source.settle_s, earlier)
 
 
 def _simulated(point: PointConfig, settings: PointSettings) -> SimulatedBearing:

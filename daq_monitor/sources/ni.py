@@ -1,7 +1,8 @@
 """The NI-9234 through `nidaqmx`: on this computer, or behind NI's gRPC Device Server."""
 
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +27,16 @@ _READ_TIMEOUT_S = 2.0
 _CALL_DEADLINE_S = 8.0
 _BRIEF_CALL_DEADLINE_S = _READ_TIMEOUT_S + 1
 
-_BAD_SETTING = {-200077: "does not support it", -200170: "has no such channel"}
+# A task that is in use is read several times in this long.
+_WATCH_S = 0.6
+
+_BAD_SETTING = {
+    -200077: "does not support it",
+    -200170: "has no such channel",
+    -200431: "cannot take this kind of measurement on that channel",
+    -200332: "cannot sample that fast",
+}
+_HELD = -50103
 _NO_SUCH_DEVICE = -200220
 _CAUSES = {
     **dict.fromkeys((-200279, -200361), "The device's buffer overran, and samples were lost"),
@@ -35,7 +45,7 @@ _CAUSES = {
         "The device was unplugged, or the connection to it was lost",
     ),
     -200284: "The device went silent, and a read timed out",
-    -50103: "Another task or program holds the device",
+    _HELD: "Another task or program holds the device",
     _NO_SUCH_DEVICE: "The device is not present",
 }
 
@@ -52,7 +62,11 @@ class NiChannel:
 
 
 class NiSource:
-    """All channels in one task. `task_name` must be the same after a restart, and no one else's."""
+    """All channels in one task.
+
+    A task on a gRPC server outlives a client that is killed, and the server lists none. So
+    `task_name` must be no one else's, and `earlier_names` are those we may have left behind.
+    """
 
     def __init__(
         self,
@@ -61,7 +75,9 @@ class NiSource:
         task_name: str,
         grpc_address: str | None = None,
         settle_s: float = 2.0,
+        earlier_names: Sequence[str] = (),
     ) -> None:
+        self._earlier_names, self._has_read = earlier_names, False
         self._channels, self._rate_hz, self._task_name = channels, rate_hz, task_name
         has_port = grpc_address is None or grpc_address.rpartition(":")[2].isdigit()
         self._grpc_address = grpc_address if has_port else f"{grpc_address}:{GRPC_PORT}"
@@ -69,8 +85,8 @@ class NiSource:
         self.ranges_g: tuple[float | None, ...] = tuple(each.range_g for each in channels)
 
     def blocks(self) -> Generator[Block, None, None]:
-        with self._route() as route, self._explained(route), self._task(route) as task:
-            rate_hz = self._configure(task)
+        with self._route() as route, self._explained(route), self._started(route) as started:
+            task, rate_hz = started
             reader = AnalogMultiChannelReader(task.in_stream)
             # Checking the shape costs several calls to the server on each read.
             reader.verify_array_shape = False
@@ -81,6 +97,7 @@ class NiSource:
                 count = reader.read_many_sample(buffer, size, timeout=_READ_TIMEOUT_S)
                 if count != size:
                     raise SourceLost(f"The device gave {count} samples where {size} were due.")
+                self._has_read = True
                 yield Block(buffer.astype(np.float32), rate_hz, received / rate_hz)
                 received += size
 
@@ -121,10 +138,42 @@ class NiSource:
             yield nidaqmx.GrpcSessionOptions(timed, self._task_name)
 
     @contextmanager
+    def _started(self, route: Any) -> Iterator[tuple[Any, float]]:
+        """The running task and its rate."""
+        with ExitStack() as stack:
+            task = stack.enter_context(self._task(route))
+            try:
+                rate_hz = self._configure(task)
+            except DaqError as error:
+                if error.error_code != _HELD or not self._cleared_leftovers(route):
+                    raise
+                stack.close()
+                task = stack.enter_context(self._task(route))
+                rate_hz = self._configure(task)
+            yield task, rate_hz
+
+    def _cleared_leftovers(self, route: Any) -> bool:
+        """The local driver needs none of this: it frees the tasks of a process that has ended."""
+        cleared = False
+        attach = nidaqmx.SessionInitializationBehavior.ATTACH_TO_SERVER_SESSION
+        for name in self._earlier_names if route else ():
+            options = nidaqmx.GrpcSessionOptions(
+                route.grpc_channel, name, initialization_behavior=attach
+            )
+            with suppress(nidaqmx.errors.Error):  # Most names have no task.
+                task = nidaqmx.Task(name, grpc_options=options)
+                if not _is_being_read(task):
+                    cleared |= not task._close_on_exit
+                    task.close()
+        return cleared
+
+    @contextmanager
     def _task(self, route: Any) -> Iterator[Any]:
         task = nidaqmx.Task(self._task_name, grpc_options=route)
-        # This is false when the server still had the session of a client that crashed.
+        # This is false when the server had a session of that name already.
         if not task._close_on_exit:
+            if _is_being_read(task):
+                raise SourceLost(f"Another daq-monitor is reading the device ({self._task_name}).")
             task.close()
             task = nidaqmx.Task(self._task_name, grpc_options=route)
         try:
@@ -144,14 +193,25 @@ class NiSource:
                 "`python -m nidaqmx installdriver`, or set source.grpc to a computer that has it."
             ) from None
         except RpcError as error:
-            raise SourceLost(
-                f"The gRPC Device Server at {self._grpc_address} does not answer "
-                f"({error.rpc_code.name})."
-            ) from error
+            raise self._server_failure(error.rpc_code) from error
         except DaqError as error:
+            if error.error_code in _BAD_SETTING:
+                raise _refusal("A channel, its sensitivity or sample_rate_hz", error) from error
             cause = _CAUSES.get(error.error_code) or _first_line(error)
             present = _devices_present(route) if error.error_code == _NO_SUCH_DEVICE else ""
             raise SourceLost(f"{cause} (NI error {error.error_code}).{present}") from error
+
+    def _server_failure(self, code: Any) -> MonitorError:
+        server = f"The gRPC Device Server at {self._grpc_address}"
+        if code == grpc.StatusCode.NOT_FOUND:
+            # A driver that was there a moment ago is being upgraded, and will be back.
+            return (SourceLost if self._has_read else MonitorError)(
+                f"{server} answers, but its computer has no NI-DAQmx driver (NOT_FOUND). "
+                "Install it there, and restart the server."
+            )
+        advice = " It listens only on its own loopback until server_config.json gives an address."
+        never_reached = code == grpc.StatusCode.UNAVAILABLE and not self._has_read
+        return SourceLost(f"{server} does not answer ({code.name}).{advice * never_reached}")
 
 
 class _Deadlines(grpc.UnaryUnaryClientInterceptor):  # type: ignore[misc]
@@ -170,10 +230,24 @@ def _blaming(setting: str) -> Iterator[None]:
     except DaqError as error:
         if error.error_code not in _BAD_SETTING:
             raise
-        details = " ".join(str(error).split())[:400]
-        raise InputError(
-            f"{setting}: the device {_BAD_SETTING[error.error_code]}. The driver says: {details}"
-        ) from error
+        raise _refusal(setting, error) from error
+
+
+def _refusal(setting: str, error: Any) -> InputError:
+    details = " ".join(str(error).split())[:400]
+    return InputError(
+        f"{setting}: the device {_BAD_SETTING[error.error_code]}. The driver says: {details}"
+    )
+
+
+def _is_being_read(task: Any) -> bool:
+    """A task that cannot say how far it has been read never started, or has overrun."""
+    try:
+        before = task.in_stream.curr_read_pos
+        time.sleep(_WATCH_S)
+        return bool(task.in_stream.curr_read_pos != before)
+    except nidaqmx.errors.Error:
+        return False
 
 
 def _first_line(error: Exception) -> str:

@@ -1,8 +1,12 @@
 """The real `nidaqmx` package, against the loopback stand-in."""
 
+import hashlib
+import time
+
 import numpy as np
 import pytest
 
+from tests.support.ni_stand_in import Input, Task
 from tests.support.rig import eventually
 from tests.support.signals import tone_g
 
@@ -31,7 +35,7 @@ def test_a_sensor_that_settles_slowly_raises_no_alarm(rig, device):
 
 
 def test_check_shows_each_channel_and_names_a_dead_one(rig, device, cli):
-    device.volts = lambda channel, time_s: 0.1 * tone_g(time_s, 1.0) + 9 * channel
+    device.volts = lambda channel, time_s: 0.1 * tone_g(time_s, 1.0) + 90 * channel * time_s
     rig.configure_ni(device, channels=2)
     outcome = cli("check", "-c", rig.config)
     assert outcome.code == 1
@@ -136,3 +140,80 @@ def test_the_session_of_a_killed_service_is_taken_over(rig, device):
     rig.run("2s")
     assert len(rig.readings()) == before + 2
     assert rig.events("gap", "raised") == []
+
+
+def leave_a_task(rig, device, *command):
+    killed = rig.spawn(*command, "-c", rig.config)
+    eventually(lambda: any(task.read for task in device.tasks.values()))
+    if command[0] == "run":
+        rig.more_readings(1)
+    killed.kill()
+    assert len(device.tasks) == 1
+
+
+@pytest.mark.parametrize("first", ["check", "run"])
+def test_a_task_left_under_another_name_is_cleared(rig, device, cli, first):
+    rig.configure_ni(device)
+    leave_a_task(rig, device, first)
+    moved = rig.folder / "moved"
+    moved.mkdir()
+    for file in rig.folder.glob("history.db*"):
+        file.rename(moved / file.name)
+    database = "moved/history.db" if first == "run" else "history.db"
+    rig.configure_ni(device, site="renamed", database=database)
+    assert cli("run", "-c", rig.config, "--duration", "1s").code == 0
+    assert cli("events", "--kind", "gap", "-c", rig.config).out.count("raised") == 0
+    assert device.tasks == {}
+
+
+def test_a_task_left_by_the_first_release_is_cleared_by_check_too(rig, device, cli):
+    rig.configure_ni(device)
+    owner = hashlib.sha256(f"rig {rig.db.resolve()}".encode()).hexdigest()[:8]
+    device.tasks[f"daq-monitor-run-{owner}"] = Task(started_s=time.monotonic())
+    assert cli("check", "-c", rig.config).code == 0
+    assert device.tasks == {}
+
+
+def test_no_task_of_another_program_or_of_a_living_service_is_cleared(rig, device, cli):
+    rig.configure_ni(device)
+    device.tasks["LabVIEW"] = Task(started_s=time.monotonic())
+    assert "holds the device" in cli("check", "-c", rig.config).err
+    assert device.tasks.pop("LabVIEW")
+    assert device.tasks == {}
+
+    service = rig.start()
+    rig.more_readings(1)
+    assert cli("backup", "copy.db").code == 0  # A copy remembers the living task's name.
+    for history in ("history.db", "copy.db"):
+        assert "holds the device" in cli("check", "-c", rig.config, "--db", history).err
+    rig.more_readings(1)
+    service.stop()
+    assert rig.events("gap") == []
+
+
+@pytest.mark.parametrize("code", [-200077, -200170, -200431, -200332])
+def test_no_configuration_error_is_retried(rig, device, cli, code):
+    rig.configure_ni(device)
+    device.error = code
+    outcome = cli("run", "-c", rig.config)
+    assert (outcome.code, len(device.attempts_s)) == (2, 1)
+    assert "cDAQ1Mod1/ai0" in outcome.err
+
+
+def test_a_far_computer_with_no_driver_or_a_closed_server_is_explained(rig, device, cli):
+    rig.configure_ni(device)
+    device.has_driver = False
+    for command in ("check", "run"):
+        outcome = cli(command, "-c", rig.config)
+        assert (outcome.code, "its computer has no NI-DAQmx driver" in outcome.err) == (1, True)
+    device.stop()
+    assert "only on its own loopback" in cli("check", "-c", rig.config).err
+
+
+def test_the_stand_in_rails_and_decays_to_its_floor_as_the_coupling_does():
+    volts = Input(1000).convert(np.zeros(8000), "cut")
+    assert volts[:200] == pytest.approx(5.1)
+    assert volts[[319, 639]] == pytest.approx(10 * np.exp([-1, -2]), rel=0.001)
+    assert np.sqrt(np.mean(volts[-2000:] ** 2)) == pytest.approx(50e-6, rel=0.1)
+    half_hertz = Input(1000).convert(np.sin(np.pi * np.arange(8000) / 1000))
+    assert half_hertz[-2000:].max() == pytest.approx(0.5**0.5, rel=0.01)

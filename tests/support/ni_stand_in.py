@@ -10,12 +10,33 @@ import grpc
 import numpy as np
 from nidaqmx._stubs import nidaqmx_pb2 as messages
 from nidaqmx._stubs import nidaqmx_pb2_grpc as service
+from scipy.signal import lfilter
 
 from tests.support.rig import free_port
 from tests.support.signals import tone_g
 
 RATES_HZ = [51200 / n for n in range(31, 0, -1)]
 ACCEL_G, MV_PER_G, CONTINUOUS = 10186, 12509, 10123
+ATTACH_ONLY = 2
+COUPLING_S, RAIL_V, FLOOR_V = 0.32, 5.1, 50e-6
+# From a sensor's bias to the current source's limit, and to ground.
+STEPS_V = {"cut": 10.0, "shorted": -10.0}
+
+
+class Input:
+    """One input: a capacitor in series, then the converter's own noise and its rails."""
+
+    def __init__(self, rate_hz, fault=None, seed=0):
+        self._keep = np.exp(-1 / (COUPLING_S * rate_hz))
+        self._charge = [-self._keep * STEPS_V.get(fault, 0)]
+        self._random = np.random.default_rng(seed)
+
+    def convert(self, volts, fault=None):
+        if fault:
+            volts = np.full_like(volts, STEPS_V[fault])
+        keep = self._keep
+        coupled, self._charge = lfilter([keep, -keep], [1, -keep], volts, zi=self._charge)
+        return np.clip(coupled + self._random.normal(0, FLOOR_V, len(volts)), -RAIL_V, RAIL_V)
 
 
 @dataclass
@@ -25,12 +46,14 @@ class Task:
     buffer: int = 0
     started_s: float | None = None
     read: int = 0
+    inputs: list = field(default_factory=list)
 
 
 class StandIn(service.NiDAQmxServicer):
     """`volts(channel, time_s)` is what the sensors put out: 100 mV/g of 1 mm/s by default.
 
     Set `error` to fail every use of the device with that code, and `frozen` to stop answering.
+    `cables[channel]` may be "cut" or "shorted". Without `has_driver`, only the server is there.
     """
 
     def __init__(self, modules=2):
@@ -39,6 +62,8 @@ class StandIn(service.NiDAQmxServicer):
         self.volts = lambda channel, time_s: 0.1 * tone_g(time_s, 1.0)
         self.error = None
         self.frozen = False
+        self.cables = {}
+        self.has_driver = True
         self.tasks = {}
         self.attempts_s = []
         self._closing = threading.Event()
@@ -85,7 +110,11 @@ class StandIn(service.NiDAQmxServicer):
 
     def CreateTask(self, request, context):
         self.attempts_s.append(time.monotonic())
+        if not self.has_driver:
+            context.abort(grpc.StatusCode.NOT_FOUND, "The library could not be loaded.")
         is_new = request.session_name not in self.tasks
+        if is_new and request.initialization_behavior == ATTACH_ONLY:
+            context.abort(grpc.StatusCode.FAILED_PRECONDITION, "There is no such session.")
         self.tasks.setdefault(request.session_name, Task())
         task = {"name": request.session_name}
         return messages.CreateTaskResponse(task=task, new_session_initialized=is_new)
@@ -112,7 +141,9 @@ class StandIn(service.NiDAQmxServicer):
 
     def CfgSampClkTiming(self, request, context):
         task = self._task(request, context)
-        if request.rate > RATES_HZ[-1] or request.sample_mode_raw != CONTINUOUS:
+        if request.rate > RATES_HZ[-1]:
+            self._refuse(context, -200332, "The sample rate is higher than the device supports.")
+        if request.sample_mode_raw != CONTINUOUS:
             self._refuse(context, -200077, "Requested value is not a supported value.")
         task.rate_hz = next(rate for rate in RATES_HZ if rate >= request.rate)
         task.buffer = request.samps_per_chan
@@ -125,8 +156,14 @@ class StandIn(service.NiDAQmxServicer):
         task = self._task(request, context)
         if any(other.started_s for other in self.tasks.values()):
             self._refuse(context, -50103, "The specified resource is reserved.")
+        task.inputs = [
+            Input(task.rate_hz, self.cables.get(n), n) for n in range(len(task.channels))
+        ]
         task.started_s = time.monotonic()
         return messages.StartTaskResponse()
+
+    def GetReadAttributeUInt64(self, request, context):
+        return messages.GetReadAttributeUInt64Response(value=self._task(request, context).read)
 
     def ReadAnalogF64(self, request, context):
         task, count = self._task(request, context), request.num_samps_per_chan
@@ -136,10 +173,11 @@ class StandIn(service.NiDAQmxServicer):
         time.sleep(max(0, wait_s))
         time_s = np.arange(task.read, task.read + count) / task.rate_hz
         task.read += count
-        samples_g = [
-            np.clip(self.volts(index, time_s), -5.1, 5.1) * 1000 / channel.sensitivity
-            for index, channel in enumerate(task.channels)
+        volts = [
+            each.convert(self.volts(index, time_s), self.cables.get(index))
+            for index, each in enumerate(task.inputs)
         ]
+        samples_g = [v * 1000 / c.sensitivity for v, c in zip(volts, task.channels, strict=True)]
         values = np.concatenate(samples_g).tolist()
         return messages.ReadAnalogF64Response(read_array=values, samps_per_chan_read=count)
 

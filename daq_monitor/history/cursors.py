@@ -1,6 +1,6 @@
 """How far each output has followed the history, and what it has still to send."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, select, text
@@ -38,6 +38,11 @@ def save_positions(connection: Connection, output: str, positions: Mapping[str, 
     if positions:
         rows = [{"output": output, "stream": s, "position": p} for s, p in positions.items()]
         connection.execute(_SAVE, rows)
+
+
+def forget_positions(connection: Connection, output: str, streams: Iterable[str]) -> None:
+    for stream in streams:
+        connection.execute(cursors.delete().filter_by(output=output, stream=stream))
 
 
 def backlogs(connection: Connection, positions: Positions, live_only: bool) -> list[Backlog]:

@@ -99,6 +99,10 @@ def live_events_after(connection: Connection, event_id: int, most: int) -> list[
     return _fetch(connection, query.order_by(event_log.c.id).limit(most))
 
 
+def events_keyed(connection: Connection, keys: Iterable[str]) -> list[Event]:
+    return _fetch(connection, _EVENTS.where(event_log.c.key.in_(keys)).order_by(event_log.c.id))
+
+
 def last_event_id(connection: Connection) -> int:
     return connection.scalar(select(func.max(event_log.c.id))) or 0
 

@@ -1,80 +1,138 @@
-"""Mail, webhooks and chat, through apprise. The event log and a cursor are the outbox."""
+"""Mail, webhooks and chat. The event log and a cursor are the outbox."""
 
 import hashlib
-import logging
-import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from contextvars import ContextVar
+from dataclasses import dataclass
 
-import apprise
+from apprise import NotifyType
 
 from daq_monitor.history.database import Database
-from daq_monitor.history.events import live_events_after
-from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError
+from daq_monitor.history.events import events_in, events_keyed, live_events_after, store_events
+from daq_monitor.model.errors import HistoryUnavailable, MonitorError
+from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event
-from daq_monitor.model.times import local
-from daq_monitor.outputs.output import Cursor
+from daq_monitor.model.times import local, now_ms
+from daq_monitor.model.units import DAY_MS
+from daq_monitor.outputs.letters import Letter, heading, letters_of
+from daq_monitor.outputs.output import Cursor, Shortfall
+from daq_monitor.outputs.recipients import Recipient, Undelivered, recipients_of
 
 _BURST = 5
 _MOST_EVENTS = 200
-_RETIRED = -1
-_causes: ContextVar[list[str]] = ContextVar("causes")
-_WORST_FIRST = ("alarm", "sensor", "gap", "alert", "maintenance_due", "change", "service")
+_RETRY_AFTER_S = (2, 5, 10, 20, 30, 60, 120, 300, 900, 3600, 21_600)
+# A try that may have arrived uses up this many, as does one that fails while others get through.
+_COSTLY_TRY = 3
+_GIVEN_UP_SHOWN_MS = DAY_MS
+# Room for the line between a title and its body, and for mark-up.
+_TITLE_MARGIN = 10
 
 
-class _Cause(logging.Handler):
-    """apprise tells why it failed only in its log, along with addresses, which are often secret."""
+@dataclass(frozen=True, slots=True)
+class Address:
+    """One recipient of one entry of `notify`."""
 
-    def emit(self, record: logging.LogRecord) -> None:
-        if status := re.search(r"error=(\d{3})\b", record.getMessage()):
-            _causes.get([]).append(f": the server answered {status[1]}")
-        elif "connection" in record.getMessage().lower():
-            _causes.get([]).append(": the connection failed or was turned down")
+    name: str
+    stream: str
+    recipient: Recipient
 
 
-logging.getLogger("apprise").propagate = False
-logging.getLogger("apprise").setLevel(logging.WARNING)
-logging.getLogger("apprise").addHandler(_Cause())
+def addresses_of(urls: Sequence[str]) -> list[Address]:
+    found = []
+    for index, url in enumerate(urls):
+        # Too short to recover the address from, and long enough to tell a few apart.
+        name, stream = f"notify[{index}]", hashlib.sha256(url.encode()).hexdigest()[:6]
+        first, *others = recipients_of(url, name)
+        found.append(Address(f"{name}, recipient 1" if others else name, stream, first))
+        found += [
+            Address(f"{name}, recipient {n}", f"{stream}.{n}", recipient)
+            for n, recipient in enumerate(others, 2)
+        ]
+    return found
+
+
+@dataclass(slots=True)
+class _Pending:
+    letter: Letter
+    tries: int = 0
+    due_s: float = 0.0
+    others_got_through: bool = False
 
 
 class Notifier:
-    """One address. Past the rate limit nothing is dropped: events wait, and go out together."""
+    """One recipient. Past the rate limit nothing is dropped: events wait, and go out together.
+
+    A letter that fails is put aside, so that it holds up no other. The cursor moves past it, and
+    keeps its events under `stream/key` with the tries they have had.
+    """
 
     every_s = 0.5
 
     def __init__(
         self,
         database: Database,
-        name: str,
-        url: str,
+        address: Address,
         site: str,
         per_hour: float,
         last_event_id: int,
         unstored: Callable[[], list[Event]],
-        all_urls: Sequence[str] = (),
+        all_addresses: Sequence[Address] = (),
     ) -> None:
-        self.name = name
+        self.name, self._stream, self._recipient = address.name, address.stream, address.recipient
         self._database, self._site, self._unstored = database, site, unstored
-        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))
-        if not self._apprise.add(url):
-            raise InputError(
-                f"{name} is not an address that apprise understands. "
-                "Write it like mailto://user:password@example.com or json://host/path."
-            )
-        self._cursor, self._stream = Cursor(database, "notify"), _stream(url)
-        # A new address takes over from any that are gone: it is often one of them, corrected.
-        known = {stream: at for stream, at in self._cursor.positions.items() if at != _RETIRED}
-        gone = known.keys() - set(map(_stream, (url, *all_urls)))
-        start = known.get(self._stream, min((known[each] for each in gone), default=last_event_id))
-        self._cursor.move(dict.fromkeys(gone, _RETIRED) | {self._stream: start})
-        self._sent_unstored: set[str] = set()
+        self._cursor = Cursor(database, "notify")
+        held = self._take_over({each.stream for each in all_addresses}, last_event_id)
+        with database.reading() as connection:
+            self._pending = [
+                _Pending(letter, max(held[event.key] for event in letter.events))
+                for letter in self._letters(events_keyed(connection, held.keys()))
+            ]
+            lately = events_in(connection, Period(now_ms() - _GIVEN_UP_SHOWN_MS), kinds=["service"])
+        self._given_up = [event for event in lately if event.subject == f"notify {self._stream}"]
+        self._unlogged: list[Event] = []
+        self._taken_unstored: set[str] = set(held)
+        self._last_failure = "A message is waiting to be tried again."
         self._per_s = per_hour / 3600
         self._allowance, self._allowance_at_s = float(_BURST), time.monotonic()
 
     def send(self) -> bool:
-        self._cursor.save()
+        try:
+            self._deliver_due()
+            more = self._take_new()
+            self._deliver_due()
+        finally:
+            self._remember()
+        if shortfall := self._shortfall():
+            raise Shortfall(shortfall)
+        return more
+
+    def close(self) -> None:
+        """What the rate limit holds back would otherwise wait for the next start."""
+        if not self._may_send():
+            self._allowance = 1
+            with suppress(MonitorError):
+                self.send()
+
+    def test(self) -> None:
+        body = "Alarms of this rig will arrive here."
+        self._recipient.tell(f"[{self._site}] Test message", body, NotifyType.INFO)
+
+    def _take_over(self, streams: set[str], last_event_id: int) -> dict[str, int]:
+        """A new address goes on from any that are gone: it is often one of them, corrected.
+
+        Returns the tries of each event that is put aside, by its key.
+        """
+        rows = [(*row.partition("/")[::2], at) for row, at in self._cursor.positions.items()]
+        gone = {stream for stream, _, at in rows if at >= 0} - streams - {self._stream}
+        is_new = self._cursor.positions.get(self._stream, -1) < 0
+        ours = [(key, at) for s, key, at in rows if (s in gone if is_new else s == self._stream)]
+        start = min((at for key, at in ours if not key), default=last_event_id)
+        self._cursor.forget(row for row in self._cursor.positions if row.split("/")[0] in gone)
+        self._cursor.move({self._stream: start})
+        return {key: 0 if is_new else tries for key, tries in ours if key}
+
+    def _take_new(self) -> bool:
         unstored = self._unstored()
         try:
             with self._database.reading() as connection:
@@ -86,31 +144,24 @@ class Notifier:
         waiting = {
             event.key: event
             for event in (*stored, *unstored)
-            if event.state is not None and event.key not in self._sent_unstored
+            if event.state is not None and event.key not in self._taken_unstored
         }
+        # Behind a full page there may be an alarm.
+        is_full = len(stored) == _MOST_EVENTS
         if waiting:
             is_urgent = any((e.kind, e.state) == ("alarm", "raised") for e in waiting.values())
-            if not self._may_send(reserve=_BURST if is_urgent else 0):
+            if not (self._may_send(reserve=_BURST if is_urgent else 0) or is_full):
                 return False
-            self._deliver(list(waiting.values()))
-            self._allowance -= 1
-        self._sent_unstored = (self._sent_unstored | waiting.keys()) - {e.key for e in stored}
+            self._pending += map(_Pending, self._letters(list(waiting.values())))
+            self._allowance = max(-_BURST, self._allowance - 1)
+        self._taken_unstored = (self._taken_unstored | waiting.keys()) - {e.key for e in stored}
         if stored:
             self._cursor.move({self._stream: stored[-1].id or 0})
-            self._cursor.save()
-        return len(stored) == _MOST_EVENTS
+        return is_full
 
-    def close(self) -> None:
-        """What the rate limit holds back would otherwise wait for the next start."""
-        if not self._may_send():
-            self._allowance = 1
-            with suppress(MonitorError):
-                self.send()
-
-    def test(self) -> None:
-        self._notify(
-            "Test message", "Alarms of this rig will arrive here.", apprise.NotifyType.INFO
-        )
+    def _letters(self, events: Sequence[Event]) -> list[Letter]:
+        recipient = self._recipient
+        return letters_of(events, self._site, recipient.most_characters, recipient.most_lines)
 
     def _may_send(self, reserve: int = 0) -> bool:
         now_s = time.monotonic()
@@ -120,38 +171,68 @@ class Notifier:
         self._allowance_at_s = now_s
         return self._allowance + reserve >= 1
 
-    def _deliver(self, events: Sequence[Event]) -> None:
-        worst = min(events, key=lambda e: (e.state != "raised", _WORST_FIRST.index(e.kind)))
-        more = f" (and {len(events) - 1} more)" if len(events) > 1 else ""
-        if worst.state == "cleared":
-            tone = apprise.NotifyType.SUCCESS
+    def _deliver_due(self) -> None:
+        """Raises while the address is out of reach, and then no try is counted."""
+        now_s = time.monotonic()
+        while due := next((each for each in self._pending if each.due_s <= now_s), None):
+            at, title = self._pending.index(due), due.letter.title(self._site)
+            body = due.letter.body(self._recipient.most_characters - len(title) - _TITLE_MARGIN)
+            try:
+                self._recipient.tell(title, body, due.letter.tone)
+            except Undelivered as failure:
+                if failure.fault == "unreachable":
+                    raise
+                self._pending[at : at + 1] = self._put_aside(due, failure)
+            else:
+                del self._pending[at]
+                for each in self._pending:
+                    if each.tries and not due.tries:
+                        each.due_s, each.others_got_through = now_s, True
+            self._remember()
+
+    def _put_aside(self, failed: _Pending, failure: Undelivered) -> list[_Pending]:
+        """What to try in its place. A smaller letter leaves the event at fault behind."""
+        self._last_failure = f"{failure} It will be tried again."
+        letter, tries = failed.letter, failed.tries
+        if failure.fault == "refused":
+            again = [_Pending(each, tries) for each in letter.smaller()]
         else:
-            tone = (
-                apprise.NotifyType.FAILURE if worst.kind == "alarm" else apprise.NotifyType.WARNING
-            )
-        self._notify(f"{_heading(worst)}{more}", "\n".join(map(_line, events)), tone)
+            is_costly = failure.fault == "unanswered" or failed.others_got_through
+            tries += _COSTLY_TRY if is_costly else 1
+            is_suspect = failed.others_got_through or tries > len(_RETRY_AFTER_S) // 2
+            letters = (is_suspect and letter.smaller()) or [letter]
+            waits_s = _RETRY_AFTER_S[tries - 1 : tries]
+            again = [_Pending(e, tries, time.monotonic() + s) for e in letters for s in waits_s]
+        if not again:
+            self._give_up(letter.events, failure.cause)
+        return again
 
-    def _notify(self, title: str, body: str, tone: apprise.NotifyType) -> None:
-        _causes.set([""])
-        delivered = self._apprise.notify(
-            title=f"[{self._site}] {title}",
-            body=body,
-            notify_type=tone,
-            body_format=apprise.NotifyFormat.TEXT,
+    def _give_up(self, events: Iterable[Event], cause: str) -> None:
+        for event in events:
+            what = f"'{heading(event)}' of {local(event.time_ms)}"
+            message = f"{self.name} was not told of {what}: {cause}."
+            record = Event(now_ms(), None, "service", None, message, f"notify {self._stream}")
+            self._given_up.append(record)
+            self._unlogged.append(record)
+
+    def _remember(self) -> None:
+        prefix = f"{self._stream}/"
+        held = {prefix + e.key: each.tries for each in self._pending for e in each.letter.events}
+        self._cursor.forget(
+            row for row in self._cursor.positions if row.startswith(prefix) and row not in held
         )
-        if not delivered:
-            raise MonitorError(f"A message was not delivered{_causes.get()[-1]}.")
+        self._cursor.move(held)
+        if self._unlogged:
+            with suppress(HistoryUnavailable):
+                with self._database.writing() as connection:
+                    store_events(connection, self._unlogged, {}, live=True)
+                self._unlogged = []
+        self._cursor.save()
 
-
-def _stream(url: str) -> str:
-    """Too short to recover the address from, and long enough to tell a few apart."""
-    return hashlib.sha256(url.encode()).hexdigest()[:6]
-
-
-def _heading(event: Event) -> str:
-    return f"{event.point or 'service'}: {event.kind.replace('_', ' ')} {event.state}"
-
-
-def _line(event: Event) -> str:
-    number = f" (event {event.id})" if event.id else ""
-    return f"{local(event.time_ms)} {_heading(event)}. {event.message}{number}"
+    def _shortfall(self) -> str:
+        since_ms = now_ms() - _GIVEN_UP_SHOWN_MS
+        lately = self._given_up = [event for event in self._given_up if event.time_ms > since_ms]
+        parts = [self._last_failure] if self._pending else []
+        if lately:
+            parts.append(f"It gave up {len(lately)} event(s) in the last day. {lately[-1].message}")
+        return " ".join(parts)

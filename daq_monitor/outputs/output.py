@@ -1,11 +1,15 @@
 """What the service asks of an output, and the cursor with which one follows the history."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
-from daq_monitor.history.cursors import Positions, positions_of, save_positions
+from daq_monitor.history.cursors import Positions, forget_positions, positions_of, save_positions
 from daq_monitor.history.database import Database
-from daq_monitor.model.errors import HistoryUnavailable
+from daq_monitor.model.errors import HistoryUnavailable, MonitorError
+
+
+class Shortfall(MonitorError):
+    """The output works and need not wait, but has put something aside or given it up."""
 
 
 class Output(Protocol):
@@ -30,17 +34,25 @@ class Cursor:
         with database.reading() as connection:
             self.positions = positions_of(connection, output)
         self._unsaved: Positions = {}
+        self._forgotten: set[str] = set()
 
     def move(self, positions: Mapping[str, int]) -> None:
         moved = {stream: at for stream, at in positions.items() if self.positions.get(stream) != at}
         self.positions |= moved
         self._unsaved |= moved
 
+    def forget(self, streams: Iterable[str]) -> None:
+        for stream in list(streams):
+            del self.positions[stream]
+            self._unsaved.pop(stream, None)
+            self._forgotten.add(stream)
+
     def save(self) -> None:
-        if self._unsaved:
+        if self._unsaved or self._forgotten:
             try:
                 with self._database.writing() as connection:
+                    forget_positions(connection, self._output, self._forgotten)
                     save_positions(connection, self._output, self._unsaved)
-                self._unsaved = {}
+                self._unsaved, self._forgotten = {}, set()
             except HistoryUnavailable:
                 return

@@ -6,7 +6,7 @@ import time
 from daq_monitor.history.database import Database
 from daq_monitor.history.upkeep import prune
 from daq_monitor.model.times import now_ms
-from daq_monitor.outputs.output import Output
+from daq_monitor.outputs.output import Output, Shortfall
 from daq_monitor.service.problems import Problems
 
 _RETRY_AFTER_S = (1, 2, 4, 8, 10)
@@ -34,9 +34,12 @@ class Follower(threading.Thread):
             last_round = self._finishing.is_set()
             try:
                 more = self.output.send()
+            except Shortfall as shortfall:
+                self._problems.report(self.output.name, shortfall)
+                failures, wait_s = 0, self.output.every_s
             except Exception as error:
                 self._problems.report(self.output.name, error)
-                wait_s: float = _RETRY_AFTER_S[min(failures, len(_RETRY_AFTER_S) - 1)]
+                wait_s = _RETRY_AFTER_S[min(failures, len(_RETRY_AFTER_S) - 1)]
                 failures += 1
             else:
                 self._problems.resolve(self.output.name)

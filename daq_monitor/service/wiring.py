@@ -120,16 +120,16 @@ def make_notifiers(
     if not file.notify:
         return []
     try:
-        from daq_monitor.outputs.notify import Notifier
+        from daq_monitor.outputs.notify import Notifier, addresses_of
     except ImportError:
         raise missing_extra("notify", "notify") from None
     names = [f"notify[{index}]" for index in range(len(file.notify))]
-    urls = list(map(config.secrets.reveal, file.notify, names))
+    addresses = addresses_of(list(map(config.secrets.reveal, file.notify, names)))
     return [
         Notifier(
-            database, name, url, file.site, file.notify_per_hour, last_event_id, unstored, urls
+            database, each, file.site, file.notify_per_hour, last_event_id, unstored, addresses
         )
-        for name, url in zip(names, urls, strict=True)
+        for each in addresses
     ]
 
 

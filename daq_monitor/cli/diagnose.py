@@ -10,11 +10,14 @@ from daq_monitor.cli.options import AsCsv, AsJson
 from daq_monitor.cli.output import note, print_csv, print_json, print_table, refuse_both, say
 from daq_monitor.model.bearings import BEARINGS, DefectOrders, bearing_named
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import Json
+from daq_monitor.model.records import Block, Json
+from daq_monitor.model.settings import SpeedSource
+from daq_monitor.model.units import SHAFT_RPM
 
 if TYPE_CHECKING:
     from daq_monitor.diagnosis.diagnose import Diagnosis
-    from daq_monitor.sources.recordings import ReadOptions
+    from daq_monitor.diagnosis.tracking import Speed
+    from daq_monitor.sources.recordings import ReadOptions, Recording
 
 Three = tuple[float, float, float] | None
 _ENOUGH_S = 12
@@ -30,6 +33,9 @@ def diagnose(
     rpm: Annotated[
         float | None, Option("--rpm", metavar="RPM", help="Shaft speed, if the file has none.")
     ] = None,
+    tach: given.Tach = None,
+    pulses_per_turn: given.PulsesPerTurn = None,
+    rpm_range: given.RpmRange = None,
     bearing: Annotated[
         str | None, Option(metavar="NAME", help=f"One of {', '.join(BEARINGS)}.")
     ] = None,
@@ -60,9 +66,12 @@ def diagnose(
 
     refuse_both(as_json, as_csv)
     defect_orders = _defect_orders(bearing, orders, geometry, contact_angle)
-    options = given.read_options(channel, rate, unit, sensitivity, scale, date_order, decimal)
+    source = given.speed_source(tach, pulses_per_turn, rpm_range)
+    if source and rpm is not None:
+        raise InputError("Give the speed in one way: --rpm, --tach or --rpm-range.")
+    options = given.read_options(channel, rate, unit, sensitivity, scale, date_order, decimal, tach)
     file = plan_series([path], glob=glob, interval_s=None, options=options, note=note)[-1].path
-    diagnoses = _diagnoses(file, options, rpm, defect_orders)
+    diagnoses = _diagnoses(file, options, source or rpm, defect_orders)
     reports = [{"channel": name} | found.to_json() for name, found in diagnoses.items()]
     if plot:
         from daq_monitor.presentation.diagnosis_figure import save_figure
@@ -101,28 +110,54 @@ def _defect_orders(
 
 
 def _diagnoses(
-    file: Path, options: "ReadOptions", rpm: float | None, orders: DefectOrders
+    file: Path, options: "ReadOptions", speed: SpeedSource | float | None, orders: DefectOrders
 ) -> dict[str, "Diagnosis"]:
     """Each channel's, with the clearest finding first: that sensor is nearest to the defect."""
     from daq_monitor.diagnosis import diagnose as diagnosis
     from daq_monitor.sources.recordings import open_recording
-    from daq_monitor.sources.recordings.stretch import first_stretch
 
     recording = open_recording(file, options, note)
-    rpm = recording.shaft_rpm if rpm is None else rpm
-    if rpm is None:
-        raise InputError(f"{file} does not state the shaft speed. Give it with --rpm.")
-    if not diagnosis.SHAFT_RPM[0] <= rpm <= diagnosis.SHAFT_RPM[1]:
-        raise InputError(f"--rpm: {rpm:g} is not between 1 and {diagnosis.SHAFT_RPM[1]:,.0f}.")
     if len(recording.channel_names) > _MOST_CHANNELS:
         raise InputError(f"{file} has over {_MOST_CHANNELS} channels. Pick some with --channel.")
-    samples_g = first_stretch(recording, max(_ENOUGH_S, _ENOUGH_TURNS * 60 / rpm))
-    if (used_s := samples_g.shape[1] / recording.rate_hz) < 0.9 * (recording.duration_s or 0):
-        note(f"{file}: the earliest {used_s:.3g} s without a gap are diagnosed.")
-    found = [diagnosis.diagnose(samples, recording.rate_hz, rpm, orders) for samples in samples_g]
+    speed = recording.shaft_rpm if speed is None else speed
+    if speed is None:
+        raise InputError(
+            f"{file} does not state the shaft speed. Give it with --rpm, --tach or --rpm-range."
+        )
+    if not isinstance(speed, SpeedSource) and not SHAFT_RPM[0] <= speed <= SHAFT_RPM[1]:
+        raise InputError(f"--rpm: {speed:g} is not between 1 and {SHAFT_RPM[1]:,.0f}.")
+    stretch, tracked_by = _stretch(recording, speed)
+    if stretch.duration_s < 0.9 * (recording.duration_s or 0):
+        note(f"{file}: the earliest {stretch.duration_s:.3g} s without a gap are diagnosed.")
+    found = [
+        diagnosis.diagnose(samples, recording.rate_hz, tracked_by, orders)
+        for samples in stretch.samples_g
+    ]
     return dict(
         sorted(zip(recording.channel_names, found, strict=True), key=lambda item: _rank(item[1]))
     )
+
+
+def _stretch(recording: "Recording", speed: SpeedSource | float) -> tuple[Block, "Speed"]:
+    """Enough of the recording, and its speed in the form that the diagnosis takes."""
+    from daq_monitor.diagnosis.tracking import RpmRange, Tachometer
+    from daq_monitor.dsp.tachometer import rotation_from
+    from daq_monitor.sources.recordings.stretch import first_stretch
+
+    def enough(rpm: float) -> Block:
+        return first_stretch(recording, max(_ENOUGH_S, _ENOUGH_TURNS * 60 / rpm))
+
+    if not isinstance(speed, SpeedSource):
+        return enough(speed), speed
+    if speed.rpm_range:
+        return enough(sum(speed.rpm_range) / 2), RpmRange(*speed.rpm_range)
+    stretch = first_stretch(recording, _ENOUGH_S)
+    (volts,) = stretch.tachs_v.values()
+    rotation = rotation_from(volts, recording.rate_hz, speed.pulses_per_turn)
+    if rotation is None or rotation.turns < _ENOUGH_TURNS / 2:  # slow, or not yet turning
+        stretch = enough(60 * rotation.mean_hz if rotation else _ENOUGH_TURNS)
+        (volts,) = stretch.tachs_v.values()
+    return stretch, Tachometer(volts, speed.pulses_per_turn)
 
 
 def _rank(found: "Diagnosis") -> tuple[int, float]:
@@ -153,11 +188,14 @@ def _show(reports: list[Json]) -> None:
         say(f"Hint: {hint}")
     if lead["evidence"]:
         say()
-        low_hz, high_hz = lead["band_hz"]
+        (low_hz, high_hz), (slowest, fastest) = lead["band_hz"], lead["rpm_range"]
+        shaft = f"shaft at {lead['shaft_rpm']:.0f} rpm"
+        if fastest > 1.01 * slowest:
+            shaft += f", tracked between {slowest:.0f} and {fastest:.0f}"
         print_table(
             ("part", "expected Hz", "found Hz", "score dB", "harmonics dB", "sidebands dB"),
             map(_table_row, lead["evidence"]),
-            title=f"Envelope of {low_hz} to {high_hz} Hz, shaft at {lead['shaft_rpm']:.0f} rpm",
+            title=f"Envelope of {low_hz} to {high_hz} Hz, {shaft}",
         )
     if others:
         say()

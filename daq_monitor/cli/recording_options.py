@@ -7,6 +7,8 @@ from typer import Option
 
 from daq_monitor.cli.output import note
 from daq_monitor.model.errors import InputError
+from daq_monitor.model.settings import SpeedSource
+from daq_monitor.model.units import SHAFT_RPM
 
 if TYPE_CHECKING:
     from daq_monitor.sources.recordings import ReadOptions
@@ -33,6 +35,16 @@ Scale = Annotated[
         metavar="X",
         help="How many of the unit a stored 1 stands for: a WAV file's full scale, or one count.",
     ),
+]
+Tach = Annotated[
+    str | None, Option("--tach", metavar="NAME|N", help="The channel with a tachometer's pulses.")
+]
+PulsesPerTurn = Annotated[
+    float | None, Option("--pulses-per-turn", metavar="N", help="The tachometer's; 1 by default.")
+]
+RpmRange = Annotated[
+    tuple[float, float] | None,
+    Option("--rpm-range", metavar="LOW HIGH", help="Find the speed in the signal, within these."),
 ]
 DateOrder = Annotated[
     str | None,
@@ -61,12 +73,39 @@ def read_options(
     scale: float | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
+    tach: str | None = None,
 ) -> "ReadOptions":
     from daq_monitor.sources.recordings import ReadOptions
 
     return ReadOptions(
-        tuple(channel or ()), rate, unit, sensitivity, scale, order_of(date_order), mark_of(decimal)
+        tuple(channel or ()),
+        rate,
+        unit,
+        sensitivity,
+        scale,
+        order_of(date_order),
+        mark_of(decimal),
+        () if tach is None else (tach,),
     )
+
+
+def speed_source(
+    tach: str | None, pulses_per_turn: float | None, rpm_range: tuple[float, float] | None
+) -> SpeedSource | None:
+    if tach is not None and rpm_range:
+        raise InputError("Give --tach or --rpm-range, not both.")
+    if pulses_per_turn is not None and tach is None:
+        raise InputError("--pulses-per-turn goes with --tach.")
+    if pulses_per_turn is not None and not 0.01 <= pulses_per_turn <= 10_000:
+        raise InputError(f"--pulses-per-turn: {pulses_per_turn:g} is not between 0.01 and 10,000.")
+    if rpm_range and not SHAFT_RPM[0] <= rpm_range[0] < rpm_range[1] <= SHAFT_RPM[1]:
+        raise InputError(
+            f"--rpm-range: give the lowest speed and then the highest, between {SHAFT_RPM[0]:g} "
+            f"and {SHAFT_RPM[1]:,.0f} rpm."
+        )
+    if tach is None and not rpm_range:
+        return None
+    return SpeedSource(tach, pulses_per_turn or 1, rpm_range=rpm_range)
 
 
 def trend_in(

@@ -1,32 +1,35 @@
 """Names the defective part of a bearing from a few seconds of its vibration."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from functools import partial
 
 import numpy as np
 
 from daq_monitor.diagnosis.hints import ShaftLine, shaft_hints, shaft_lines
-from daq_monitor.diagnosis.lines import (
-    HARMONICS,
-    LINE_DB,
-    Family,
-    LineSearch,
-    find_shaft_hz,
-    strike_orders,
+from daq_monitor.diagnosis.lines import LINE_DB, LineMap
+from daq_monitor.diagnosis.patterns import HARMONICS, Bearing, Family, strike_orders
+from daq_monitor.diagnosis.tracking import (
+    Speed,
+    Tachometer,
+    Tracked,
+    Untrusted,
+    checked_range,
+    track,
 )
-from daq_monitor.diagnosis.verdict import PART_NAMES, Defect, Judge
-from daq_monitor.dsp.envelope import Demodulator, Envelopes
-from daq_monitor.dsp.spectrum import Spectrum, fast_length, velocity_spectrum
+from daq_monitor.diagnosis.verdict import BARS, Bars, Defect, Judge
+from daq_monitor.dsp.envelope import Envelopes, demodulate
+from daq_monitor.dsp.shaft import shaft_between
+from daq_monitor.dsp.spectrum import Spectrum, fast_length, noise_floor, velocity_spectrum
 from daq_monitor.model.bearings import DefectOrders
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Floats, Json
 
-SHAFT_RPM = (1.0, 600_000.0)
 FEWEST_TURNS = 10
 _FEWEST_SAMPLES = 256
 _VELOCITY_TOP_HZ = 1000.0
 _ORDERS_SHOWN = 24
-_ALSO_DB = 30.0
+_FLOOR_ORDERS = 2
+_UNCONFIRMED_ERROR = 0.008
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,8 +46,8 @@ class Spectra:
 class Diagnosis:
     defect: Defect
     summary: str
-    shaft_rpm: float
-    """As the signal shows it, or else as it was given."""
+    shaft_rpm: float | None
+    """As the signal shows it, or else as it was given. Frequencies are those at this speed."""
     duration_s: float
     hints: tuple[str, ...] = ()
     families: tuple[Family, ...] = ()
@@ -52,60 +55,62 @@ class Diagnosis:
     shaft_lines: tuple[ShaftLine, ...] = ()
     spectra: Spectra | None = None
     """None when the signal could not be analysed."""
+    speed_from: str | None = None
+    """`given`, `tachometer` or `signal`."""
+    rpm_range: tuple[float, float] | None = None
+    """The lowest speed in the signal, and the highest."""
 
     def to_json(self) -> Json:
         return {
             "defect": self.defect,
             "summary": self.summary,
             "hints": list(self.hints),
-            "shaft_rpm": round(self.shaft_rpm, 1),
+            "shaft_rpm": self.shaft_rpm and round(self.shaft_rpm, 1),
             "duration_s": round(self.duration_s, 3),
             "band_hz": self.spectra and [round(hz) for hz in self.spectra.band_hz],
             "evidence": [_evidence(family) for family in self.families],
             "shaft_orders": [_rounded(asdict(line)) for line in self.shaft_lines],
+            "speed_from": self.speed_from,
+            "rpm_range": self.rpm_range and [round(rpm, 1) for rpm in self.rpm_range],
         }
 
 
 def diagnose(
-    samples_g: Floats, rate_hz: float, shaft_rpm: float, orders: DefectOrders
+    samples_g: Floats, rate_hz: float, speed: Speed, orders: DefectOrders, bars: Bars = BARS
 ) -> Diagnosis:
-    """The speed must be steady, and `shaft_rpm` within about 3 % of it."""
-    if not SHAFT_RPM[0] <= shaft_rpm <= SHAFT_RPM[1]:
-        raise InputError(
-            f"A shaft speed of {shaft_rpm:g} rpm is not between {SHAFT_RPM[0]:g} and "
-            f"{SHAFT_RPM[1]:,.0f}."
-        )
-    given_hz, duration_s = shaft_rpm / 60, len(samples_g) / rate_hz
+    """`speed` is in rpm and right within about 3 %, or is a range or a tachometer's signal."""
     strikes = strike_orders(orders)
-    fastest_hz = max(strikes.values()) * given_hz
-    if obstacle := _unusable(samples_g) or _out_of_reach(
-        duration_s * given_hz, rate_hz, fastest_hz
-    ):
-        return Diagnosis("unclear", obstacle, shaft_rpm, duration_s)
-
-    velocity, demodulator = _analysed(samples_g, rate_hz, given_hz, (HARMONICS + 0.4) * fastest_hz)
-    envelopes = demodulator.without_tones()
-    near_shaft = (order for part, order in strikes.items() if part != "cage")
-    shaft_hz = find_shaft_hz(given_hz, velocity, envelopes, near_shaft) or given_hz
-    combed = partial(demodulator.with_combs, 1.1 * fastest_hz)
-    verdict = Judge(orders, given_hz, shaft_hz).verdict(envelopes, combed)
+    fastest, duration_s = max(strikes.values()), len(samples_g) / rate_hz
+    span = None if isinstance(speed, Tachometer) else checked_range(speed)
+    given_rpm = span.lowest if span and span.lowest == span.highest else None
+    if obstacle := _unusable(samples_g):
+        return Diagnosis("unclear", obstacle, given_rpm, duration_s)
+    try:
+        tracked = track(samples_g, rate_hz, speed)
+        about_hz = tracked.fallback_hz or tracked.between_hz[1]
+        if obstacle := _out_of_reach(len(tracked.samples_g), rate_hz, about_hz, fastest):
+            return Diagnosis("unclear", obstacle, given_rpm, duration_s)
+        velocity, envelopes = _analysed(
+            tracked.samples_g, rate_hz, about_hz, (HARMONICS + 0.4) * fastest, 1.1 * fastest
+        )
+        others = [order for part, order in strikes.items() if part != "cage"]
+        shaft_hz, doubt = _shaft_hz(tracked, velocity, envelopes, others)
+    except Untrusted as reason:
+        return Diagnosis("unclear", str(reason), given_rpm, duration_s)
+    slowest, quickest = tracked.shares
+    verdict = Judge(Bearing(orders, shaft_hz, doubt), envelopes, quickest - slowest, bars).verdict()
     lines = shaft_lines(velocity, shaft_hz)
-    also = [
-        f"Lines of the {PART_NAMES[family.part]} show too, at {family.hz:.1f} Hz."
-        for family in verdict.families[1:]
-        if family.score_db >= max(_ALSO_DB, verdict.families[0].score_db / 2)
-        and family.part != "cage"
-        and verdict.defect != "unclear"
-    ]
     return Diagnosis(
         verdict.defect,
         verdict.summary,
         shaft_hz * 60,
-        duration_s,
-        (*also, *shaft_hints(velocity, lines)),
+        len(tracked.samples_g) / rate_hz,
+        (*verdict.remarks, *shaft_hints(velocity, lines)),
         verdict.families,
         lines,
-        _spectra(velocity, verdict.envelopes, verdict.band),
+        _spectra(velocity, envelopes, verdict.band),
+        tracked.source,
+        (slowest * shaft_hz * 60, quickest * shaft_hz * 60),
     )
 
 
@@ -113,15 +118,16 @@ def spectra(samples_g: Floats, rate_hz: float, shaft_rpm: float | None = None) -
     """With no bearing known, the band is the one with the tallest line that is not the shaft's."""
     if obstacle := _unusable(samples_g):
         raise InputError(obstacle)
-    given_hz = (shaft_rpm or 0) / 60
-    lowest_top_hz = 64 * rate_hz / len(samples_g)
-    top_hz = max(_ORDERS_SHOWN * given_hz or _VELOCITY_TOP_HZ, lowest_top_hz)
-    velocity, demodulator = _analysed(samples_g, rate_hz, given_hz, top_hz)
-    envelopes = demodulator.without_tones()
-    search = LineSearch(envelopes, envelopes.height)
-    if FEWEST_TURNS * velocity.step_hz <= given_hz < rate_hz / 8:
-        search = search.without_shaft(find_shaft_hz(given_hz, velocity, envelopes, ()) or given_hz)
-    line, band, _ = search.strongest(5 * velocity.step_hz)
+    step_hz = rate_hz / len(samples_g)
+    is_resolved = shaft_rpm and FEWEST_TURNS * step_hz <= shaft_rpm / 60 < rate_hz / 8
+    shaft_hz = (shaft_rpm or 0) / 60 or _VELOCITY_TOP_HZ / _ORDERS_SHOWN
+    top_order = max(_ORDERS_SHOWN, 64 * step_hz / shaft_hz)
+    velocity, envelopes = _analysed(samples_g, rate_hz, shaft_hz, top_order)
+    if is_resolved:
+        steady = Tracked.steady(samples_g, shaft_hz)
+        shaft_hz, _ = _shaft_hz(steady, velocity, envelopes, ())
+    lines = LineMap.without_steady(envelopes, shaft_hz if is_resolved else None)
+    line, band = lines.tallest(envelopes.spectrum(0).hz[5:])
     return _spectra(velocity, envelopes, band if line.height_db > LINE_DB + 2 else 0)
 
 
@@ -130,14 +136,37 @@ def _spectra(velocity: Spectrum, envelopes: Envelopes, band: int) -> Spectra:
 
 
 def _analysed(
-    samples_g: Floats, rate_hz: float, shaft_hz: float, envelope_top_hz: float
-) -> tuple[Spectrum, Demodulator]:
+    samples_g: Floats, rate_hz: float, shaft_hz: float, top_order: float, comb_order: float = 0
+) -> tuple[Spectrum, Envelopes]:
     used = samples_g[: fast_length(len(samples_g))]
     centred_g = (used - used.mean()).astype(np.float32, copy=False)
     velocity_top_hz = max(_VELOCITY_TOP_HZ, 11 * shaft_hz, 16 * rate_hz / len(used))
+    top_hz, floor_hz, comb_hz = (n * shaft_hz for n in (top_order, _FLOOR_ORDERS, comb_order))
     return (
         velocity_spectrum(centred_g, rate_hz, velocity_top_hz),
-        Demodulator(centred_g, rate_hz, envelope_top_hz),
+        demodulate(centred_g, rate_hz, top_hz, floor_hz, comb_hz),
+    )
+
+
+def _shaft_hz(
+    tracked: Tracked, velocity: Spectrum, envelopes: Envelopes, other_orders: Iterable[float]
+) -> tuple[float, float]:
+    """The mean speed, and the share by which it may be wrong."""
+    heights = (
+        velocity.amplitude / noise_floor(velocity.amplitude, 64),
+        envelopes.height[:3].max(axis=0),
+    )
+    found = shaft_between(*tracked.between_hz, heights, velocity.step_hz, other_orders)
+    if found and (tracked.fallback_hz or found.is_sure):
+        return found.hz, 0
+    if tracked.fallback_hz:
+        return tracked.fallback_hz, _UNCONFIRMED_ERROR
+    slowest, fastest = tracked.shares
+    changes = f" It changes by {100 * (fastest / slowest - 1):.0f} %." if fastest > slowest else ""
+    lowest_rpm, highest_rpm = (60 * hz for hz in tracked.between_hz)
+    raise Untrusted(
+        f"The signal shows no one speed between {lowest_rpm:.0f} and {highest_rpm:.0f} rpm, so the "
+        f"speed cannot be trusted.{changes} Give a tachometer, or a narrower range."
     )
 
 
@@ -151,11 +180,14 @@ def _unusable(samples_g: Floats) -> str | None:
     return None
 
 
-def _out_of_reach(turns: float, rate_hz: float, fastest_hz: float) -> str | None:
-    if turns < FEWEST_TURNS:
+def _out_of_reach(count: int, rate_hz: float, shaft_hz: float, order: float) -> str | None:
+    if (turns := count / rate_hz * shaft_hz) < FEWEST_TURNS:
         return f"The signal covers {turns:.1f} turns of the shaft, and {FEWEST_TURNS} are needed."
-    if rate_hz < 10 * fastest_hz:
-        return f"{rate_hz:g} samples a second are too few to show impacts at {fastest_hz:.0f} Hz."
+    if rate_hz < 10 * order * shaft_hz:
+        return (
+            f"{rate_hz:g} samples a second are too few to show impacts at "
+            f"{order * shaft_hz:.0f} Hz."
+        )
     return None
 
 

@@ -1,21 +1,15 @@
-"""From lines to a verdict. Where the evidence could be read two ways, the verdict is `unclear`."""
+"""Weighs the parts against each other. Evidence that could be read two ways gives `unclear`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from daq_monitor.diagnosis.lines import (
-    LINE_DB,
-    Family,
-    Line,
-    LineSearch,
-    Part,
-    is_mains,
-)
+from daq_monitor.diagnosis.lines import LINE_DB, LineMap, steady_hz
+from daq_monitor.diagnosis.patterns import PARTS, Bearing, Family, Part, seen
 from daq_monitor.dsp.envelope import Envelopes
-from daq_monitor.model.bearings import DefectOrders
+from daq_monitor.dsp.shaft import is_mains
+from daq_monitor.model.records import Floats
 
 Defect = Literal["outer", "inner", "ball", "cage", "none", "unclear"]
 
@@ -26,38 +20,31 @@ PART_NAMES: dict[Part, str] = {
     "cage": "cage",
 }
 
-_NOTHING = "No defect frequency stands out of the noise."
-_SUSPECT_DB = 16.0  # a score that noise does not reach
-_CLEAR_DB = 55.0  # one that the faint lines of a sound race do not
-_OVER_CHANCE = 1.25
 
-# A line that belongs to no part, but is too strong to call the bearing healthy.
+class Bars(NamedTuple):
+    """The constants that were chosen on recordings, which `scripts/score_diagnosis.py` checks."""
+
+    deep: float = 0.12
+    """A depth of modulation that the lines of a sound race do not reach."""
+    alone_db: float = 38.0
+    """The score at which shallower lines name a part, if no other part shows."""
+
+
+BARS = Bars()
+_SUSPECT_DB = 18.0  # a score that noise does not reach
+_SOUND_DB = 31.0  # and one that the shallow lines of healthy recordings do not
+_CAGE_DB = 45.0
+_CAGE_LINE_DB = 15.0
 _STRANGER_DB = 22.0
-_STRANGER_DEPTH = 0.08
-
-# The higher bar that holds when combs of tones are left in.
-_COMB_DB = 65.0
-_COMB_LINE_DB = 32.0
-_COMB_DEPTH = 0.2
-
-
-class _Bar(NamedTuple):
-    """What it takes to name a part whose score is short of clear."""
-
-    score_db: float
-    depth: float
-    weight: float
-    """In a ranking. A race's sidebands can fall on the ball's lines, and the cage has twice the
-    harmonics."""
-
-
-# Sound races leave faint lines of their own, so they need more than a ball does.
-_BARS: dict[Part, _Bar] = {
-    "outer": _Bar(24, 0.09, 1.0),
-    "inner": _Bar(28, 0.08, 1.0),
-    "ball": _Bar(20, 0.04, 0.9),
-    "cage": _Bar(85, 0.09, 0.5),
-}
+_OVER_CHANCE = 1.25
+_TWIN_DB = 3.0
+# The share of the lead's score that a rival may have. Sound races show faint lines together.
+_RIVAL_SHARE = {"deep": 0.75, "shallow": 0.2}
+_FAINTEST_RIVAL_DB = 10.0
+_MOST_MOTOR_SLIP = 0.04
+_NEAR_HARMONIC = 0.015
+_SLOWEST_ORDER = 2.2  # at which any bearing strikes
+_MAINS_SMEARED_AWAY = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,156 +52,209 @@ class Verdict:
     defect: Defect
     summary: str
     families: tuple[Family, ...]
-    """The strongest first. The others are scored without its lines."""
-    envelopes: Envelopes
+    """The strongest first. The others are scored without its lines, and at its slip."""
     band: int
-
-    @property
-    def names_a_part(self) -> bool:
-        return self.defect in PART_NAMES
+    remarks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Judge:
-    orders: DefectOrders
-    given_hz: float
-    shaft_hz: float
+    bearing: Bearing
+    envelopes: Envelopes
+    sweep: float = 0.0
+    """By what share the speed varied. Resampling by angle smears the mains that far."""
+    bars: Bars = BARS
 
-    def verdict(self, toneless: Envelopes, combed: Callable[[], Envelopes | None]) -> Verdict:
-        """With combs of tones left in, sound races show lines too, so those must be very strong."""
-        first = self._read(toneless)
-        if first.names_a_part or (envelopes := combed()) is None:
-            return first
-        second = self._read(envelopes)
-        lead = second.families[0]
-        if second.names_a_part and lead.score_db >= _COMB_DB and lead.depth >= _COMB_DEPTH:
-            return second
-        if first.defect == "none" and second.names_a_part and lead.score_db >= _CLEAR_DB:
-            summary = f"Steady tones {lead.hz:.1f} Hz apart suggest impacts, but only faintly."
-            return replace(second, defect="unclear", summary=summary)
-        search = LineSearch(envelopes, envelopes.height).without_shaft(self.shaft_hz)
-        line, _, depth = search.strongest(1.5 * self.shaft_hz)
-        is_struck = line.height_db >= _COMB_LINE_DB and depth >= _COMB_DEPTH
-        return second if is_struck and second.defect == "unclear" else first
-
-    def _read(self, envelopes: Envelopes) -> Verdict:
-        everything = LineSearch(envelopes, envelopes.height)
-        search, families = self._candidates(everything.without_shaft(self.shaft_hz))
-        lead = families[0]
-        if lead.score_db < _CLEAR_DB and (hidden := self._hidden(everything, families)):
-            return hidden
-        if not _is_suspect(lead):
-            none = Verdict("none", _NOTHING, families, envelopes, lead.band)
-            return self._stranger(search, families) or none
-        rest = search.without(lead, self.shaft_hz if lead.part == "outer" else lead.spacing_hz)
-        families = (lead, *self._ranked(rest, besides=lead.part))
-        if stranger := self._stranger(rest, families):
-            return stranger
-        if doubt := _doubt(families, rest):
-            return Verdict("unclear", doubt, families, envelopes, lead.band)
-        return Verdict(lead.part, _finding(lead), families, envelopes, lead.band)
-
-    def _ranked(self, search: LineSearch, besides: Part | None = None) -> tuple[Family, ...]:
-        parts = (part for part in _BARS if part != besides)
-        found = (search.family(part, self.orders, self.given_hz, self.shaft_hz) for part in parts)
-        return tuple(sorted(found, key=lambda family: -_weighed_db(family)))
-
-    def _candidates(self, search: LineSearch) -> tuple[LineSearch, tuple[Family, ...]]:
-        """The cage's lines and the mains' give way to a defect that stands behind them."""
-        families = self._ranked(search)
-        cage = next(family for family in families if family.part == "cage")
-        if _can_be_named(cage) and cage.first_db >= families[0].first_db - 3:
-            # Its higher harmonics fall on the lines of the other parts.
-            families = (cage, *(family for family in families if family is not cage))
-        lead = families[0]
-        if _is_suspect(lead) and (lead.part == "cage" or _may_be_mains(lead, search)):
-            behind = search.without(lead, 0)
-            others = self._ranked(behind, besides=lead.part)
-            if _can_be_named(others[0]):
-                return behind, others
-        return search, families
-
-    def _stranger(self, rest: LineSearch, families: tuple[Family, ...]) -> Verdict | None:
-        line, band, depth = rest.strongest(1.5 * self.shaft_hz)
-        known_db = max(harmonic.height_db for harmonic in families[0].harmonics)
-        if line.height_db < max(_STRANGER_DB, known_db + 6) or depth < _STRANGER_DEPTH:
-            return None
-        summary = (
-            f"Something strikes at {line.hz:.1f} Hz ({line.hz / self.shaft_hz:.2f}× shaft speed), "
-            "which fits no part of this bearing: check the speed and the bearing."
+    def verdict(self) -> Verdict:
+        lines = LineMap.without_steady(self.envelopes, self.bearing.shaft_hz)
+        lead = self._lead(lines)
+        is_suspect = lead.score_db >= _SUSPECT_DB
+        rest = self.bearing.explain(lead, lines) if is_suspect else lines
+        others = (
+            self.bearing.fit(part, rest, lead if is_suspect else None)
+            for part in PARTS
+            if part != lead.part
         )
-        return Verdict("unclear", summary, families, rest.envelopes, band)
+        families = (lead, *sorted(others, key=lambda family: -family.score_db))
+        if found := self._hidden(families, lines) or self._stranger(rest, families):
+            return found
+        is_shallow = self._depth(lead, lines) < self.bars.deep
+        if not is_suspect or (is_shallow and lead.score_db < _SOUND_DB):
+            return self._nothing(families, lines)
+        if doubt := self._doubt(families, lines, rest):
+            return Verdict("unclear", doubt, families, lead.band)
+        also = tuple(
+            f"Lines of the {PART_NAMES[family.part]} show too, at {family.hz:.1f} Hz."
+            for family in families[1:]
+            if family.part != "cage" and family.score_db >= max(30, lead.score_db / 2)
+        )
+        return Verdict(lead.part, _finding(lead), families, lead.band, also)
 
-    def _hidden(self, everything: LineSearch, families: tuple[Family, ...]) -> Verdict | None:
-        """A defect that slips onto a shaft harmonic lifts it above the harmonics beside it."""
-        if everything.envelopes.depth[:, 3:].max() < _STRANGER_DEPTH:
-            return None
-        hidden = self._ranked(everything, besides="cage")[0]
-        order = hidden.hz / self.shaft_hz
-        beside_hz = hidden.hz + np.array([-1, 1]) * self.shaft_hz
-        if (
-            _can_be_named(hidden)
-            and hidden.depth > _STRANGER_DEPTH
-            and hidden.score_db > 2 * families[0].score_db
-            and hidden.first_db > everything.tallest_db(hidden.band, beside_hz) + 3
-        ):
-            summary = (
-                f"Impacts at {hidden.hz:.1f} Hz fit the {PART_NAMES[hidden.part]}, but cannot be "
-                f"told from {order:.0f}× shaft speed."
-            )
-            return Verdict("unclear", summary, families, everything.envelopes, hidden.band)
+    def _lead(self, lines: LineMap) -> Family:
+        """The part that explains the others' lines better than they explain its own."""
+        fits = [self.bearing.fit(part, lines) for part in PARTS]
+        lead, *rivals = sorted(fits[:3], key=lambda family: -family.score_db)
+        for rival in rivals:
+            if rival.score_db >= _SUSPECT_DB and self._outweighs(rival, lead, lines):
+                lead = rival
+        if (twin := self.bearing.twin(lead, lines)) and _margin_db(twin, lead) > 0:
+            lead = twin
+        # The cage's higher harmonics fall on the other parts' lines, and their defects shake it.
+        cage = fits[3]
+        share = 0.5 if lead.part == "ball" else 0.8
+        is_cage = cage.score_db >= max(share * lead.score_db, 0.8 * _SUSPECT_DB)
+        is_cage = is_cage and cage.first_db >= lead.first_db - 3
+        return cage if is_cage and self._outweighs(cage, lead, lines) else lead
+
+    def _outweighs(self, one: Family, other: Family, lines: LineMap) -> bool:
+        def weight(family: Family, given: Family) -> float:
+            left = self.bearing.fit(family.part, self.bearing.explain(given, lines))
+            return left.score_db * min(self._depth(left, lines) / self.bars.deep, 1)
+
+        return weight(one, other) > weight(other, one)
+
+    def _depth(self, family: Family, lines: LineMap) -> float:
+        return lines.telling_depth(family.hz, family.band)
+
+    def _doubt(self, families: tuple[Family, ...], lines: LineMap, rest: LineMap) -> str | None:
+        """Why the leading part is not named. `rest` is the spectrum without its lines."""
+        lead, *rivals = families
+        fit = f"Lines at {lead.hz:.1f} Hz fit the {PART_NAMES[lead.part]}"
+        depth = self._depth(lead, lines)
+        is_deep = depth >= self.bars.deep
+        is_whole = lead.score_db >= _CAGE_DB and seen(lead.harmonics) >= len(lead.harmonics) - 1
+        if lead.part == "cage" and not (is_deep and is_whole):
+            return _CAGE_SWELLS
+        if seen(lead.harmonics) + seen(lead.sidebands) / 2 < 2:
+            return f"One line at {lead.hz:.1f} Hz fits the {PART_NAMES[lead.part]}, with no series."
+        is_beats = lead.band >= self.envelopes.toneless and lead.score_db < 1.5 * self.bars.alone_db
+        is_faint = lead.score_db < self.bars.alone_db or depth < self.bars.deep / 2 or is_beats
+        if not is_deep and is_faint:
+            return f"{fit}, but are too faint to name it."
+        if self._may_be_electrical(lead, lines):
+            return f"{fit}, but also the mains or the motor's drive."
+        if parent := self._parent(lead, lines):
+            return f"{fit}, but may be a sideband of the {PART_NAMES[parent]}'s."
+        if (twin := self.bearing.twin(lead, lines)) and _margin_db(lead, twin) < _TWIN_DB:
+            return f"{fit} and the {PART_NAMES[twin.part]} alike, and no sidebands settle it."
+        most_db = max(
+            _RIVAL_SHARE["deep" if is_deep else "shallow"] * lead.score_db, _FAINTEST_RIVAL_DB
+        )
+        for rival in rivals:
+            is_shallower = is_deep and self._depth(rival, lines) < depth / 2
+            if rival.part != "cage" and rival.score_db > most_db and not is_shallower:
+                return f"{fit}, but those of the {PART_NAMES[rival.part]} show too."
+        if lead.score_db < _OVER_CHANCE * self.bearing.chance_db(lead, rest):
+            return f"{fit}, but among so many lines that may be chance."
         return None
 
+    def _parent(self, family: Family, lines: LineMap) -> Part | None:
+        """A race with a line one shaft speed from a ball's, even if it lies on a harmonic."""
+        if family.part != "ball" or family.sidebands_db > 2 * _TWIN_DB:
+            return None
+        for hz in family.hz + np.array([-1, 1]) * self.bearing.shaft_hz:
+            if lines.raw_db(hz, family.band) > lines.raw_db(family.hz, family.band) - 3:
+                for race in PARTS[:2]:
+                    if self.bearing.may_strike(race, hz):
+                        return race
+        return None
 
-def _weighed_db(family: Family) -> float:
-    return family.score_db * _BARS[family.part].weight
+    def _may_be_electrical(self, family: Family, lines: LineMap) -> bool:
+        if seen(family.sidebands) >= 2:
+            return False
+        if family.part == "ball" and self._is_drive(np.asarray(family.hz)):
+            return True
+        is_smeared = self.sweep < _MAINS_SMEARED_AWAY
+        return is_smeared and bool(is_mains(family.hz, self.sweep * family.hz / 2))
+
+    def _is_drive(self, hz: Floats) -> np.ndarray:
+        """An induction motor's field pulls at an even multiple of a speed just over the shaft's."""
+        order = hz / self.bearing.shaft_hz
+        return np.asarray((order >= 2) & (order % 2 < _MOST_MOTOR_SLIP * np.minimum(order, 8)))
+
+    def _nothing(self, families: tuple[Family, ...], lines: LineMap) -> Verdict:
+        lead = families[0]
+        cage = self.bearing.fit("cage", lines)
+        if cage.first_db >= _CAGE_LINE_DB and self._depth(cage, lines) >= self.bars.deep:
+            return Verdict("unclear", _CAGE_SWELLS, families, cage.band)
+        if lead.score_db < _SUSPECT_DB:
+            return Verdict("none", _NOTHING, families, lead.band)
+        summary = (
+            f"The {PART_NAMES[lead.part]} has lines at {lead.hz:.1f} Hz, but no deeper than a "
+            "sound bearing's."
+        )
+        return Verdict("none", summary, families, lead.band)
+
+    def _stranger(self, rest: LineMap, families: tuple[Family, ...]) -> Verdict | None:
+        """Impacts that no part explains, and that are stronger than any that one does."""
+        shaft_hz, step_hz = self.bearing.shaft_hz, self.envelopes.step_hz
+        hz = np.arange(self.envelopes.height.shape[1]) * step_hz
+        is_strange = hz >= _SLOWEST_ORDER * shaft_hz
+        if not self.bearing.doubt:
+            is_near_harmonic = abs(hz - np.rint(hz / shaft_hz) * shaft_hz) < _NEAR_HARMONIC * hz
+            is_strange &= ~self._is_drive(hz) & ~is_near_harmonic
+        line, band = rest.tallest(hz * is_strange)
+        lead, depth = families[0], rest.telling_depth(line.hz, band)
+        if line.height_db < _STRANGER_DB or depth < 0.75 * self.bars.deep:
+            return None
+        is_outshone = line.height_db < lead.first_db + 3 or depth < self._depth(lead, rest)
+        if lead.score_db >= _SOUND_DB and is_outshone:
+            return None
+        summary = (
+            f"Something strikes at {line.hz:.1f} Hz ({line.hz / shaft_hz:.2f}× shaft speed), "
+            "which fits no part of this bearing: check the speed and the bearing."
+        )
+        return Verdict("unclear", summary, families, band)
+
+    def _hidden(self, families: tuple[Family, ...], lines: LineMap) -> Verdict | None:
+        """A defect that has slipped onto the mains or a shaft harmonic, and was removed with it."""
+        lead, shaft_hz = families[0], self.bearing.shaft_hz
+        places = steady_hz(self.envelopes, shaft_hz) / self.envelopes.step_hz
+        depths = self.envelopes.depth[:, np.rint(places).astype(int)]
+        if depths.max(initial=0) < self.bars.deep:
+            return None
+        everything = LineMap.of(self.envelopes, shaft_hz, self.envelopes.height)
+        hidden = max(
+            (self.bearing.fit(part, everything) for part in PARTS[:3]), key=lambda f: f.score_db
+        )
+        # The shaft's own series would be as tall beside it, or at half its rate.
+        around_hz = np.array([hidden.hz - shaft_hz, hidden.hz + shaft_hz, hidden.hz / 2])
+        if (
+            (hidden.part == lead.part and lead.score_db >= self.bars.alone_db)
+            or hidden.score_db < max(_OVER_CHANCE * lead.score_db, self.bars.alone_db)
+            or self._depth(hidden, everything) < self.bars.deep
+            or hidden.first_db < everything.heights_db(around_hz, hidden.band).max() + 1
+        ):
+            return None
+        # Neither the shaft nor the mains has a defect's sidebands.
+        sidebands_hz = np.array([line.hz for line in hidden.sidebands])
+        own = np.count_nonzero(lines.heights_db(sidebands_hz, hidden.band) >= LINE_DB)
+        if own > len(sidebands_hz) / 2:
+            rest = tuple(family for family in families if family.part != hidden.part)
+            return Verdict(hidden.part, _finding(hidden), (hidden, *rest), hidden.band)
+        is_hum = is_mains(hidden.hz, self.envelopes.step_hz)
+        rival = "the mains" if is_hum else f"{hidden.hz / shaft_hz:.0f}× shaft speed"
+        summary = (
+            f"Impacts at {hidden.hz:.1f} Hz fit the {PART_NAMES[hidden.part]}, but cannot be "
+            f"told from {rival}."
+        )
+        return Verdict("unclear", summary, families, hidden.band)
 
 
-def _is_suspect(family: Family) -> bool:
-    return _weighed_db(family) >= _SUSPECT_DB or family.first_db >= _STRANGER_DB
+_NOTHING = "No defect frequency stands out of the noise."
+_CAGE_SWELLS = "The noise swells at the cage's rate, which a bad ball or a worn cage can cause."
 
 
-def _can_be_named(family: Family) -> bool:
-    bar = _BARS[family.part]
-    is_impacts = family.score_db >= _CLEAR_DB or (_falls(family) and family.depth >= bar.depth)
-    return family.score_db >= bar.score_db and is_impacts
-
-
-def _falls(family: Family) -> bool:
-    return family.first_db >= max(line.height_db for line in family.harmonics) - 3
-
-
-def _may_be_mains(family: Family, search: LineSearch) -> bool:
-    return bool(is_mains(family.hz, search.envelopes.step_hz)) and _seen(family.sidebands) < 2
-
-
-def _doubt(families: tuple[Family, ...], rest: LineSearch) -> str | None:
-    """Why the leading part is not named. `rest` is the spectrum without its lines."""
-    lead, *rivals = families
-    fit = f"Lines at {lead.hz:.1f} Hz fit the {PART_NAMES[lead.part]}"
-    if lead.part == "cage" and not _can_be_named(lead):
-        return "The noise swells at the cage's rate, which a bad ball or a worn cage can cause."
-    if not _can_be_named(lead):
-        return f"{fit}, but are too faint to name it."
-    if _may_be_mains(lead, rest):
-        return f"{fit}, but also the mains."
-    share = 0.75 if lead.score_db >= _CLEAR_DB or lead.part == "ball" else 0.5
-    for rival in rivals:
-        if rival.part != "cage" and rival.score_db >= max(share * _weighed_db(lead), _SUSPECT_DB):
-            return f"{fit}, but those of the {PART_NAMES[rival.part]} are nearly as strong."
-    if lead.score_db < _OVER_CHANCE * rest.chance_db(lead):
-        return f"{fit}, but among so many lines that may be chance."
-    return None
+def _margin_db(family: Family, twin: Family) -> float:
+    """Of two parts that strike at one rate, a fixed one shows by having no sidebands."""
+    own_db, twins_db = (f.sidebands_db if f.sidebands else 2 * _TWIN_DB for f in (family, twin))
+    return own_db - twins_db
 
 
 def _finding(family: Family) -> str:
-    counts = {"harmonic": _seen(family.harmonics), "sideband": _seen(family.sidebands)}
+    counts = {"harmonic": seen(family.harmonics), "sideband": seen(family.sidebands)}
     lines = " and ".join(f"{n} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)
     return (
         f"{PART_NAMES[family.part].capitalize()} defect: impacts at {family.hz:.1f} Hz, "
         f"{family.first_db:.0f} dB above the noise, with {lines}."
     )
-
-
-def _seen(lines: tuple[Line, ...]) -> int:
-    return sum(line.height_db >= LINE_DB for line in lines)

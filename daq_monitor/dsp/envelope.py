@@ -1,8 +1,9 @@
 """Envelope spectra in a bank of bands, from a signal with its steady tones removed.
 
 Impacts ring whatever resonances lie between bearing and sensor, so the band that carries them
-is not known beforehand. The bands are a kurtogram's, overlapped by half. They are judged by the
-lines in their envelopes and not by kurtosis, which one stray knock can win.
+is not known beforehand. The bands are a kurtogram's, overlapped by half, and the narrow ones cover
+only the lower frequencies, where resonances are narrow too. They are judged by the lines in their
+envelopes and not by kurtosis, which one stray knock can win.
 """
 
 from dataclasses import dataclass
@@ -17,8 +18,8 @@ from daq_monitor.model.records import Floats
 
 Complex = NDArray[np.complexfloating[Any, Any]]
 
-_LEVELS = range(1, 5)  # from halves of the spectrum down to sixteenths
-_COMB_LEVELS = range(1, 4)
+_LEVELS = range(1, 7)  # from halves of the spectrum down to sixty-fourths
+_MOST_BANDS = 15  # of one width
 _COMB_OVER_FLOOR = 5.0
 _TONE_OVER_FLOOR = 2.0
 _FLOOR_BINS = 128
@@ -36,55 +37,71 @@ class Envelopes:
     """Modulation: the RMS of each line as a share of the envelope's mean."""
     height: Floats
     """Each line over the noise floor around it."""
+    toneless: int
+    """How many rows, from the first, are free of tones. The rest keep combs of them."""
 
     def spectrum(self, band: int) -> Spectrum:
         return Spectrum(self.step_hz, self.depth[band])
 
 
-class Demodulator:
-    """`accel_g` has no mean, is finite and not constant, and has a length from `fast_length`."""
+def demodulate(
+    accel_g: Floats, rate_hz: float, top_hz: float, floor_hz: float, comb_hz: float | None = None
+) -> Envelopes:
+    """`accel_g` has no mean, is finite and not constant, and has a length from `fast_length`.
 
-    def __init__(self, accel_g: Floats, rate_hz: float, top_hz: float) -> None:
-        self._step_hz = rate_hz / len(accel_g)
-        self._levelled = _levelled(accel_g)
-        self._size = np.abs(self._levelled)
-        self._count = min(int(top_hz / self._step_hz) + 1, len(self._levelled) // 2)
+    Tones beat with one another, and in an envelope the beats pass for defect lines, so tones are
+    cut. Impacts with no slip at all are a comb of tones, though. Where there is a comb whose teeth
+    are at most `comb_hz` apart, its bands are added with only the lone tones cut.
+    The noise floor of each envelope is taken over `floor_hz`.
+    """
+    step_hz, levelled = rate_hz / len(accel_g), _levelled(accel_g)
+    size = np.abs(levelled)
+    count = min(int(top_hz / step_hz) + 1, len(levelled) // 2)
+    banks = [_bank(levelled * _cut(size, _TONE_OVER_FLOOR), count)]
+    if comb_hz and (teeth := _teeth(size, int(comb_hz / step_hz) + 1)).max() >= _COMB_OVER_FLOOR:
+        banks.append(_bank(levelled * _cut(size, teeth), count, teeth >= _COMB_OVER_FLOOR))
+    rows = [row for bank in banks for row in bank]
+    both = np.concatenate([lines for _, lines in rows], axis=1)
+    floor = noise_floor(both, max(_FLOOR_BINS, round(floor_hz / step_hz)))
+    return Envelopes(
+        step_hz,
+        [(first * step_hz, last * step_hz) for bins, _ in rows for first, last in bins],
+        both[0],
+        np.max(both / floor, axis=0),
+        sum(len(bins) for bins, _ in banks[0]),
+    )
 
-    def without_tones(self) -> Envelopes:
-        """Tones beat with one another, and in an envelope the beats pass for defect lines."""
-        return self._bank(self._cut_to(_TONE_OVER_FLOOR), _LEVELS)
 
-    def with_combs(self, spacing_hz: float) -> Envelopes | None:
-        """Only lone tones are cut. None if there is no comb of tones at most this far apart.
+def _teeth(size: Floats, width: int) -> Floats:
+    """At each bin, the usual height of the tallest tone in `width` bins."""
+    tallest = np.maximum.reduceat(size, np.arange(0, len(size), width))
+    usual = np.median(sliding_window_view(np.pad(tallest, 2, mode="reflect"), 5), axis=1)
+    return np.repeat(usual, width)[: len(size)]
 
-        Impacts with no slip at all are such a comb, and would be removed with the tones.
-        """
-        width = int(spacing_hz / self._step_hz) + 1
-        tallest = np.maximum.reduceat(self._size, np.arange(0, len(self._size), width))
-        usual = np.median(sliding_window_view(np.pad(tallest, 2, mode="reflect"), 5), axis=1)
-        if usual.max() < _COMB_OVER_FLOOR:
-            return None
-        ceiling = np.repeat(usual, width)[: len(self._size)]
-        return self._bank(self._cut_to(ceiling), _COMB_LEVELS)
 
-    def _cut_to(self, ceiling: "float | Floats") -> Complex:
-        return np.asarray(self._levelled * (ceiling / np.maximum(self._size, ceiling)))
+def _cut(size: Floats, ceiling: "float | Floats") -> Floats:
+    return np.asarray(ceiling / np.maximum(size, ceiling))
 
-    def _bank(self, spectrum: Complex, levels: range) -> Envelopes:
-        step_hz, count = self._step_hz, self._count
-        bands_hz: list[tuple[float, float]] = []
-        depths, heights = [], []
-        for width in (len(spectrum) >> level for level in levels):
-            if width < count and bands_hz:
-                break
-            starts = range(0, len(spectrum) - width + 1, width // 2)
-            bands_hz += [(start * step_hz, (start + width) * step_hz) for start in starts]
-            bands = sliding_window_view(spectrum, width)[:: width // 2]
-            # The plain envelope shows steady impacts through knocks. Its square shows rare bursts.
-            both = amplitudes(_envelopes(bands, count), count)
-            depths.append(both[0])
-            heights.append(np.max(both / noise_floor(both, _FLOOR_BINS), axis=0))
-        return Envelopes(step_hz, bands_hz, np.concatenate(depths), np.concatenate(heights))
+
+def _bank(
+    spectrum: Complex, count: int, wanted: NDArray[np.bool_] | None = None
+) -> list[tuple[list[tuple[int, int]], Floats]]:
+    """For each width, the bands that hold a wanted bin, and their two envelope spectra.
+
+    The plain envelope shows steady impacts through knocks. Its square shows rare bursts.
+    """
+    levels: list[tuple[list[tuple[int, int]], Floats]] = []
+    for width in (len(spectrum) >> level for level in _LEVELS):
+        if width < count and levels:
+            break
+        starts = range(0, len(spectrum) - width + 1, width // 2)[:_MOST_BANDS]
+        bins = [
+            (at, at + width) for at in starts if wanted is None or wanted[at : at + width].any()
+        ]
+        if bins:
+            bands = np.stack([spectrum[first:last] for first, last in bins])
+            levels.append((bins, amplitudes(_envelopes(bands, count), count)))
+    return levels
 
 
 def _levelled(accel_g: Floats) -> Complex:

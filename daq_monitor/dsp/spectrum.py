@@ -1,6 +1,7 @@
 """Amplitude spectra, and how far their lines stand above the noise around them."""
 
 import math
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from itertools import product
 
@@ -10,6 +11,8 @@ from daq_monitor.model.records import Floats
 from daq_monitor.model.units import MM_S2_PER_G
 
 _LOWEST_HZ = 2.0  # below this, integration turns a sensor's drift into velocity
+_ODD_PARTS = map(math.prod, product((1, 3, 9, 27, 81), (1, 5, 25, 125, 625), (1, 7)))
+_FAST_LENGTHS = sorted(odd << twos for odd in _ODD_PARTS for twos in range(1, 33))
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +35,12 @@ class Spectrum:
 
 def fast_length(most: int) -> int:
     """The longest even length up to `most` whose FFT needs only small factors."""
-    odd_parts = map(math.prod, product((1, 3, 9, 27, 81), (1, 5, 25, 125), (1, 7)))
-    return max(odd << (most // odd).bit_length() - 1 for odd in odd_parts if 2 * odd <= most)
+    return _FAST_LENGTHS[bisect_right(_FAST_LENGTHS, most) - 1]
+
+
+def padded_length(least: int) -> int:
+    """The shortest such length from `least` on."""
+    return _FAST_LENGTHS[bisect_left(_FAST_LENGTHS, least)]
 
 
 def amplitudes(signals: Floats, count: int) -> Floats:
@@ -68,3 +75,7 @@ def noise_floor(amplitude: Floats, width: int) -> Floats:
     rises = np.diff(medians, append=medians[..., -1:])
     floor = medians.take(below, -1) + rises.take(below, -1) * (place - below).astype(np.float32)
     return np.asarray(np.maximum(floor, np.float32(1e-20)))
+
+
+def decibels(height: Floats) -> Floats:
+    return np.asarray(20 * np.log10(np.maximum(height, 1e-3)))

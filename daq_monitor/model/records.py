@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 
@@ -50,10 +50,18 @@ class Block:
     samples_g: Floats
     rate_hz: float
     offset_s: float
+    tachs_v: Mapping[str, Floats] = field(default_factory=dict)
+    """The voltage of each tachometer over the same samples, by the name that the points give it."""
 
     @property
     def duration_s(self) -> float:
         return float(self.samples_g.shape[1] / self.rate_hz)
+
+    def cut(self, first: int, end: int) -> Block:
+        """The samples from one index up to another."""
+        tachs_v = {name: volts[first:end] for name, volts in self.tachs_v.items()}
+        offset_s = self.offset_s + first / self.rate_hz
+        return Block(self.samples_g[:, first:end], self.rate_hz, offset_s, tachs_v)
 
 
 @dataclass(frozen=True, slots=True)

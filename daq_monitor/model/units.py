@@ -9,3 +9,5 @@ SECOND_MS = 1000
 MINUTE_MS = 60 * SECOND_MS
 HOUR_MS = 60 * MINUTE_MS
 DAY_MS = 24 * HOUR_MS
+SHAFT_RPM = (1.0, 600_000.0)
+"""The speeds that a turning shaft is believed to have."""

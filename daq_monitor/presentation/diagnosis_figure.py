@@ -72,7 +72,8 @@ def _draw_envelope(axes: Axes, diagnosis: Diagnosis, spectra: Spectra) -> None:
 
 
 def _draw_velocity(axes: Axes, diagnosis: Diagnosis, spectra: Spectra) -> None:
-    shown = spectra.velocity.hz >= min(10, diagnosis.shaft_rpm / 120)
+    shaft_rpm = diagnosis.shaft_rpm or 0
+    shown = spectra.velocity.hz >= min(10, shaft_rpm / 120)
     axes.plot(
         spectra.velocity.hz[shown],
         spectra.velocity.amplitude[shown],
@@ -91,7 +92,5 @@ def _draw_velocity(axes: Axes, diagnosis: Diagnosis, spectra: Spectra) -> None:
             fontsize="small",
             backgroundcolor="white",
         )
-    axes.set_title(f"Velocity, with the orders of {diagnosis.shaft_rpm:.0f} rpm", loc="left")
-    axes.set(
-        ylabel="mm/s RMS", xlim=(0, min(spectra.velocity.hz[-1], diagnosis.shaft_rpm / 60 * 25))
-    )
+    axes.set_title(f"Velocity, with the orders of {shaft_rpm:.0f} rpm", loc="left")
+    axes.set(ylabel="mm/s RMS", xlim=(0, min(spectra.velocity.hz[-1], shaft_rpm / 60 * 25)))

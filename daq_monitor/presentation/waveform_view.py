@@ -23,7 +23,7 @@ def analyse(waveform: Waveform, settings: PointSettings) -> Json:
     orders = DefectOrders(*settings.defect_orders) if settings.defect_orders else None
     found = diagnose(analysed_g, rate_hz, shaft_rpm, orders) if shaft_rpm and orders else None
     shown = (found and found.spectra) or spectra(analysed_g, rate_hz, shaft_rpm)
-    shaft_hz = (found.shaft_rpm if found else shaft_rpm or 0) / 60
+    shaft_hz = ((found and found.shaft_rpm) or shaft_rpm or 0) / 60
     multiples = {"shaft": 1.0} if shaft_hz else {}
     if shaft_hz and orders:
         multiples |= {

@@ -20,5 +20,4 @@ class Playback:
         for block in self._recording.blocks():
             size = round(_BLOCK_S * block.rate_hz)
             for first in range(0, block.samples_g.shape[1], size):
-                offset_s = block.offset_s + first / block.rate_hz
-                yield Block(block.samples_g[:, first : first + size], block.rate_hz, offset_s)
+                yield block.cut(first, first + size)

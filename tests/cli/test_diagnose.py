@@ -1,6 +1,10 @@
 import shutil
 
+import numpy as np
 import pytest
+import soundfile
+
+from scripts.synthetic_bearings import pulses, warped
 
 CWRU = ("--rate", 12000, "--unit", "g")
 
@@ -36,6 +40,11 @@ def test_a_folder_gives_its_last_snapshot_which_is_too_short(cli, shared):
     [
         ("--bearing 6205", "--rpm"),
         ("--rpm 1772", "--orders"),
+        ("--bearing 6205 --tach 9", "--tach"),
+        ("--bearing 6205 --tach 1 --pulses-per-turn 0", "--pulses-per-turn"),
+        ("--bearing 6205 --rpm 1772 --pulses-per-turn 2", "--pulses-per-turn"),
+        ("--bearing 6205 --rpm-range 1800 600", "--rpm-range"),
+        ("--bearing 6205 --rpm-range 600 1800 --rpm 900", "one way"),
         ("--rpm nan --bearing 6205", "--rpm"),
         ("--rpm 1772 --bearing 6316", "--bearing"),
         ("--rpm 1772 --orders 5 3 2", "--orders"),
@@ -47,3 +56,31 @@ def test_a_folder_gives_its_last_snapshot_which_is_too_short(cli, shared):
 def test_what_is_missing_or_wrong_is_named(cli, shared, options, named):
     outcome = cli("diagnose", shared / "data/bearings/cwru-3006.mat", *CWRU, *options.split())
     assert (outcome.code, named in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "speed_from"),
+    [
+        ("up.csv", "--tach tacho --pulses-per-turn 2", "tachometer"),
+        ("up.wav", "--tach 2 --pulses-per-turn 2 --unit g", "tachometer"),
+        ("up.npz", "--tach key --pulses-per-turn 2 --unit g --rate 12000", "tachometer"),
+        ("up.csv", "--rpm-range 1400 2200", "signal"),
+    ],
+)
+def test_a_run_up(cli, shared, tmp_path, name, options, speed_from):
+    steady = np.load(shared / "data/labelled/cwru-130.npy")[:48_000]
+    samples, turns = warped(steady, 12_000, 1797)
+    volts = pulses(turns, 12_000, np.random.default_rng(0), 2, droop_hz=0.5)
+    table = np.column_stack([np.arange(len(volts)) / 12_000, samples, volts])
+    np.savetxt(
+        tmp_path / "up.csv", table, "%.6f", ",", header="time_s,x (g),tacho (V)", comments=""
+    )
+    soundfile.write(tmp_path / "up.wav", table[:, 1:] / 8, 12_000)
+    np.savez(tmp_path / "up.npz", x=samples, key=volts)
+    found = cli("diagnose", tmp_path / name, "--bearing", 6205, *options.split(), "--json").json
+    assert (found["defect"], found["speed_from"], found["other_channels"]) == (
+        "outer",
+        speed_from,
+        [],
+    )
+    assert found["rpm_range"] == pytest.approx([1562, 2031], rel=0.015)

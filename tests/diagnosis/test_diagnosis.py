@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -8,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq_monitor.diagnosis.diagnose import diagnose, spectra
-from daq_monitor.diagnosis.lines import strike_orders
-from daq_monitor.model.bearings import bearing_named
+from daq_monitor.diagnosis.patterns import strike_orders
+from daq_monitor.model.bearings import DefectOrders, bearing_named
 from daq_monitor.sources.simulator import SimulatedBearing, Simulator
-from scripts.score_diagnosis import labelled
+from scripts.score_diagnosis import labelled, other_sensors, synthetic_trials
 
 RATE, RPM, ORDERS = 25_600, 1500, bearing_named("6205")
 TIME_S = np.arange(4 * RATE) / RATE
@@ -29,15 +30,49 @@ def tone_g(hz, mm_s):
 
 
 def test_real_bearings(shared):
-    """Two of the twelve recordings show no line of their defect. No sensor may name a wrong one."""
-    right = 0
-    for is_nearest, (truth, *arguments) in labelled(shared / "data/bearings"):
-        defect = diagnose(*arguments).defect
-        assert (
-            defect in (truth, "none") if truth == "none" else defect in (truth, "none", "unclear")
-        )
-        right += is_nearest and defect == truth
-    assert right >= 10
+    """Some of these recordings show no line of their defect. No sensor may name a wrong one."""
+    outcomes = {case.name: case.outcome(case.verdict()) for case in labelled(shared / "data")}
+    assert list(outcomes.values()).count("right") >= 60
+    assert "wrong" not in outcomes.values()
+    # Their shaft sidebands lie within 3 % of the ball's lines.
+    assert {outcomes[f"cwru-{number}"] for number in (144, 259, 260)} == {"right"}
+    others = [case.outcome(case.verdict()) for case in other_sensors(shared / "data")]
+    assert (others.count("right") >= 14, "wrong" in others) == (True, False)
+
+
+def test_synthetic_bearings_of_many_geometries():
+    outcomes = Counter(
+        (case.truth, case.outcome(case.verdict()))
+        for _, case in synthetic_trials(np.random.default_rng(11), 8, seconds=3)
+    )
+    assert not [truth for truth, outcome in outcomes if outcome == "wrong"]
+    assert min(outcomes[part, "right"] for part in ("outer", "inner", "ball")) >= 7
+
+
+@pytest.mark.parametrize(
+    ("bearing", "part"), [("6205", "outer"), ("6203", "outer"), ("6203", "inner")]
+)
+@pytest.mark.parametrize("speed_error", [0.97, 1.03])
+def test_a_shaft_sideband_is_not_taken_for_another_part(bearing, part, speed_error):
+    orders, shaft_hz = bearing_named(bearing), 23.3
+    since_s = TIME_S % (1 / shaft_hz / strike_orders(orders)[part])
+    load = np.maximum(np.cos(2 * np.pi * shaft_hz * (TIME_S - since_s)), 0) ** 2
+    struck = 25 * load * np.exp(-800 * since_s) * np.sin(2 * np.pi * 3000 * since_s)
+    found = diagnose(struck + NOISE, RATE, 60 * shaft_hz * speed_error, orders)
+    assert (found.defect, round(found.shaft_rpm / 6)) == (part, 233)
+
+
+def test_the_races_share_one_slip():
+    found = diagnose(impacts(ORDERS.bpfo * 1.01, 20) + NOISE + tone_g(25, 50), RATE, RPM, ORDERS)
+    rates_hz = {family.part: family.hz for family in found.families}
+    assert rates_hz["outer"] + rates_hz["inner"] == pytest.approx(9 * 25, rel=0.002)
+
+
+def test_parts_that_strike_at_one_rate_are_told_by_their_sidebands():
+    orders = DefectOrders.from_orders(7.14, 8.86, 4.43)
+    for part, load_order in (("inner", 1), ("ball", orders.ftf), ("unclear", 0)):
+        load = 1 + 0.8 * np.cos(2 * np.pi * 25 * load_order * TIME_S)
+        assert diagnose(impacts(8.86, 10) * load + NOISE, RATE, RPM, orders).defect == part
 
 
 @pytest.mark.parametrize("bearing", ["6202", "6205"])

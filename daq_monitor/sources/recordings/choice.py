@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from daq_monitor.model.errors import InputError
@@ -15,7 +16,11 @@ _FOR_IMPORT = " A table of levels against time is for `import`."
 
 
 def choose_channels(path: Path, contents: Contents, options: ReadOptions) -> list[int]:
-    channels = contents.channels
+    tachs = choose_tachs(path, contents, options).values()
+    channels = [
+        replace(channel, kind="the tachometer") if index in tachs else channel
+        for index, channel in enumerate(contents.channels)
+    ]
     if options.channels:
         chosen = list(dict.fromkeys(_find(path, channels, text) for text in options.channels))
         for channel in (channels[index] for index in chosen):
@@ -41,6 +46,17 @@ def choose_channels(path: Path, contents: Contents, options: ReadOptions) -> lis
             f"{path}: {doubt}. Pick the signal with --channel, from {_listed(channels)}."
         )
     return chosen
+
+
+def choose_tachs(path: Path, contents: Contents, options: ReadOptions) -> dict[str, int]:
+    tachs = {text: _find(path, contents.channels, text, "--tach") for text in options.tachs}
+    for channel in (contents.channels[index] for index in tachs.values()):
+        if channel.kind not in (None, "a speed") or channel.samples == 0:
+            raise InputError(
+                f"--tach: {channel.name!r} in {path} holds {channel.kind or 'nothing'}, not "
+                f"pulses. The channels are {_listed(contents.channels)}."
+            )
+    return tachs
 
 
 def choose_rate_hz(path: Path, channels: Sequence[Channel], options: ReadOptions) -> float:
@@ -101,7 +117,7 @@ def _vibration_channels(channels: Sequence[Channel], options: ReadOptions) -> li
     return accelerations or voltages or named or unitless
 
 
-def _find(path: Path, channels: Sequence[Channel], text: str) -> int:
+def _find(path: Path, channels: Sequence[Channel], text: str, option: str = "--channel") -> int:
     """By name, then by number, then by a part of the name that only one channel has."""
     wanted, spelt = unicodedata.normalize("NFC", text.strip()), " ".join(words(text))
     names = [" ".join(words(channel.name)) for channel in channels]
@@ -117,7 +133,7 @@ def _find(path: Path, channels: Sequence[Channel], text: str) -> int:
             return matches.index(True)
     problem = "several channels like" if any(matches) else "no channel"
     raise InputError(
-        f"--channel: {path} has {problem} {text!r}. Its channels are {_listed(channels)}."
+        f"{option}: {path} has {problem} {text!r}. Its channels are {_listed(channels)}."
     )
 
 

@@ -21,6 +21,8 @@ class ReadOptions:
     """How many of `unit` a stored 1 stands for: a WAV file's full scale, or one count."""
     date_order: DateOrder | None = None
     decimal: Decimal | None = None
+    tachs: tuple[str, ...] = ()
+    """Channels of tachometer pulses, by name or number."""
 
     def __post_init__(self) -> None:
         for option, value, (low, high) in (

@@ -1,6 +1,6 @@
 """A recording with every question settled, as a source of blocks in g."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -9,7 +9,12 @@ import numpy as np
 
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.records import Block
-from daq_monitor.sources.recordings.choice import choose_channels, choose_rate_hz, g_per_value
+from daq_monitor.sources.recordings.choice import (
+    choose_channels,
+    choose_rate_hz,
+    choose_tachs,
+    g_per_value,
+)
 from daq_monitor.sources.recordings.contents import FEWEST_SAMPLES, Channel, Contents
 from daq_monitor.sources.recordings.formats import survey
 from daq_monitor.sources.recordings.options import ReadOptions
@@ -34,22 +39,25 @@ class Recording:
     _contents: Contents
     _chosen: Sequence[int]
     _g_per_value: Sequence[float]
+    _tachs: Mapping[str, int]
 
     def blocks(self) -> Iterator[Block]:
         own_rate_hz = self._contents.channels[self._chosen[0]].rate_hz or self.rate_hz
         origin_s, count = 0.0, 0
         with reading(self.path, self._contents.format):
-            for samples, after_gap_s in self._contents.read(self._chosen):
+            for samples, after_gap_s in self._contents.read([*self._chosen, *self._tachs.values()]):
                 if after_gap_s is not None:  # --rate stretches the file's gaps with its samples
                     resumes_s = after_gap_s * own_rate_hz / self.rate_hz
                     origin_s, count = max(resumes_s, origin_s + count / self.rate_hz), 0
                 if samples.dtype not in (np.float32, np.float64):
                     samples = samples.astype(np.float64)
+                samples, pulses = np.split(samples, [len(self._chosen)])
                 if any(factor != 1 for factor in self._g_per_value):
                     with np.errstate(over="ignore", invalid="ignore"):
                         samples *= self._factors(samples.dtype)
                 if samples.size:
-                    yield Block(samples, self.rate_hz, origin_s + count / self.rate_hz)
+                    tachs_v = dict(zip(self._tachs, pulses, strict=True))
+                    yield Block(samples, self.rate_hz, origin_s + count / self.rate_hz, tachs_v)
                 count += samples.shape[1]
 
     def _factors(self, dtype: np.dtype[np.generic]) -> np.ndarray:
@@ -65,9 +73,11 @@ def open_recording(path: Path, options: ReadOptions, note: Note) -> Recording:
         raise InputError(" ".join([needs[0], *others]))
     chosen = choose_channels(path, contents, options)
     channels = [contents.channels[index] for index in chosen]
-    rate_hz = choose_rate_hz(path, channels, options)
+    tachs = choose_tachs(path, contents, options)
+    pulses = [contents.channels[index] for index in tachs.values()]
+    rate_hz = choose_rate_hz(path, channels + pulses, options)
     factors = [g_per_value(path, channel, options) for channel in channels]
-    for remark in _remarks(contents, channels, options, rate_hz):
+    for remark in _remarks(contents, channels, pulses, options, rate_hz):
         note(f"{path}: {remark}")
     samples = _shortest(channels)
     return Recording(
@@ -81,6 +91,7 @@ def open_recording(path: Path, options: ReadOptions, note: Note) -> Recording:
         contents,
         chosen,
         factors,
+        tachs,
     )
 
 
@@ -116,7 +127,11 @@ def _shortest(channels: Sequence[Channel]) -> int | None:
 
 
 def _remarks(
-    contents: Contents, chosen: Sequence[Channel], options: ReadOptions, rate_hz: float
+    contents: Contents,
+    chosen: Sequence[Channel],
+    tachs: Sequence[Channel],
+    options: ReadOptions,
+    rate_hz: float,
 ) -> Iterator[str]:
     """Where the options and the file disagree, and what is not read."""
     own_rate_hz, unit = chosen[0].rate_hz, unit_named(options.unit or "")
@@ -129,7 +144,9 @@ def _remarks(
     if contents.full_scale and not options.scale and not chosen[0].unit:
         yield f"full scale is taken as 1 {unit or 'V'}. If it is not, give it with --scale."
     others = [
-        c.name for c in contents.channels if c not in chosen and not c.kind and c.samples != 0
+        c.name
+        for c in contents.channels
+        if c not in (*chosen, *tachs) and not c.kind and c.samples != 0
     ]
     if others and not options.channels:
         yield f"left out, as not known to be acceleration: {', '.join(others[:12])}."

@@ -3,22 +3,22 @@
 import numpy as np
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import Floats
+from daq_monitor.model.records import Block
 from daq_monitor.sources.recordings.recording import Recording
 
 _MOST_SAMPLES = 1 << 22
 
 
-def first_stretch(recording: Recording, wanted_s: float) -> Floats:
-    """The first `wanted_s` without a gap, or else the longest there is, as (channels, samples)."""
+def first_stretch(recording: Recording, wanted_s: float) -> Block:
+    """The first `wanted_s` without a gap, or else the longest there is."""
     wanted = min(round(wanted_s * recording.rate_hz), _MOST_SAMPLES)
-    best: list[Floats] = []
-    run: list[Floats] = []
+    best: list[Block] = []
+    run: list[Block] = []
     best_count, count, end_s = 0, 0, 0.0
     for block in recording.blocks():
         if block.offset_s - end_s > 0.5 / recording.rate_hz:
             run, count = [], 0
-        run.append(block.samples_g)
+        run.append(block)
         count += block.samples_g.shape[1]
         end_s = block.offset_s + block.duration_s
         if count > best_count:
@@ -27,4 +27,6 @@ def first_stretch(recording: Recording, wanted_s: float) -> Floats:
             break
     if not best:
         raise InputError(f"{recording.path} has no samples.")
-    return np.concatenate(best, axis=1)[:, :wanted]
+    samples_g = np.concatenate([block.samples_g for block in best], axis=1)
+    tachs_v = {name: np.concatenate([b.tachs_v[name] for b in best]) for name in best[0].tachs_v}
+    return Block(samples_g, recording.rate_hz, best[0].offset_s, tachs_v).cut(0, wanted)

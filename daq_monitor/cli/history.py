@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from heapq import merge
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,7 +24,7 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import INDICATORS, VELOCITY
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, event_kinds_named, with_site
-from daq_monitor.model.times import iso, local, parse_duration_s
+from daq_monitor.model.times import iso, local, parse_duration_s, parse_zone
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -39,6 +40,10 @@ def history(
         str | None,
         Option(metavar="1h", help="One summary for each such step, in place of every reading."),
     ] = None,
+    tz: Annotated[
+        str | None,
+        Option(metavar="ZONE", help="Count steps by `local` time or Europe/Berlin, not UTC."),
+    ] = None,
     db: Db = None,
     config_file: ConfigFile = None,
     as_json: AsJson = False,
@@ -53,10 +58,12 @@ def history(
     step_s = None if every is None else parse_duration_s(every, "--every")
     if step_s is not None and (step_s < 1 or step_s % 1):
         raise InputError(f"--every: {every!r} is not a whole number of seconds.")
+    if tz and not step_s:
+        raise InputError("--tz says where the steps of --every begin, so it needs --every.")
     with reading(db, configuration(config_file)) as connection:
         points = points_named(connection, point)
         if step_s:
-            _summaries(connection, points, period, int(step_s), as_json, as_csv)
+            _summaries(connection, points, period, int(step_s), tz, as_json, as_csv)
         else:
             _readings(connection, points, period, as_json, as_csv)
         for each in points:
@@ -97,13 +104,17 @@ def _summaries(
     points: Sequence[stored.Point],
     period: Period,
     step_s: int,
+    tz: str | None,
     as_json: bool,
     as_csv: bool,
 ) -> None:
+    from daq_monitor.history.local_steps import local_summaries
     from daq_monitor.history.rollups import SUMMARY_FIELDS, Summary, summaries
 
+    zone = parse_zone(tz, "--tz") if tz else None
+    summarise = partial(local_summaries, zone=zone) if tz else summaries
     found: Iterator[Summary] = merge(
-        *(summaries(connection, point, period, step_s) for point in points),
+        *(summarise(connection, point, period, step_s) for point in points),
         key=lambda summary: summary.time_ms,
     )
     if as_json:
@@ -115,7 +126,8 @@ def _summaries(
         titles = ("time", "point", "count", "min mm/s", "mean mm/s", "max mm/s")
         rows = (
             (
-                local(each.time_ms), each.point.label, each.count, *each.levels(VELOCITY).values(),
+                local(each.time_ms, zone), each.point.label, each.count,
+                *each.levels(VELOCITY).values(),
                 *(each.levels(indicator)["max"] for indicator in INDICATORS[1:]), each.worst_zone,
             )
             for each in found

@@ -72,25 +72,25 @@ def check(
     db: Db = None,
     as_json: AsJson = False,
 ) -> None:
-    """Validate the configuration and try the device. Nothing is stored."""
+    """Validate the configuration, and try the device and the servers. Nothing is stored."""
     from daq_monitor.config.loading import load_config
     from daq_monitor.service.dry_run import try_out
-    from daq_monitor.web.access import check_address
+    from daq_monitor.web.door import Door
 
     config = load_config(config_file)
-    if web := config.file.web:
-        check_address(web.host, web.token and config.secrets.reveal(web.token, "web.token"))
+    if config.file.web:
+        Door.of(config)
     for point in config.points:
         if point.defect_orders and not point.shaft_rpm:
             note(f"{point.name} has a bearing but no shaft_rpm, so it will not be diagnosed.")
     trial = try_out(config, db, notify)
-    if notify:
-        note(f"A test message went to {len(config.file.notify)} address(es).")
-    elif config.file.notify:
+    for name, failure in trial.outputs.items():
+        note(f"{name} fails. {failure}" if failure else f"{name} works.")
+    if config.file.notify and not notify:
         note("No notify address was tried. --notify sends a test message to each.")
     if as_json:
         points = [r.to_json() | {"zone_basis": basis} for r, basis in trial.readings]
-        print_json({"sample_rate_hz": trial.rate_hz, "points": points})
+        print_json({"sample_rate_hz": trial.rate_hz, "points": points, "outputs": trial.outputs})
     else:
         say(f"{config_file} is valid. The source gives {trial.rate_hz:.8g} samples a second.")
         header = ("point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state", "zones by")
@@ -98,4 +98,5 @@ def check(
     if faulty := [r for r, _ in trial.readings if r.quality in ("flat", "railed", "settling")]:
         names = ", ".join(f"{reading.point} ({reading.quality})" for reading in faulty)
         note(f"Check the sensor and cable of: {names}.")
+    if faulty or any(trial.outputs.values()):
         raise Exit(1)

@@ -24,27 +24,36 @@ def serve(
     token: Annotated[
         str | None, Option(envvar="DAQ_MONITOR_TOKEN", help="What visitors must present.")
     ] = None,
+    read_token: Annotated[
+        str | None,
+        Option(envvar="DAQ_MONITOR_READ_TOKEN", help="A second token, which only reads."),
+    ] = None,
+    cert_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Serve HTTPS with this PEM certificate.")
+    ] = None,
+    key_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Its key, if that is not in the same file.")
+    ] = None,
     db: Db = None,
     config_file: ConfigFile = None,
 ) -> None:
     """Serve the dashboard and the HTTP API over a history."""
     stop = threading.Event()
     with stopping_on_signals(stop):
-        from daq_monitor.config.schema import WebConfig
         from daq_monitor.history.database import Database
         from daq_monitor.web.backend import Backend, captures_of
+        from daq_monitor.web.door import Door
         from daq_monitor.web.server import serving
 
         config = configuration(config_file)
-        web = (config and config.file.web) or WebConfig()
-        if config and web.token and not token:
-            token = config.secrets.reveal(web.token, "web.token")
+        door = Door.of(
+            config, host=host, port=port, token=token, read_token=read_token,
+            cert_file=cert_file, key_file=key_file,
+        )  # fmt: skip
         log_to_stderr(config.secrets.hide if config else str)
         with Database.open(history_location(db, config), "write") as database:
             backend = Backend(database, captures_of(database, config))
-            with serving(
-                backend, host or web.host, web.port if port is None else port, token
-            ) as address:
+            with serving(backend, door) as address:
                 print(f"The dashboard is at {address}", flush=True)
                 # On Windows, Ctrl-C does not end a wait without a timeout.
                 while not stop.wait(0.5):

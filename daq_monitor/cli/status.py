@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from daq_monitor.cli.context import configuration, reading
+from daq_monitor.cli.context import configuration, history_location
 from daq_monitor.cli.options import AsCsv, AsJson, ConfigFile, Db, Point
 from daq_monitor.cli.output import print_csv, print_json, print_table, refuse_both, say
 from daq_monitor.model.errors import MonitorError
@@ -41,25 +41,31 @@ def status(
     as_csv: AsCsv = False,
 ) -> None:
     """Show each point now: level, zone, standing alarms and forecast."""
+    from daq_monitor.history.database import Database
     from daq_monitor.history.status import services, statuses, watched
+    from daq_monitor.history.upkeep import lock_on
 
     try:
         refuse_both(as_json, as_csv)
         max_age_s = None if max_age is None else parse_duration_s(max_age, "--max-age")
-        with reading(db, configuration(config_file)) as connection:
-            found, healths = statuses(connection, now_ms(), point, max_age_s), services(connection)
+        with Database.open(history_location(db, configuration(config_file))) as database:
+            lock = lock_on(database)
+            with database.reading() as connection:
+                found = statuses(connection, now_ms(), point, max_age_s)
+                healths = services(connection)
     except MonitorError as error:
         if not check:
             raise
         # To a monitoring system, the usual exit 2 would mean that the machine is critical.
         say(f"UNKNOWN: {error}")
         raise Exit(_UNKNOWN) from None
-    code, summary = _verdict(watched(found), healths)
+    code, summary = _verdict(watched(found), healths, lock)
     if as_json:
         print_json(
             {
                 "points": [each.to_json() for each in found],
                 "services": [h.to_json() for h in healths],
+                "lock": lock,
             }
         )
     elif as_csv:
@@ -68,11 +74,15 @@ def status(
         say(f"{_PLUGIN_STATES[code]}: {summary}".replace("|", "/"))
     else:
         _print_for_people(found, healths)
+        if lock:
+            say(f"{lock}. Until that ends, new readings wait in the service's memory.")
     if check:
         raise Exit(code)
 
 
-def _verdict(found: Sequence[PointStatus], healths: Sequence[Health]) -> tuple[int, str]:
+def _verdict(
+    found: Sequence[PointStatus], healths: Sequence[Health], lock: str | None
+) -> tuple[int, str]:
     codes = {"alarm": _CRITICAL, "sensor": _UNKNOWN, "warning": _WARNING}
     parts = [
         (_UNKNOWN, f"{each.point.label} stale")
@@ -83,6 +93,7 @@ def _verdict(found: Sequence[PointStatus], healths: Sequence[Health]) -> tuple[i
     failing = [part for health in healths if health.running for part in health.problems]
     failing += [e.subject for each in found for e in each.standing if e.kind == "service"]
     parts += [(_WARNING, f"{part} fails") for part in failing]
+    parts += [(_WARNING, lock)] if lock else []
     parts.sort(key=lambda part: (_CRITICAL, _UNKNOWN, _WARNING, _OK).index(part[0]))
     return parts[0][0], ", ".join(text for _, text in parts)
 

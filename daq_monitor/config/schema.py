@@ -214,6 +214,9 @@ class WebConfig(Section):
     host: Text = "127.0.0.1"
     port: Port = 8234
     token: Text | None = None
+    read_token: Text | None = None
+    cert_file: Text | None = None
+    key_file: Text | None = None
 
 
 class ForwardConfig(Section):

@@ -1,7 +1,9 @@
 """Saved waveforms: one NumPy file each, in a folder with a quota."""
 
 import hashlib
+import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -76,8 +78,8 @@ class Captures:
 
     def save(self, waveform: Waveform, time_ms: int, reason: str, quota_bytes: float) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
-        self._make_room(waveform.samples_g.nbytes + 4096, quota_bytes)
-        stamp = f"{to_datetime(time_ms):%Y%m%dT%H%M%S}{time_ms % 1000:03}Z"
+        path = self._path(waveform.point, time_ms, reason)
+        self._make_room(path, waveform.samples_g.nbytes + 4096, quota_bytes)
         arrays: Json = {
             "accel_g": waveform.samples_g[np.newaxis],
             "sample_rate_hz": waveform.rate_hz,
@@ -86,22 +88,39 @@ class Captures:
             "shaft_rpm": waveform.shaft_rpm,
             "range_g": waveform.range_g,
         }
+        self._write(path, {name: a for name, a in arrays.items() if a is not None})
+
+    def _path(self, point: str, time_ms: int, reason: str) -> Path:
+        stamp = f"{to_datetime(time_ms):%Y%m%dT%H%M%S}{time_ms % 1000:03}Z"
+        return self.folder / f"{_file_prefix(point)}_{stamp}_{reason}.npz"
+
+    def _write(self, path: Path, arrays: Json, partial_name: str = ".partial") -> None:
+        """Whole or not at all, and on the disk itself by the time it returns."""
         # One name for all unfinished files, so that crashes leave no pile of them.
-        partial = self.folder / ".partial"
+        partial = self.folder / partial_name
         try:
             with partial.open("wb") as file:
-                np.savez(file, **{name: a for name, a in arrays.items() if a is not None})
-            partial.replace(self.folder / f"{_file_prefix(waveform.point)}_{stamp}_{reason}.npz")
+                np.savez(file, **arrays)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+        # The new name is in the folder, which Windows and some shares cannot be asked to flush.
+        with suppress(OSError):
+            folder = os.open(self.folder, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
 
-    def _make_room(self, needed_bytes: int, quota_bytes: float) -> None:
+    def _make_room(self, path: Path, needed_bytes: int, quota_bytes: float) -> None:
         """The oldest go first, and scheduled ones count as ten times their age."""
         if needed_bytes > quota_bytes:
             raise MonitorError(
                 f"A capture of {needed_bytes / 1e6:.1f} MB does not fit captures.quota_mb."
             )
-        kept = self.of()
+        kept = [capture for capture in self.of() if capture.path != path]
         newest_ms = kept[-1].time_ms if kept else 0
         kept.sort(key=lambda c: (newest_ms - c.time_ms) * (10 if c.reason == "scheduled" else 1))
         total_bytes = needed_bytes + sum(capture.size_bytes for capture in kept)

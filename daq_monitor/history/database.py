@@ -1,27 +1,40 @@
 """Opening a history: finding it, refusing what is not ours, and migrating what is."""
 
 import json
+import os
+import re
 import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, Literal, Self
+from urllib.parse import quote
 
 from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, event, make_url
 from sqlalchemy import exc as sql_errors
 
 from daq_monitor.history import formats
-from daq_monitor.history.locks import service_is_running
+from daq_monitor.history.locks import service_is_running, writer_of
 from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError, missing_extra
 
 Access = Literal["read", "write", "create"]
 
 # A year's file takes too long to check in full at every start. `backup` checks all of it.
 _CHECK_FOR_S = 3.0
+# The summaries need aggregates with FILTER.
+_OLDEST_SQLITE = (3, 30, 0)
 _TO_JSON = partial(json.dumps, allow_nan=False, separators=(",", ":"))
+
+
+class NoHistory(InputError):
+    """The database is there, and empty."""
+
+    def __init__(self, name: str, can_be_made: bool) -> None:
+        super().__init__(f"{name} holds no history yet.")
+        self.can_be_made = can_be_made
 
 
 class Database:
@@ -38,6 +51,7 @@ class Database:
         """`wait_s` is how long a write waits for another writer."""
         location = locate(where)
         if isinstance(location, Path):
+            _refuse_old_sqlite()
             _vet_file(location, access)
             database = cls(_file_engine(location, access, wait_s), str(location), location)
         else:
@@ -98,8 +112,8 @@ class Database:
     def _bring_up_to_date(self, access: Access) -> None:
         with self.reading() as connection:
             revision = formats.revision_of(connection, self.name)
-        if revision is None and access != "create":
-            raise InputError(f"{self.name} holds no history yet.")
+            if revision is None and access != "create":
+                raise NoHistory(self.name, formats.may_create_tables(connection))
         if formats.is_behind(revision):
             self._migrate(access)
         if access == "create" and not self.is_fleet:
@@ -152,6 +166,8 @@ def explain(name: str, error: BaseException) -> MonitorError:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
         return _damaged(name, cause)
+    if code == sqlite3.SQLITE_BUSY:
+        cause += f" by {writer_of(Path(name)) or 'another program'}"
     if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):
         cause += "; check the permissions of the file and its folder"
     return HistoryUnavailable(f"{name} cannot be used: {cause}.")
@@ -159,12 +175,31 @@ def explain(name: str, error: BaseException) -> MonitorError:
 
 def connect_file(path: Path, mode: str, wait_s: float = 10) -> sqlite3.Connection:
     return sqlite3.connect(
-        f"{path.resolve().as_uri()}?mode={mode}",
+        f"{file_uri(path.resolve())}?mode={mode}",
         uri=True,
         timeout=wait_s,
         isolation_level=None,
         check_same_thread=False,
     )
+
+
+def file_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a network share's server goes in the path."""
+    text = path.as_posix()
+    if path.drive:
+        text = re.sub(r"^//\?/(UNC/)?", lambda long: "//" if long[1] else "", text)
+    return f"file://{'/' * (not text.startswith('/'))}{quote(os.fsencode(text), safe='/:')}"
+
+
+def _refuse_old_sqlite() -> None:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        found, oldest = (
+            ".".join(map(str, v)) for v in (sqlite3.sqlite_version_info, _OLDEST_SQLITE)
+        )
+        raise InputError(
+            f"This Python has SQLite {found}, and daq-monitor needs {oldest} or later. "
+            "Install a Python that is built with a newer one."
+        )
 
 
 def check_pages(connection: sqlite3.Connection, name: str, for_s: float = float("inf")) -> None:

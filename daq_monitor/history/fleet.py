@@ -18,6 +18,7 @@ from daq_monitor.history.formats import lock_fleet_schema
 from daq_monitor.history.points import Point, all_points, point_ids, save_document, save_point
 from daq_monitor.history.readings import Stretch, store_readings
 from daq_monitor.history.schema import documents, event_log, forecast_log, spans
+from daq_monitor.history.sites import Claim
 from daq_monitor.model.period import ALL_TIME
 from daq_monitor.model.records import Event, Json, Reading
 from daq_monitor.model.times import now_ms, to_datetime, to_ms
@@ -42,8 +43,8 @@ class _Shipment:
 class FleetLink:
     """One connection's worth of forwarding. After an error, make a new one."""
 
-    def __init__(self, rig: Database, fleet: Database, site: str, positions: Positions) -> None:
-        self._rig, self._fleet, self._site = rig, fleet, site
+    def __init__(self, rig: Database, fleet: Database, claim: Claim, positions: Positions) -> None:
+        self._rig, self._fleet, self._claim, self._site = rig, fleet, claim, claim.site
         self._points_sent: list[Point] = []
         self._revisions_sent: dict[tuple[str, str], int] = {}
         self._months: set[datetime] = set()
@@ -57,6 +58,7 @@ class FleetLink:
         if has_news or shipment.points != self._points_sent:
             self._make_partitions(shipment)
             with self._fleet.writing() as connection:
+                self._claim.hold(connection, self._rig)
                 self._unpack(connection, shipment)
         self._points_sent = shipment.points
         self._reconciled |= shipment.standing is not None

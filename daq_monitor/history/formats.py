@@ -70,6 +70,21 @@ def stand_ins(connection: Connection) -> str:
     return "".join(views)
 
 
+def may_create_tables(connection: Connection) -> bool:
+    asked = text("SELECT has_schema_privilege(current_schema(), 'CREATE')")
+    return connection.dialect.name == "sqlite" or bool(connection.scalar(asked))
+
+
+def may_write(fleet: Connection) -> bool:
+    """Each month needs a new partition, which only the tables' owner can attach."""
+    owns = text(
+        """SELECT pg_has_role(relowner, 'USAGE')
+        FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
+        WHERE relname = 'seconds' AND relkind = 'p' AND nspname = ANY(current_schemas(false))"""
+    )
+    return bool(fleet.scalar(owns))
+
+
 def lock_fleet_schema(connection: Connection) -> None:
     """Services that start together take turns at creating tables."""
     connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": APPLICATION_ID})

@@ -1,7 +1,7 @@
 """One service to a history, and one import at a time. The system frees a dead process's lock."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -9,6 +9,8 @@ from filelock import FileLock, Timeout
 from daq_monitor.model.errors import MonitorError
 
 _IMPORT_WAIT_S = 60
+# The byte of the -shm file that SQLite locks for a write.
+_WRITE_LOCK_BYTE = 120
 
 
 def _lock(database: Path, purpose: str) -> FileLock:
@@ -51,3 +53,15 @@ def service_is_running(database: Path) -> bool:
             return False
     except Timeout:
         return True
+
+
+def writer_of(database: Path) -> str | None:
+    """The process that holds SQLite's write lock, where the system tells: on Linux."""
+    with suppress(OSError, ValueError):
+        shared = Path(f"{database.resolve()}-shm").stat()
+        for line in Path("/proc/locks").read_text().splitlines():
+            *_, access, pid, file, first, last = line.split()
+            is_held = access == "WRITE" and file.endswith(f":{shared.st_ino}") and "->" not in line
+            if is_held and int(first) <= _WRITE_LOCK_BYTE <= int(last):
+                return f"process {pid} ({Path(f'/proc/{pid}/comm').read_text().strip()})"
+    return None

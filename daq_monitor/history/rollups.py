@@ -1,8 +1,8 @@
 """Minute and hour summaries: kept as readings arrive, and read at any coarser step."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sqlalchemy import Connection, text
@@ -44,6 +44,9 @@ _OF_SECONDS = _COUNTS | {
 }
 
 
+_COMBINE: dict[str, Callable[[list[Any]], Any]] = {"min": min, "max": max, "sum": sum}
+
+
 def _combiner(column: str) -> str:
     return column[-3:] if column.endswith(("_min", "_max")) else "sum"
 
@@ -56,10 +59,10 @@ def _merged(column: str) -> str:
     return f"{column} = CASE WHEN {better} OR {old} IS NULL THEN {new} ELSE {old} END"
 
 
-def _bucket(step_s: int) -> str:
+def _bucket(step_s: int, offset_ms: int = 0) -> str:
     # The remainder of a negative time is negative in SQL, hence the second one.
     step_ms = int(step_s) * 1000
-    return f"time_ms - (time_ms % {step_ms} + {step_ms}) % {step_ms}"
+    return f"time_ms - (time_ms % {step_ms} + {step_ms + offset_ms % step_ms}) % {step_ms}"
 
 
 _COMBINED = ", ".join(f"{_combiner(column)}({column}) AS {column}" for column in _OF_SECONDS)
@@ -117,6 +120,16 @@ class Summary:
         """None when the sensor gave nothing that can be trusted."""
         return "ok" if self.totals["running"] else "stopped" if self.totals["stopped"] else None
 
+    def joined(self, later: "Summary") -> "Summary":
+        totals = {}
+        for column in _OF_SECONDS:
+            both = [
+                each.totals[column] for each in (self, later) if each.totals[column] is not None
+            ]
+            combine = _COMBINE[_combiner(column)]
+            totals[column] = combine(both) if both else None
+        return replace(self, totals=totals)
+
     def levels(self, indicator: str) -> dict[str, float | None]:
         count = int(self.totals[f"{indicator}_n"] or 0)
         return {
@@ -164,7 +177,15 @@ def summaries(
     connection: Connection, point: Point, period: Period, step_s: int
 ) -> Iterator[Summary]:
     """Whole steps, counted from 1970 in UTC, that touch the period and hold a reading."""
-    stored_s = next((each for each in STEPS_S if step_s % each == 0), None)
+    return summaries_at_offset(connection, point, period.widened(step_s * 1000), step_s, 0)
+
+
+def summaries_at_offset(
+    connection: Connection, point: Point, period: Period, step_s: int, offset_ms: int
+) -> Iterator[Summary]:
+    """Of just this period, in steps by a clock that is `offset_ms` ahead of UTC."""
+    edges_s = [each / 1000 for each in (offset_ms, period.since_ms, period.until_ms)]
+    stored_s = next((s for s in STEPS_S if not any(each % s for each in (step_s, *edges_s))), None)
     if stored_s:
         columns = _COMBINED
         rows = f"rollups WHERE step_s = {stored_s} AND"
@@ -172,10 +193,10 @@ def summaries(
         columns = ", ".join(f"{sql} AS {column}" for column, sql in _OF_SECONDS.items())
         rows = "seconds WHERE"
     query = text(
-        f"""SELECT {_bucket(step_s)} AS start_ms, {columns} FROM {rows} point_id = :point_id
-        AND time_ms >= :since_ms AND time_ms < :until_ms GROUP BY 1 ORDER BY 1"""
+        f"""SELECT {_bucket(step_s, offset_ms)} AS start_ms, {columns}
+        FROM {rows} point_id = :point_id AND time_ms >= :since_ms AND time_ms < :until_ms
+        GROUP BY 1 ORDER BY 1"""
     )
-    whole = period.widened(step_s * 1000)
-    bounds = {"point_id": point.id, "since_ms": whole.since_ms, "until_ms": whole.until_ms}
+    bounds = {"point_id": point.id, **asdict(period)}
     for row in connection.execute(query.execution_options(yield_per=2000), bounds).mappings():
         yield Summary(point, row["start_ms"], step_s, dict(row))

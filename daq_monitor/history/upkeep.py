@@ -1,4 +1,4 @@
-"""Backups, and deleting old per-second rows."""
+"""Backups, a look at the write lock, and deleting old per-second rows."""
 
 import os
 import sqlite3
@@ -10,6 +10,7 @@ from sqlalchemy import select
 
 from daq_monitor.history.cursors import backlogs, positions_of
 from daq_monitor.history.database import Database, check_pages, connect_file, explain
+from daq_monitor.history.locks import writer_of
 from daq_monitor.history.points import all_points, document, save_document
 from daq_monitor.history.readings import extents
 from daq_monitor.history.schema import seconds
@@ -17,6 +18,8 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.model.units import HOUR_MS
 
 _ROWS_PER_DELETE = 20_000
+# Longer than any one of our own transactions, but for `remove`.
+_LOCKED_AFTER_S = 2.0
 
 
 def back_up(database: Database, target: Path, overwrite: bool = False) -> None:
@@ -44,6 +47,19 @@ def back_up(database: Database, target: Path, overwrite: bool = False) -> None:
         raise explain(str(target), error) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def lock_on(database: Database) -> str | None:
+    """Who keeps the history from being written. The service cannot store that news itself."""
+    if database.path:
+        try:
+            with closing(connect_file(database.path, "rw", _LOCKED_AFTER_S)) as connection:
+                connection.execute("BEGIN IMMEDIATE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
+                holder = writer_of(database.path) or "another program"
+                return f"{database.name} is locked by {holder}"
+    return None
 
 
 def prune(database: Database, before_ms: int, keep_ms: int, outputs: Mapping[str, bool]) -> int:

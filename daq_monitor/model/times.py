@@ -2,7 +2,8 @@
 
 import re
 import time as system
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from daq_monitor.model.errors import InputError
 
@@ -34,9 +35,21 @@ def iso(time_ms: int) -> str:
     return to_datetime(time_ms).isoformat(timespec="milliseconds")
 
 
-def local(time_ms: int) -> str:
+def local(time_ms: int, zone: tzinfo | None = None) -> str:
     """Local time with its offset, for people."""
-    return to_datetime(time_ms).astimezone().isoformat(sep=" ", timespec="seconds")
+    return to_datetime(time_ms).astimezone(zone).isoformat(sep=" ", timespec="seconds")
+
+
+def parse_zone(text: str, name: str) -> tzinfo | None:
+    """None for `local`, which is this computer's."""
+    if text.lower() in ("local", "utc"):
+        return UTC if text.lower() == "utc" else None
+    try:
+        return ZoneInfo(text)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"{name}: {text[:80]!r} is not a time zone. Write local, or a name like Europe/Berlin."
+        ) from None
 
 
 def parse_duration_s(text: str, name: str = "duration") -> float:

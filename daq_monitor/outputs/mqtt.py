@@ -2,19 +2,23 @@
 
 import hashlib
 import json
+import os
+import queue
 import ssl
-import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from daq_monitor.history.cursors import Positions, backlogs, unsent_readings
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import live_events_after
+from daq_monitor.history.sites import site_is_taken
 from daq_monitor.history.status import statuses
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import Json
@@ -36,6 +40,21 @@ class Broker:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+
+    def connect(self, client: Client) -> None:
+        verdicts: queue.SimpleQueue[object] = queue.SimpleQueue()
+        client.username_pw_set(self.username, self.password)
+        if self.tls:
+            client.tls_set_context(self.tls)
+        client.on_connect = lambda _client, _data, _flags, verdict, _more: verdicts.put(verdict)
+        client.connect(self.host, self.port, keepalive=15)
+        client.loop_start()
+        try:
+            verdict = verdicts.get(timeout=_ANSWER_WITHIN_S / 2)
+        except queue.Empty:
+            raise ConnectionError("it did not answer.") from None
+        if not client.is_connected():
+            raise ConnectionError(f"it answered {verdict}.")
 
 
 def tls_context(
@@ -72,12 +91,8 @@ class MqttPublisher:
     def send(self) -> bool:
         self._cursor.save()
         messages, positions = self._gather()
-        try:
+        with self._explained():
             self._publish(messages)
-        except (OSError, RuntimeError) as error:
-            self._disconnect()
-            where = f"{self._broker.host}:{self._broker.port}"
-            raise MonitorError(f"The broker at {where} cannot be used: {error}") from error
         self._cursor.move(positions)
         self._cursor.save()
         return len(messages) >= _MOST_MESSAGES // 2
@@ -88,6 +103,20 @@ class MqttPublisher:
             if not farewell.rc:
                 farewell.wait_for_publish(2)
         self._disconnect()
+
+    def try_out(self, history: Path, is_running: bool) -> None:
+        """Publishes nothing, and leaves a running service's connection alone."""
+        with self._explained():
+            self._look_around(for_a_twin=not is_running)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RuntimeError) as error:
+            self._disconnect()
+            where = f"{self._broker.host}:{self._broker.port}"
+            raise MonitorError(f"The broker at {where} cannot be used: {error}") from error
 
     def _gather(self) -> tuple[list[_Message], Positions]:
         messages: list[_Message] = []
@@ -125,31 +154,24 @@ class MqttPublisher:
                 receipt.wait_for_publish(0.2)
 
     def _connect(self) -> Client:
-        broker, answered, verdicts = self._broker, threading.Event(), []
-        identity = hashlib.sha256(self._root.encode()).hexdigest()[:11]
-        client = self._client = Client(
-            CallbackAPIVersion.VERSION2, f"daq-monitor-{identity}", reconnect_on_failure=False
-        )
+        self._look_around(for_a_twin=True)
+        client = self._client = _client_named(hashlib.sha256(self._root.encode()).hexdigest())
         client.will_set(f"{self._root}/status", self._presence(False), qos=1, retain=True)
-        client.username_pw_set(broker.username, broker.password)
-        if broker.tls:
-            client.tls_set_context(broker.tls)
-
-        def on_connect(
-            _client: Client, _data: object, _flags: object, verdict: object, *_: object
-        ) -> None:
-            verdicts.append(verdict)
-            answered.set()
-
-        client.on_connect = on_connect
-        client.connect(broker.host, broker.port, keepalive=15)
-        client.loop_start()
-        if not answered.wait(_ANSWER_WITHIN_S / 2) or not client.is_connected():
-            raise ConnectionError(
-                f"it answered {verdicts[0]}." if verdicts else "it did not answer."
-            )
+        self._broker.connect(client)
         client.publish(f"{self._root}/status", self._presence(True), qos=1, retain=True)
         return client
+
+    def _look_around(self, for_a_twin: bool) -> None:
+        """Under a name of its own, since a broker drops the older of two clients with one name."""
+        visitor = _client_named(os.urandom(8).hex())
+        try:
+            self._broker.connect(visitor)
+            if for_a_twin and _is_in_use(visitor, self._root):
+                by = f", which is publishing to {self._broker.host},"
+                raise MonitorError(site_is_taken(self._site, by))
+        finally:
+            visitor.disconnect()
+            visitor.loop_stop()
 
     def _disconnect(self) -> None:
         if self._client:
@@ -162,6 +184,30 @@ class MqttPublisher:
 
     def _topic(self, point: str | None, leaf: str) -> str:
         return f"{self._root}/{leaf}" if point is None else f"{self._root}/{_level(point)}/{leaf}"
+
+
+def _client_named(name: str) -> Client:
+    return Client(
+        CallbackAPIVersion.VERSION2, f"daq-monitor-{name[:11]}", reconnect_on_failure=False
+    )
+
+
+def _is_in_use(client: Client, root: str) -> bool:
+    """A site is left online by a power cut too, so only a status that is sent now proves it."""
+    heard: queue.SimpleQueue[MQTTMessage | None] = queue.SimpleQueue()
+    client.on_message = lambda _client, _data, message: heard.put(message)
+    # The answer to this comes after the retained message, if there is one.
+    client.on_unsubscribe = lambda *_: heard.put(None)
+    client.subscribe(f"{root}/status")
+    client.unsubscribe(f"{root}/status")
+    with suppress(queue.Empty):
+        presence = heard.get(timeout=_ANSWER_WITHIN_S / 2)
+        if presence and b'"online": true' in presence.payload:
+            client.subscribe([(f"{root}/+/{leaf}", 0) for leaf in ("reading", "status")])
+            while (message := heard.get(timeout=_STATUS_EVERY_S + 1)) is None or message.retain:
+                continue
+            return True
+    return False
 
 
 def _level(name: str) -> str:

@@ -1,7 +1,8 @@
 """What the service asks of an output, and the cursor with which one follows the history."""
 
 from collections.abc import Iterable, Mapping
-from typing import Protocol
+from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 from daq_monitor.history.cursors import Positions, forget_positions, positions_of, save_positions
 from daq_monitor.history.database import Database
@@ -24,6 +25,14 @@ class Output(Protocol):
         """Send one batch, and return whether more is waiting. After an error it is called again."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Server(Protocol):
+    """An output that `check` can try without sending anything."""
+
+    def try_out(self, history: Path, is_running: bool) -> None:
+        """`is_running` says whether a service is running on that history already."""
 
 
 class Cursor:

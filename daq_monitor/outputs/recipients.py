@@ -37,7 +37,8 @@ class Recipient:
         self.most_lines: int | None = service.body_max_line_count or None
 
     def tell(self, title: str, body: str, tone: apprise.NotifyType) -> None:
-        _failures.set(failures := [])
+        failures: list[Undelivered] = []
+        _failures.set(failures)
         if not self._apprise.notify(
             title=title, body=body, notify_type=tone, body_format=apprise.NotifyFormat.TEXT
         ):

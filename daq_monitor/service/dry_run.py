@@ -1,16 +1,20 @@
 """A dry run: everything the service would set up, and one reading of each point."""
 
 import tempfile
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from daq_monitor.config.loading import Config
 from daq_monitor.history.database import Database
+from daq_monitor.history.locks import service_is_running
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import zone_basis
 from daq_monitor.model.times import now_ms
+from daq_monitor.outputs.output import Server
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.service.wiring import history_file, make_notifiers, make_outputs, make_source
@@ -23,6 +27,8 @@ class Trial:
     rate_hz: float
     readings: list[tuple[Reading, str]]
     """Each with what its zone was judged by."""
+    outputs: dict[str, str | None]
+    """Each that was tried, and why it failed if it did."""
 
 
 def try_out(config: Config, where: str | None, notify: bool) -> Trial:
@@ -31,16 +37,7 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
         Database.open(path).close()
     elif not path.parent.is_dir():
         raise InputError(f"database: the folder {path.parent} does not exist.")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Database.open(Path(folder, "trial.db"), "create") as scratch,
-    ):
-        make_outputs(config, scratch, 0, list)
-        for notifier in make_notifiers(config, scratch, 0, list) if notify else ():
-            try:
-                notifier.test()
-            except MonitorError as error:
-                raise MonitorError(f"{notifier.name}: {error}") from None
+    outputs = _try_outputs(config, path, notify)
     stream, readings = _first_settled_readings(config, where)
     return Trial(
         stream.rate_hz,
@@ -51,7 +48,32 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
             )
             for channel, (point, reading) in enumerate(zip(config.points, readings, strict=True))
         ],
+        outputs,
     )
+
+
+def _try_outputs(config: Config, history: Path, notify: bool) -> dict[str, str | None]:
+    is_running = history.exists() and service_is_running(history)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Database.open(Path(folder, "trial.db"), "create") as scratch,
+    ):
+        trials: dict[str, Callable[[], None]] = {
+            output.name: partial(output.try_out, history, is_running)
+            for output in make_outputs(config, scratch, 0, list)
+            if isinstance(output, Server)
+        }
+        if notify:
+            trials |= {each.name: each.test for each in make_notifiers(config, scratch, 0, list)}
+        return {name: _failure_of(trial, config) for name, trial in trials.items()}
+
+
+def _failure_of(trial: Callable[[], None], config: Config) -> str | None:
+    try:
+        trial()
+    except MonitorError as error:
+        return config.secrets.hide(str(error))
+    return None
 
 
 def _first_settled_readings(config: Config, where: str | None) -> tuple[Stream, list[Reading]]:

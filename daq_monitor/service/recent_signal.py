@@ -80,7 +80,11 @@ class RecentSignal:
             self._blocks.popleft()
 
     def capture(self, channel: int, at_s: float, time_ms: int, reason: str, after_s: float) -> None:
-        self._requests.append(_Request(channel, at_s - AROUND_S, at_s + after_s, time_ms, reason))
+        """What led up to it is saved now, in case the power goes, and again with what followed."""
+        request = _Request(channel, at_s - AROUND_S, at_s + after_s, time_ms, reason)
+        if after_s:
+            self._cut([request])
+        self._requests.append(request)
 
     def end_stream(self) -> None:
         """Captures still waiting for their end are saved as far as they go."""

@@ -1,7 +1,6 @@
 """Who may ask what: the Host check, the token, and the guard against cross-site changes."""
 
 import hmac
-import ipaddress
 from collections.abc import Callable
 from urllib.parse import parse_qs, urlsplit
 
@@ -10,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from daq_monitor.model.errors import InputError
+from daq_monitor.web.door import is_loopback
 
 LARGEST_BODY_BYTES = 16_384
 
@@ -24,30 +23,21 @@ _HEADERS = {
 _PUBLIC = ("/static/style.css", "/static/icon.svg")
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
-
-
-def check_address(host: str, token: str | None) -> None:
-    if not token and not is_loopback(host):
-        raise InputError(
-            f"Serving on {host} lets other computers in, so it needs a token. "
-            "Set web.token in the configuration, or for `serve` DAQ_MONITOR_TOKEN or --token."
-        )
-
-
 class Guard:
     """With no token, only this computer's own names are answered, which defeats DNS rebinding."""
 
-    def __init__(self, app: ASGIApp, token: str | None, login_page: Callable[[bool], str]) -> None:
+    def __init__(
+        self,
+        app: ASGIApp,
+        token: str | None,
+        read_token: str | None,
+        login_page: Callable[[bool], str],
+    ) -> None:
         self._app, self._token, self._login_page = app, token, login_page
-        self._session = hmac.new((token or "").encode(), b"session", "sha256").hexdigest()
+        self._sessions = {each: _signed(each, b"session") for each in (token, read_token) if each}
         # Browsers share cookies between ports, and one computer may serve several rigs.
         self._cookie = (
-            f"daq-monitor-{hmac.new(self._session.encode(), b'name', 'sha256').hexdigest()[:6]}"
+            f"daq-monitor-{_signed(next(iter(self._sessions.values()), ''), b'name')[:6]}"
         )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -68,7 +58,7 @@ class Guard:
     def _refusal(self, request: Request) -> Response | None:
         headers, path = request.headers, request.scope["path"]
         host = headers.get("host", "")
-        if not self._token and not is_loopback(_hostname(host)):
+        if not self._sessions and not is_loopback(_hostname(host)):
             return _refused(
                 403, "This server answers only to localhost. For other names, set a token."
             )
@@ -93,28 +83,50 @@ class Guard:
     async def _sign_in(self, request: Request) -> Response | None:
         """None for a request that may go on."""
         path = request.scope["path"]
-        if not self._token or path in _PUBLIC:
+        if not self._sessions or path in _PUBLIC:
             return None
         if path == "/login" and request.method == "POST":
-            given = parse_qs((await request.body()).decode("latin-1")).get("token", [""])[0]
-            if not _same(given, self._token):
-                return HTMLResponse(self._login_page(True), 401)
-            welcome = RedirectResponse("/", 303)
-            welcome.set_cookie(
-                self._cookie, self._session, 365 * 86_400, httponly=True, samesite="lax"
-            )
-            return welcome
-        scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
-        if scheme.lower() == "bearer" and _same(bearer, self._token):
-            return None
-        if _same(request.cookies.get(self._cookie, ""), self._session):
-            return None
+            return await self._log_in(request)
+        if path != "/login" and (presented := self._presented(request)):
+            if request.method in ("GET", "HEAD") or self._token in presented:
+                return None
+            return _refused(403, "This token only reads. For a change, sign in at /login.")
         challenge = {"WWW-Authenticate": "Bearer"}
         if "text/html" in request.headers.get("accept", ""):
             return HTMLResponse(self._login_page(False), 401, challenge)
         return JSONResponse(
             {"detail": "Send the token as: Authorization: Bearer TOKEN."}, 401, challenge
         )
+
+    async def _log_in(self, request: Request) -> Response:
+        given = parse_qs((await request.body()).decode("latin-1")).get("token", [""])[0]
+        for token, session in self._sessions.items():
+            if _same(given, token):
+                welcome, secure = RedirectResponse("/", 303), request.scope["scheme"] == "https"
+                welcome.set_cookie(
+                    self._cookie,
+                    session,
+                    365 * 86_400,
+                    secure=secure,
+                    httponly=True,
+                    samesite="lax",
+                )
+                return welcome
+        return HTMLResponse(self._login_page(True), 401)
+
+    def _presented(self, request: Request) -> list[str]:
+        """The tokens that a request holds, itself or through its session."""
+        scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
+        cookie = request.cookies.get(self._cookie, "")
+        return [
+            token
+            for token, session in self._sessions.items()
+            if (scheme.lower() == "bearer" and _same(bearer, token)) or _same(cookie, session)
+        ]
+
+
+def _signed(key: str, purpose: bytes) -> str:
+    return hmac.new(key.encode(), purpose, "sha256").hexdigest()
 
 
 def _hostname(host: str) -> str:

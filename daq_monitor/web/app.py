@@ -28,7 +28,9 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[None]:
     yield
 
 
-def create_app(backend: Backend, token: str | None = None) -> ASGIApp:
+def create_app(
+    backend: Backend, token: str | None = None, read_token: str | None = None
+) -> ASGIApp:
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(
         title="daq-monitor", version="1", docs_url=None, redoc_url=None, lifespan=_lifespan
@@ -40,7 +42,7 @@ def create_app(backend: Backend, token: str | None = None) -> ASGIApp:
     app.mount("/static", StaticFiles(directory=pages.STATIC))
     app.add_exception_handler(MonitorError, _explain)
     app.add_exception_handler(RequestValidationError, _explain)
-    return Guard(app, token, pages.login_page)
+    return Guard(app, token, read_token, pages.login_page)
 
 
 async def _explain(_: Request, error: Exception) -> Response:

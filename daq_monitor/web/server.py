@@ -12,18 +12,19 @@ from daq_monitor.config.loading import Config
 from daq_monitor.config.schema import WebConfig
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.service.service import Service
-from daq_monitor.web.access import check_address
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend
+from daq_monitor.web.door import Door
 
 
 @contextmanager
-def serving(backend: Backend, host: str, port: int, token: str | None) -> Iterator[str]:
+def serving(backend: Backend, door: Door) -> Iterator[str]:
     """Yields the dashboard's address."""
-    check_address(host, token)
-    with _listen(host, port) as listener:
+    with _listen(door.host, door.port) as listener:
         settings = uvicorn.Config(
-            create_app(backend, token),
+            create_app(backend, door.token, door.read_token),
+            ssl_certfile=door.cert_file,
+            ssl_keyfile=door.key_file,
             log_config=None,
             access_log=False,
             ws="none",
@@ -35,20 +36,18 @@ def serving(backend: Backend, host: str, port: int, token: str | None) -> Iterat
         thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
         thread.start()
         try:
-            yield f"http://{_name_in_url(host)}:{listener.getsockname()[1]}/"
+            scheme = "https" if door.cert_file else "http"
+            yield f"{scheme}://{_name_in_url(door.host)}:{listener.getsockname()[1]}/"
         finally:
             server.should_exit = True
             thread.join(5)
 
 
 def serving_beside(service: Service, config: Config) -> AbstractContextManager[str]:
-    web = config.file.web or WebConfig()
     # The meter gives up the interpreter at each NumPy call, and must get it back promptly.
     sys.setswitchinterval(0.0005)
     backend = Backend(service.database, service.captures, service.latest_waveform, service.health)
-    return serving(
-        backend, web.host, web.port, web.token and config.secrets.reveal(web.token, "web.token")
-    )
+    return serving(backend, Door.of(config))
 
 
 def port_or_any() -> int:

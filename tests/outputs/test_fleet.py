@@ -156,3 +156,48 @@ def test_an_empty_or_unreachable_server_is_explained_without_the_password(cli, p
     assert query(url, "SELECT * FROM pg_tables WHERE schemaname = 'public'") == []
     refused = cli("status", "--db", url.replace(postgres.PASSWORD, "wrong-word"))
     assert (refused.code, "wrong-word" in refused.err) == (1, False)
+
+
+def test_two_services_with_one_site_are_told_so_and_do_not_merge(rig, cli, postgres):
+    url = postgres.new_database()
+    rig.configure(forward={"postgres": url})
+    assert "forward works" in cli("check", "-c", rig.config).err
+    assert query(url, "SELECT * FROM pg_tables WHERE schemaname = 'public'") == []
+    first = rig.start()
+    eventually(lambda: query(url, "SELECT * FROM readings LIMIT 1"))
+    assert cli("check", "-c", rig.config).code == 0
+    assert cli("backup", "clone.db").code == 0
+    rig.more_readings(5)
+    for twin in ("twin.db", "clone.db"):
+        if twin == "clone.db":
+            first.stop()  # The site stays its own while it is down.
+        refused = cli("check", "-c", rig.config, "--db", twin)
+        assert (refused.code, "has the site 'rig'" in refused.err) == (1, True)
+        assert cli("run", "-c", rig.config, "--db", twin, "--duration", "20s").code == 0
+        assert "has the site 'rig'" in cli("status", "--db", twin).out
+    assert_mirrored(cli, rig.db, url)
+
+    rig.db.rename("moved.db")
+    rig.configure(site="own", forward={"postgres": url})
+    assert cli("run", "-c", rig.config, "--db", "twin.db", "--duration", "2s").code == 0
+    assert_mirrored(cli, "twin.db", url, "own")
+    rig.configure(forward={"postgres": url})
+    assert cli("run", "-c", rig.config, "--db", "moved.db", "--duration", "2s").code == 0
+    assert_mirrored(cli, "moved.db", url)
+
+
+def test_check_tries_the_server_and_the_users_rights(rig, cli, postgres, rig_with_history):
+    url = postgres.new_database()
+    query(url, "CREATE USER guest PASSWORD 'guest-word'; GRANT pg_read_all_data TO guest")
+    guest = url.replace(f"daq:{postgres.PASSWORD}", "guest:guest-word")
+
+    def failure(address):
+        rig.configure(forward={"postgres": address})
+        outcome = cli("check", "-c", rig.config)
+        assert (outcome.code, "-word" in outcome.err) == (1, False)
+        return outcome.err
+
+    assert "password authentication failed" in failure(guest.replace("guest-word", "wrong-word"))
+    assert "may not create tables" in failure(guest)
+    forward_all(rig_with_history(), url)
+    assert "may not write" in failure(guest)

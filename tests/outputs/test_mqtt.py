@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 import trustme
+from paho.mqtt import publish
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -95,3 +96,31 @@ def test_tls_and_credentials(rig):
         run("right-word", ca_file="ca.pem")
         eventually(lambda: len(on(f"{TOPIC}/reading")) == 9)
         eventually(lambda: not on("daq-monitor/rig/status")[-1]["online"])
+
+
+def test_a_second_service_with_the_same_site_is_told_and_publishes_nothing(rig, cli):
+    with Mosquitto(rig.folder) as broker, subscriber(broker, "s") as on:
+        mqtt = {"host": "127.0.0.1", "port": broker.port}
+        rig.configure(mqtt=mqtt)
+        first = rig.start()
+        eventually(lambda: on("daq-monitor/rig/bearing/reading"))
+        assert "mqtt works" in cli("check", "-c", rig.config).err
+        rig.configure(points=["twin"], mqtt=mqtt, database="twin.db")
+        refused = cli("check", "-c", rig.config)
+        assert (refused.code, "has the site 'rig'" in refused.err) == (1, True)
+        assert "has the site 'rig'" in rig.run("20s").log
+        assert on("daq-monitor/rig/twin/reading") == []
+        assert on("daq-monitor/rig/status") == [{"site": "rig", "online": True}]
+        first.stop()
+    down = cli("check", "-c", rig.config)
+    assert (down.code, "mqtt fails. The broker at" in down.err) == (1, True)
+
+
+def test_a_site_left_online_by_a_power_cut_is_taken_again(rig, cli, monkeypatch):
+    monkeypatch.setattr("daq_monitor.outputs.mqtt._STATUS_EVERY_S", 0)
+    with Mosquitto(rig.folder) as broker:
+        left = {"rig/status": '{"site": "rig", "online": true}', "rig/bearing/status": "{}"}
+        retained = [(f"daq-monitor/{topic}", body, 1, True) for topic, body in left.items()]
+        publish.multiple(retained, "127.0.0.1", broker.port)
+        rig.configure(mqtt={"host": "127.0.0.1", "port": broker.port})
+        assert cli("check", "-c", rig.config).code == 0

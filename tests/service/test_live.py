@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from daq_monitor import History
+from daq_monitor.history.captures import Captures
 from tests.support.rig import eventually
-from tests.support.signals import levels_g, write_trend
+from tests.support.signals import levels_g, tone_g, write_trend
 
 FAST = {"kind": "simulator", "speed": 1000, "sample_rate_hz": 25600}
 
@@ -188,3 +189,22 @@ def test_the_demo_runs_from_a_to_d(rig):
     assert "zone A" in demo.log
     assert "Entered zone D" in demo.log
     assert list(rig.folder.iterdir()) == []
+
+
+def test_the_seconds_before_an_alarm_survive_a_power_cut(rig, device):
+    device.volts = lambda _, time_s: 0.1 * tone_g(time_s, np.where(time_s < 2, 0.5, 20))
+    rig.configure_ni(device)
+    flushes = (
+        "import os; fsync = os.fsync\n"
+        "def tell(fd): fsync(fd); print('flushed', os.path.isdir(fd), flush=True)\n"
+        "os.fsync = tell"
+    )
+    service = rig.start(prelude=flushes)
+    eventually(lambda: "flushed False\nflushed True" in service.log)
+    service.kill()
+    (capture,) = Captures.beside(rig.db).of("p0")
+    waveform = capture.load()
+    end_ms = waveform.start_ms + 1000 * len(waveform.samples_g) / waveform.rate_hz
+    assert capture.reason == "alarm"
+    assert capture.time_ms + 900 < end_ms < capture.time_ms + 2000
+    assert waveform.samples_g[:5120].std() < 0.05 * waveform.samples_g[-5120:].std()

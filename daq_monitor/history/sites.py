@@ -1,0 +1,77 @@
+"""Whose a site's name is in a fleet, so that two services with the same one never merge."""
+
+import os
+import socket
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+from sqlalchemy import Connection, func, select
+
+from daq_monitor.history.database import Database
+from daq_monitor.history.formats import APPLICATION_ID
+from daq_monitor.history.points import save_document, service_document
+from daq_monitor.history.readings import LIVE_SOURCES
+from daq_monitor.history.schema import points, spans
+from daq_monitor.model.errors import MonitorError
+from daq_monitor.model.times import now_ms
+
+# A running service sends its health every 5 s.
+_SILENT_AFTER_MS = 20_000
+
+
+def site_is_taken(site: str, by: str) -> str:
+    return f"Another service{by} has the site {site!r}. Give this one its own `site`."
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """One running service's right to write as a site."""
+
+    site: str
+    place: str
+    token: str = field(default_factory=lambda: os.urandom(8).hex())
+
+    @classmethod
+    def of(cls, site: str, history: Path) -> Self:
+        return cls(site, f"{socket.gethostname()}:{history.resolve()}")
+
+    def hold(self, fleet: Connection, rig: Database) -> None:
+        """For the rest of the fleet's transaction."""
+        fleet.execute(select(func.pg_advisory_xact_lock(APPLICATION_ID, func.hashtext(self.site))))
+        if service_document(fleet, "claim", self.site).get("token") != self.token:
+            self.check(fleet, rig)
+            save_document(fleet, "", "claim", {"place": self.place, "token": self.token}, self.site)
+
+    def check(self, fleet: Connection, rig: Database | None, is_running: bool = False) -> None:
+        """The site is ours if our history holds its newest reading, wherever that now lies.
+
+        A history that was replaced or restored does not, and is known by its place. `is_running`
+        says that the service which was last heard may be the one at our own place.
+        """
+        if rig and self._has_newest_reading(fleet, rig):
+            return
+        place = service_document(fleet, "claim", self.site).get("place", self.place)
+        health = service_document(fleet, "health", self.site)
+        if health and place != self.place:
+            raise MonitorError(
+                f"{site_is_taken(self.site, f', with the history {place},')} If it replaces that "
+                "service, `retire` the site in the fleet. Until then nothing is forwarded."
+            )
+        is_heard = health.get("running") and abs(now_ms() - health["time"]) < _SILENT_AFTER_MS
+        if is_heard and not is_running:
+            raise MonitorError(site_is_taken(self.site, ", which was forwarding a moment ago,"))
+
+    def _has_newest_reading(self, fleet: Connection, rig: Database) -> bool:
+        newest = fleet.execute(
+            select(spans.c.key, spans.c.last_ms)
+            .join_from(spans, points, points.c.id == spans.c.point_id)
+            .where(points.c.site == self.site, spans.c.source.in_(LIVE_SOURCES))
+            .order_by(spans.c.id.desc())
+            .limit(1)
+        ).first()
+        if newest is None:
+            return False
+        with rig.reading() as connection:
+            ours_ms = connection.scalar(select(spans.c.last_ms).filter_by(key=newest.key))
+        return ours_ms is not None and ours_ms >= newest.last_ms

@@ -1,7 +1,7 @@
 """Score the diagnosis on labelled recordings, made harder in several ways, and on synthetic faults.
 
 Usage: python -m scripts.score_diagnosis [PART...], where a part is one of recorded, synthetic,
-run-ups, bars and cost. The recordings are read from ../shared/data.
+run-ups, bars, speeds and cost. The recordings are read from ../shared/data.
 """
 
 import csv
@@ -19,12 +19,14 @@ from daq_monitor.diagnosis.diagnose import diagnose
 from daq_monitor.diagnosis.patterns import PARTS
 from daq_monitor.diagnosis.tracking import RpmRange, Tachometer
 from daq_monitor.diagnosis.verdict import Bars
+from daq_monitor.dsp.speedometer import VibrationSpeedometer
 from daq_monitor.model.bearings import DefectOrders, bearing_named
 from daq_monitor.sources.recordings import ReadOptions, open_recording
 from scripts import synthetic_bearings as made
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 OUTCOMES = ("right", "unclear", "missed", "wrong")
+RANGES = ((0.8, 1.28), (0.4, 1.6))
 
 
 class Case(NamedTuple):
@@ -130,8 +132,8 @@ def run_ups(case, random):
         "Pulses inverted and drooping, 5 % missed, 5 % doubled": Tachometer(
             made.pulses(turns, case.rate_hz, random, 2, **faults), 2
         ),
-        "No tachometer, and a range of 1.6 to 1": RpmRange(0.8 * case.speed, 1.28 * case.speed),
-        "No tachometer, and a range of 4 to 1": RpmRange(0.4 * case.speed, 1.6 * case.speed),
+        "No tachometer, and a range of 1.6 to 1": RpmRange(*np.multiply(RANGES[0], case.speed)),
+        "No tachometer, and a range of 4 to 1": RpmRange(*np.multiply(RANGES[1], case.speed)),
         "Only the mean speed": case.speed,
     }
     return {name: case._replace(samples_g=samples, speed=speed) for name, speed in speeds.items()}
@@ -177,6 +179,20 @@ def print_bars():
     print_table("Bars", held_out)
 
 
+def print_speeds():
+    """The speed that the service would find in each second."""
+    scores = {"1.6 to 1": Counter(), "4 to 1": Counter()}
+    for case, (name, shares) in product(labelled(), zip(scores, RANGES, strict=True)):
+        meter = VibrationSpeedometer(case.rate_hz, *(share * case.speed for share in shares))
+        second = round(case.rate_hz)
+        for end in range(second, len(case.samples_g) + 1, second):
+            rpm = meter.rpm(case.samples_g[end - second : end])
+            scores[name][
+                (rpm and ("near" if abs(rpm / case.speed - 1) < 0.02 else "off")) or "null"
+            ] += 1
+    print_table("Range", scores, ("near", "null", "off"))
+
+
 def print_cost(random):
     sound = made.sound_machine(random, 1465 / 60, 51_200, 4).astype(np.float32)
     arguments = (sound, 51_200, 1465, bearing_named("6202"))
@@ -196,6 +212,7 @@ if __name__ == "__main__":
         "synthetic": lambda random: print_scores(synthetic_trials(random), planted_trials(random)),
         "run-ups": print_run_ups,
         "bars": lambda _: print_bars(),
+        "speeds": lambda _: print_speeds(),
         "cost": print_cost,
     }
     for part in sys.argv[1:] or parts:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -63,6 +64,9 @@ def replay(
         tuple[float, float] | None,
         Option(metavar="LOW HIGH", help="The velocity band in Hz; 10 1000 by default."),
     ] = None,
+    tach: how.Tach = None,
+    pulses_per_turn: how.PulsesPerTurn = None,
+    rpm_range: how.RpmRange = None,
     date_order: how.DateOrder = None,
     decimal: how.Decimal = None,
     db: Db = None,
@@ -76,7 +80,8 @@ def replay(
     from daq_monitor.sources.recordings import plan_series
 
     refuse_both(as_json, as_csv)
-    options = how.read_options(channel, rate, unit, sensitivity, scale, date_order, decimal)
+    options = how.read_options(channel, rate, unit, sensitivity, scale, date_order, decimal, tach)
+    speed = how.speed_source(tach, pulses_per_turn, rpm_range)
     given_ms = None if start is None else parse_time_ms(start, now_ms(), "--start")
     interval_s = None if interval is None else parse_duration_s(interval, "--interval")
     config = configuration(config_file)
@@ -85,7 +90,8 @@ def replay(
     known = known_settings(where)
 
     def settings_of(name: str) -> PointSettings:
-        return point_settings(name, known, config, machine_class, band)
+        settings = point_settings(name, known, config, machine_class, band)
+        return replace(settings, speed=speed) if speed else settings
 
     with progress("Measuring", len(snapshots)) as advance:
         measured = [

@@ -81,8 +81,8 @@ def check(
     if config.file.web:
         Door.of(config)
     for point in config.points:
-        if point.defect_orders and not point.shaft_rpm:
-            note(f"{point.name} has a bearing but no shaft_rpm, so it will not be diagnosed.")
+        if point.defect_orders and not (point.shaft_rpm or point.speed):
+            note(f"{point.name} has a bearing but no shaft_rpm or speed, so it is not diagnosed.")
     trial = try_out(config, db, notify)
     for name, failure in trial.outputs.items():
         note(f"{name} fails. {failure}" if failure else f"{name} works.")
@@ -98,5 +98,7 @@ def check(
     if faulty := [r for r, _ in trial.readings if r.quality in ("flat", "railed", "settling")]:
         names = ", ".join(f"{reading.point} ({reading.quality})" for reading in faulty)
         note(f"Check the sensor and cable of: {names}.")
-    if faulty or any(trial.outputs.values()):
+    for problem in trial.speed_problems:
+        note(problem)
+    if faulty or trial.speed_problems or any(trial.outputs.values()):
         raise Exit(1)

@@ -124,6 +124,11 @@ def _check_points(file: ConfigFile) -> None:
             raise _Wrong(("points", index, "channel"), message)
         if any(str(other.channel).lower() == channel.lower() for other in earlier):
             raise _Wrong(("points", index, "channel"), f"Two points use {channel}.")
+        if tach := point.speed and point.speed.tach:
+            is_taken = any(str(other.channel).lower() == tach.lower() for other in file.points)
+            if is_taken or not _ONE_NI_CHANNEL.fullmatch(tach):
+                message = f"{tach!r} must be one input with no sensor on it, like cDAQ1Mod1/ai3."
+                raise _Wrong(("points", index, "speed", "tach"), message)
 
 
 def _settings(point: PointConfig, index: int, folder: Path) -> PointSettings:

@@ -99,10 +99,18 @@ class Geometry(Section):
     contact_deg: Annotated[_Number, Field(ge=0, le=90)] = 0
 
 
+class SimulatedSpell(Section):
+    for_s: Positive
+    rpm: Annotated[_Number, Field(ge=0, le=100_000)] | None = None
+    load: Annotated[_Number, Field(gt=0, le=100)] = 1
+
+
 class Simulated(Section):
     defect: Annotated[Literal["outer", "inner", "ball", "none"], _AnyCase] = "outer"
     life_h: Positive = 24
     healthy_mm_s: Positive | None = None
+    duty: Annotated[list[SimulatedSpell], Field(max_length=1000)] = []
+    ramp_s: Positive = 5
 
 
 def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -121,6 +129,9 @@ class DriveConfig(Section):
     port: Annotated[Port, Field(ge=1)] = 502
     address: Port = Field(alias="register")
     scale: Positive = 1
+    unit: Annotated[int, Field(ge=0, le=255)] = 1
+    table: Annotated[Literal["holding", "input"], _AnyCase] = "holding"
+    type: Annotated[Literal["uint16", "int16", "uint32", "int32", "float32"], _AnyCase] = "uint16"
 
 
 class SpeedConfig(Section):
@@ -129,9 +140,12 @@ class SpeedConfig(Section):
     mqtt: Text | None = None
     modbus: DriveConfig | None = None
     rpm_range: Annotated[tuple[Positive, Positive], AfterValidator(_rising)] | None = None
+    stale_after_s: Positive = 10
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        if self.mqtt and (set(self.mqtt) & set("+#") or not self.mqtt.isprintable()):
+            raise ValueError("mqtt must be one topic, without + or #.")
         if (
             sum(each is not None for each in (self.tach, self.mqtt, self.modbus, self.rpm_range))
             != 1

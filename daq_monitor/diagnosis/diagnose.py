@@ -9,6 +9,7 @@ from daq_monitor.diagnosis.hints import ShaftLine, shaft_hints, shaft_lines
 from daq_monitor.diagnosis.lines import LINE_DB, LineMap
 from daq_monitor.diagnosis.patterns import HARMONICS, Bearing, Family, strike_orders
 from daq_monitor.diagnosis.tracking import (
+    RpmRange,
     Speed,
     Tachometer,
     Tracked,
@@ -23,6 +24,8 @@ from daq_monitor.dsp.spectrum import Spectrum, fast_length, noise_floor, velocit
 from daq_monitor.model.bearings import DefectOrders
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Floats, Json
+from daq_monitor.model.units import SHAFT_RPM
+from daq_monitor.model.waveform import Waveform
 
 FEWEST_TURNS = 10
 _FEWEST_SAMPLES = 256
@@ -112,6 +115,19 @@ def diagnose(
         tracked.source,
         (slowest * shaft_hz * 60, quickest * shaft_hz * 60),
     )
+
+
+def diagnose_waveform(waveform: Waveform, orders: DefectOrders) -> Diagnosis:
+    """By the best that it has kept of its speed."""
+    speed: Speed | None = waveform.shaft_rpm
+    if waveform.tach_v is not None:
+        speed = Tachometer(waveform.tach_v, waveform.pulses_per_turn or 1)
+    elif waveform.rpm_range:
+        speed = RpmRange(*(min(max(rpm, SHAFT_RPM[0]), SHAFT_RPM[1]) for rpm in waveform.rpm_range))
+    if speed is None:
+        summary = "The speed is missing or cannot be trusted, so no part can be named."
+        return Diagnosis("unclear", summary, None, len(waveform.samples_g) / waveform.rate_hz)
+    return diagnose(waveform.samples_g, waveform.rate_hz, speed, orders)
 
 
 def spectra(samples_g: Floats, rate_hz: float, shaft_rpm: float | None = None) -> Spectra:

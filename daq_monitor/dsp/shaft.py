@@ -20,6 +20,7 @@ _SURE_DB = 20.0  # above the noise. A taller line is no surer to be the shaft's
 _FEWEST_DB = 4.0
 _NEAR = 0.035
 _NARROW = 1.12
+_SKIRT = 0.03
 _LEAD_OVER_RIVAL = 1.25
 
 
@@ -79,6 +80,10 @@ def shaft_between(
     if not lines:
         return None
     is_other = abs(speeds_hz - speeds_hz[best]) > 2 * step_hz + _NEAR * speeds_hz[best]
+    # A tall line's own skirt is no rival.
+    is_other[1:-1] &= (scores_db[1:-1] >= scores_db[:-2]) & (scores_db[1:-1] >= scores_db[2:])
+    own_line = np.max([np.interp(speeds_hz / step_hz, np.arange(len(h)), h) for h in heights], 0)
+    is_other &= own_line > _SKIRT * own_line[best]
     return Shaft(
         step_hz * _fitted_spacing(lines),
         float(scores_db[best]),

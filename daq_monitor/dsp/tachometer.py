@@ -49,10 +49,8 @@ class PulseFinder:
         if self._levels is None or self.is_noisy:
             return np.zeros(0)
         low, high = self._levels
-        side = (joined > high).view(np.int8) - (joined < low).view(np.int8)
-        changes = np.concatenate([[0], np.flatnonzero(np.diff(side)) + 1])
-        changes = changes[side[changes] != 0]
-        is_high = np.concatenate([[self._is_high], side[changes] > 0])
+        changes, is_above = _crossings(joined, low, high)
+        is_high = np.concatenate([[self._is_high], is_above])
         self._is_high = bool(is_high[-1])
         edges = changes[is_high[1:] & ~is_high[:-1] & (changes > 0)]
         past = (joined[edges] - high) / (joined[edges] - joined[edges - 1])
@@ -76,10 +74,18 @@ class PulseFinder:
             return 0
         # The droop after a slow pulse moves a long way, but only once.
         is_smaller = self._levels and high - low < 0.6 * (self._levels[1] - self._levels[0])
-        if is_smaller and np.count_nonzero(np.diff(volts[::16] > (low + high) / 2)) < 2:
+        if is_smaller and np.count_nonzero(np.diff(_crossings(volts, low, high)[1])) < 2:
             return 0
         self._levels = low, high
         return top - bottom
+
+
+def _crossings(volts: Floats, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+    """Where it passes beyond either level, and whether that is the high one."""
+    side = (volts > high).view(np.int8) - (volts < low).view(np.int8)
+    changes = np.concatenate([[0], np.flatnonzero(np.diff(side)) + 1])
+    changes = changes[side[changes] != 0]
+    return changes, side[changes] > 0
 
 
 def _is_hiss(volts: Floats, low: float, high: float) -> bool:

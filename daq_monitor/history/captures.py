@@ -12,20 +12,11 @@ from typing import Self
 import numpy as np
 
 from daq_monitor.model.errors import MonitorError
-from daq_monitor.model.records import Floats, Json
+from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso, to_datetime, to_ms
+from daq_monitor.model.waveform import Waveform
 
 _NAME = re.compile(r"([\w-]+)_(\d{8}T\d{9}Z)_([a-z]+)\.npz", re.ASCII)
-
-
-@dataclass(frozen=True, slots=True)
-class Waveform:
-    point: str
-    start_ms: int
-    rate_hz: float
-    samples_g: Floats
-    shaft_rpm: float | None = None
-    range_g: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +35,9 @@ class Capture:
                 float(saved["sample_rate_hz"]),
                 saved["accel_g"][0],
                 float(saved["shaft_rpm"]) if "shaft_rpm" in saved else None,
+                rpm_range=tuple(saved["limits_rpm"].tolist()) if "limits_rpm" in saved else None,
+                tach_v=saved.get("tach_v"),
+                pulses_per_turn=float(saved["pulses_per_turn"]) if "tach_v" in saved else None,
             )
 
     def to_json(self) -> Json:
@@ -79,7 +73,8 @@ class Captures:
     def save(self, waveform: Waveform, time_ms: int, reason: str, quota_bytes: float) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         path = self._path(waveform.point, time_ms, reason)
-        self._make_room(path, waveform.samples_g.nbytes + 4096, quota_bytes)
+        signals = 1 if waveform.tach_v is None else 2
+        self._make_room(path, signals * waveform.samples_g.nbytes + 4096, quota_bytes)
         arrays: Json = {
             "accel_g": waveform.samples_g[np.newaxis],
             "sample_rate_hz": waveform.rate_hz,
@@ -87,6 +82,9 @@ class Captures:
             "start_time": iso(waveform.start_ms),
             "shaft_rpm": waveform.shaft_rpm,
             "range_g": waveform.range_g,
+            "limits_rpm": waveform.rpm_range,
+            "tach_v": waveform.tach_v,
+            "pulses_per_turn": waveform.pulses_per_turn,
         }
         self._write(path, {name: a for name, a in arrays.items() if a is not None})
 

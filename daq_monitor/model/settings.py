@@ -18,6 +18,9 @@ class DriveRegister:
     port: int = 502
     scale: float = 1.0
     """rpm for each count."""
+    unit: int = 1
+    table: str = "holding"
+    type: str = "uint16"
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +32,8 @@ class SpeedSource:
     mqtt: str | None = None
     modbus: DriveRegister | None = None
     rpm_range: tuple[float, float] | None = None
+    stale_after_s: float = 10.0
+    """For how long a value from MQTT or Modbus holds."""
 
 
 @dataclass(frozen=True, slots=True)

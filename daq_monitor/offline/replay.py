@@ -8,7 +8,8 @@ import math
 import re
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from daq_monitor.offline.delivery import Delivery
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.sources.recordings import ReadOptions, Recording, Snapshot, open_recording
 
-_FIELDS = 6
+_FIELDS = 7
 _NAMELESS = re.compile(r"ch\d+")
 
 
@@ -59,7 +60,7 @@ def group(snapshots: Sequence[Snapshot]) -> list[Series]:
 
 
 class _Track:
-    """One point's readings, at 48 bytes each."""
+    """One point's readings, at 56 bytes each."""
 
     def __init__(self, name: str) -> None:
         self._name, self._values = name, array("d")
@@ -68,15 +69,25 @@ class _Track:
         return len(self._values) // _FIELDS
 
     def add(self, reading: Reading) -> None:
-        levels = (math.nan if level is None else level for level in reading.levels)
+        levels = (
+            math.nan if level is None else level for level in (*reading.levels, reading.speed_rpm)
+        )
         self._values.extend((reading.time_ms, *levels, QUALITIES.index(reading.quality)))
 
     def readings(self, start_ms: int) -> Iterator[Reading]:
         for first in range(0, len(self._values), _FIELDS):
             offset_ms, *levels, quality = self._values[first : first + _FIELDS]
-            v, a, p, k = (None if math.isnan(level) else level for level in levels)
+            v, a, p, k, rpm = (None if math.isnan(level) else level for level in levels)
             yield Reading(
-                start_ms + int(offset_ms), self._name, v, a, p, k, None, QUALITIES[int(quality)]
+                start_ms + int(offset_ms),
+                self._name,
+                v,
+                a,
+                p,
+                k,
+                None,
+                QUALITIES[int(quality)],
+                rpm,
             )
 
 
@@ -111,6 +122,7 @@ class Replayer:
                     self._settings_of(name) for name in self._point_names(series, first)
                 ]
                 self._tracks = [_Track(point.name) for point in self._points]
+                recording = self._with_own_tachs(recording)
             _check_alike(recording, first)
             alone = len(series.snapshots) == 1
             self._measure_file(
@@ -125,6 +137,23 @@ class Replayer:
         duration_ms = self._last_ms + 1000
         written_ms = round(last_file.stat().st_mtime * 1000)
         return Measured(deliveries, start_ms, written_ms - duration_ms, duration_ms)
+
+    def _with_own_tachs(self, recording: Recording) -> Recording:
+        """A point's settings may name a tachometer that the options do not."""
+        sources = {point.name: point.speed for point in self._points if point.speed}
+        tachs = tuple(dict.fromkeys(source.tach for source in sources.values() if source.tach))
+        if tachs != self._options.tachs:
+            with suppress(InputError):
+                options = replace(self._options, tachs=tachs)
+                found = open_recording(recording.path, options, lambda _: None)
+                if found.channel_names == recording.channel_names:
+                    self._options, recording = options, found
+        for name, source in sources.items():
+            if not (source.rpm_range or source.tach in self._options.tachs):
+                self._note(
+                    f"{recording.path}: {name} has no speed here. Give --tach or --rpm-range."
+                )
+        return recording
 
     def _point_names(self, series: Series, recording: Recording) -> Sequence[str]:
         channels, names = recording.channel_names, self._names

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 from daq_monitor.condition.quality import SignalJudge
 from daq_monitor.dsp.meter import Meter
+from daq_monitor.dsp.recent import RecentBlocks
 from daq_monitor.model.records import Block, Measurement, Reading
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.pipeline.shaft_speed import ShaftSpeed
 
 Second = Sequence[Measurement]
 """One measurement from each meter."""
@@ -23,6 +25,13 @@ class Stream:
         self.start_s = self.end_s = first.offset_s
         self._names = [point.name for point in points]
         self._judges = [SignalJudge(range_g, settle_s) for range_g in ranges_g]
+        self._speeds = {
+            channel: ShaftSpeed(point, channel, first.rate_hz)
+            for channel, point in enumerate(points)
+            if point.speed
+        }
+        self._needs_signal = any(speed.needs_signal for speed in self._speeds.values())
+        self._recent = RecentBlocks()
         bands = list(dict.fromkeys(point.band_hz for point in points))
         self._channels = [[i for i, p in enumerate(points) if p.band_hz == band] for band in bands]
         self._meters = [
@@ -48,6 +57,8 @@ class Stream:
 
     def feed(self, block: Block) -> list[Second]:
         self.end_s = block.offset_s + block.duration_s
+        if self._needs_signal:
+            self._recent.add(block, keep_from_s=block.offset_s - 1)
         alone = len(self._meters) == 1
         measured = [
             meter.feed(block.samples_g if alone else block.samples_g[channels])
@@ -58,11 +69,22 @@ class Stream:
     def part_second(self) -> Second:
         return [meter.part_second() for meter in self._meters]
 
-    def readings(self, second: Second, time_ms: int) -> list[Reading]:
-        """One for each point. Call it once for each second, in order."""
-        return [
+    def readings(
+        self, second: Second, time_ms: int, told_rpm: Sequence[float | None] | None = None
+    ) -> list[Reading]:
+        """One for each point. Call it once for each second, in order, before the next `feed`.
+
+        `told_rpm` has the speed of each point that a broker or a drive tells.
+        """
+        readings = [
             judge.judge(name, time_ms, second[meter], row)
             for name, judge, (meter, row) in zip(
                 self._names, self._judges, self._places, strict=True
             )
         ]
+        start_s = self.start_s + second[0].start_s
+        signal = self._recent.between(start_s, start_s + 1) if self._needs_signal else None
+        for channel, speed in self._speeds.items():
+            rpm = speed.rpm(signal, told_rpm[channel] if told_rpm else None)
+            readings[channel] = readings[channel]._replace(speed_rpm=rpm)
+        return readings

@@ -1,15 +1,16 @@
 """A waveform and its spectra, thinned for drawing without losing a peak."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from daq_monitor.diagnosis.diagnose import diagnose, spectra
-from daq_monitor.history.captures import Waveform
+from daq_monitor.diagnosis.diagnose import diagnose_waveform, spectra
 from daq_monitor.model.bearings import DefectOrders
 from daq_monitor.model.records import Floats, Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import iso
+from daq_monitor.model.waveform import Waveform
 
 _MOST_VALUES = 4000
 # The end of a capture is what came after its event.
@@ -18,11 +19,14 @@ _DETAIL_TURNS = 4
 
 
 def analyse(waveform: Waveform, settings: PointSettings) -> Json:
-    rate_hz, shaft_rpm = waveform.rate_hz, waveform.shaft_rpm or settings.shaft_rpm
-    analysed_g = waveform.samples_g[-round(_ANALYSED_S * rate_hz) :]
+    rate_hz = waveform.rate_hz
+    shaft_rpm = waveform.shaft_rpm or (None if settings.speed else settings.shaft_rpm)
+    analysed = replace(waveform.last(_ANALYSED_S), shaft_rpm=shaft_rpm)
     orders = DefectOrders(*settings.defect_orders) if settings.defect_orders else None
-    found = diagnose(analysed_g, rate_hz, shaft_rpm, orders) if shaft_rpm and orders else None
-    shown = (found and found.spectra) or spectra(analysed_g, rate_hz, shaft_rpm)
+    found = (
+        diagnose_waveform(analysed, orders) if orders and (shaft_rpm or settings.speed) else None
+    )
+    shown = (found and found.spectra) or spectra(analysed.samples_g, rate_hz, shaft_rpm)
     shaft_hz = ((found and found.shaft_rpm) or shaft_rpm or 0) / 60
     multiples = {"shaft": 1.0} if shaft_hz else {}
     if shaft_hz and orders:

@@ -1,6 +1,7 @@
 """A dry run: everything the service would set up, and one reading of each point."""
 
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,12 +13,20 @@ from daq_monitor.history.database import Database
 from daq_monitor.history.locks import service_is_running
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import Reading
-from daq_monitor.model.settings import zone_basis
+from daq_monitor.model.settings import SpeedSource, zone_basis
 from daq_monitor.model.times import now_ms
 from daq_monitor.outputs.output import Server
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
-from daq_monitor.service.wiring import history_file, make_notifiers, make_outputs, make_source
+from daq_monitor.service.told_speeds import ToldSpeeds
+from daq_monitor.service.wiring import (
+    history_file,
+    make_notifiers,
+    make_outputs,
+    make_source,
+    make_told_speeds,
+)
+from daq_monitor.sources.speed_feed import SpeedFeed
 
 _SETTLES_WITHIN_S = 15
 
@@ -29,6 +38,8 @@ class Trial:
     """Each with what its zone was judged by."""
     outputs: dict[str, str | None]
     """Each that was tried, and why it failed if it did."""
+    speed_problems: list[str]
+    """One sentence for each point that should have a speed and has none."""
 
 
 def try_out(config: Config, where: str | None, notify: bool) -> Trial:
@@ -38,7 +49,9 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
     elif not path.parent.is_dir():
         raise InputError(f"database: the folder {path.parent} does not exist.")
     outputs = _try_outputs(config, path, notify)
-    stream, readings = _first_settled_readings(config, where)
+    told = make_told_speeds(config)
+    with told:
+        stream, readings = _first_settled_readings(config, where, told)
     return Trial(
         stream.rate_hz,
         [
@@ -49,7 +62,22 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
             for channel, (point, reading) in enumerate(zip(config.points, readings, strict=True))
         ],
         outputs,
+        [
+            f"{point.name} has no speed. {_speed_problem(point.speed, feed)}"
+            for point, reading, feed in zip(config.points, readings, told.feeds, strict=True)
+            if point.speed and reading.speed_rpm is None
+        ],
     )
+
+
+def _speed_problem(source: SpeedSource, feed: SpeedFeed | None) -> str:
+    if feed and feed.rpm() is None:
+        return feed.problem
+    if source.rpm_range:
+        return "The signal shows no one speed within rpm_range. Is the machine running?"
+    if source.tach:
+        return f"The pulses on {source.tach} are noisy, or too fast for pulses_per_turn."
+    return "The value that it is told is erratic, or beyond any that the shaft can have."
 
 
 def _try_outputs(config: Config, history: Path, notify: bool) -> dict[str, str | None]:
@@ -76,17 +104,27 @@ def _failure_of(trial: Callable[[], None], config: Config) -> str | None:
     return None
 
 
-def _first_settled_readings(config: Config, where: str | None) -> tuple[Stream, list[Reading]]:
+def _first_settled_readings(
+    config: Config, where: str | None, told: ToldSpeeds
+) -> tuple[Stream, list[Reading]]:
     source = make_source(config, "check", where)
     stream, readings = None, []
     with closing(source.blocks()) as blocks:
         for block in blocks:
             stream = stream or Stream(config.points, block, source.ranges_g, source.settle_s)
             for second in stream.feed(block):
-                readings = stream.readings(second, now_ms())
+                readings = stream.readings(second, now_ms(), told.rpm())
             settled = readings and all(reading.quality != "settling" for reading in readings)
-            if settled or stream.end_s > source.settle_s + _SETTLES_WITHIN_S:
+            lack_speed = [
+                channel
+                for channel, reading in enumerate(readings)
+                if config.points[channel].speed and reading.speed_rpm is None
+            ]
+            if (settled and not lack_speed) or stream.end_s > source.settle_s + _SETTLES_WITHIN_S:
                 break
+            # A simulator or a recording would run out before the broker or the drive has answered.
+            if config.file.source.kind != "ni" and any(told.feeds[each] for each in lack_speed):
+                time.sleep(block.duration_s / 3)
     if stream is None or not readings:
         raise InputError("The source ended before a whole second of signal.")
     return stream, readings

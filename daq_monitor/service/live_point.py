@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from daq_monitor.diagnosis.diagnose import diagnose
+from daq_monitor.diagnosis.diagnose import diagnose_waveform
 from daq_monitor.diagnosis.verdict import PART_NAMES
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.readings import Span
@@ -63,6 +63,9 @@ class LivePoint:
         out.take(outcome, self._span)
         reading = outcome.reading or measured
         self._seconds += 1
+        if self.pipeline.settings.speed:
+            self._signal.add_speed(self._channel, position_s, measured.speed_rpm)
+            self.diagnosis_s = _diagnosis_s(measured.speed_rpm)
         self._running_s = self._running_s + 1 if reading.quality in RUNNING else 0
 
         raised = {e.kind for e in out.events[before:] if e.state == "raised"}
@@ -93,14 +96,15 @@ class LivePoint:
     def _diagnose(self, time_ms: int, out: Batch) -> None:
         settings, part = self.pipeline.settings, f"diagnosis of {self.name}"
         self._diagnosis_due = self._seconds + _DIAGNOSE_EVERY_S
-        if not (settings.shaft_rpm and settings.defect_orders and self._running_s):
+        if not (
+            (settings.shaft_rpm or settings.speed) and settings.defect_orders and self._running_s
+        ):
             return
         try:
             if waveform := self._signal.latest(
                 self._channel, min(self.diagnosis_s, self._running_s)
             ):
-                orders = DefectOrders(*settings.defect_orders)
-                found = diagnose(waveform.samples_g, waveform.rate_hz, settings.shaft_rpm, orders)
+                found = diagnose_waveform(waveform, DefectOrders(*settings.defect_orders))
                 out.documents[self.name, "diagnosis"] = {"time": iso(time_ms), **found.to_json()}
                 self._suspect = (
                     None if found.defect in ("none", "unclear") else PART_NAMES[found.defect]

@@ -2,16 +2,18 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.readings import Span
-from daq_monitor.model.records import Block, Event, EventKind, EventState
+from daq_monitor.model.records import Event, EventKind, EventState
 from daq_monitor.model.times import now_ms, spoken
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.service.acquisition import Arrival, Loss
 from daq_monitor.service.clock import Timeline, step_message
 from daq_monitor.service.live_point import LivePoint
 from daq_monitor.service.recent_signal import RecentSignal
+from daq_monitor.service.told_speeds import ToldSpeeds
 from daq_monitor.sources.source import Source
 
 log = logging.getLogger(__name__)
@@ -28,7 +30,9 @@ class Processor:
         signal: RecentSignal,
         timeline: Timeline,
         in_gap: set[str],
+        told: ToldSpeeds,
     ) -> None:
+        self._told = told
         self._source, self._source_name, self.points = source, source_name, points
         self._signal, self.timeline, self._in_gap = signal, timeline, in_gap
         self._stream: Stream | None = None
@@ -41,13 +45,14 @@ class Processor:
         stream = self._stream
         position_s = block.offset_s - stream.start_s
         self.timeline.observe(arrival.wall_ms, position_s + block.duration_s)
-        self._signal.add(Block(block.samples_g, block.rate_hz, position_s))
+        self._signal.add(replace(block, offset_s=position_s))
         for second in stream.feed(block):
             start_s, last_ms = second[0].start_s, self.timeline.last_ms
             time_ms = self.timeline.stamp()
             self._signal.origin_ms = time_ms - round(start_s * 1000)
             self._report_time(time_ms, last_ms, out)
-            for point, reading in zip(self.points, stream.readings(second, time_ms), strict=True):
+            readings = stream.readings(second, time_ms, self._told.rpm())
+            for point, reading in zip(self.points, readings, strict=True):
                 point.add(reading, start_s, out)
             self.seconds += 1
 

@@ -6,15 +6,16 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from daq_monitor.history.captures import Captures, Waveform
-from daq_monitor.model.records import Block, Floats
+from daq_monitor.dsp.recent import RecentBlocks
+from daq_monitor.history.captures import Captures
+from daq_monitor.model.records import Block
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.waveform import Waveform
 from daq_monitor.service.problems import Problems
 
 AROUND_S = 10
 _MOST_UNWRITTEN = 512
+_SPEEDS_KEPT = 2 * AROUND_S + 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,20 +65,21 @@ class RecentSignal:
         writer: CaptureWriter,
     ) -> None:
         self._points, self._ranges_g, self._writer = points, ranges_g, writer
-        self._blocks: deque[Block] = deque()
+        self._blocks = RecentBlocks()
+        self._speeds = [deque[tuple[float, float | None]](maxlen=_SPEEDS_KEPT) for _ in points]
         self._requests: list[_Request] = []
         self.origin_ms = 0
         """The time of position 0."""
 
     def add(self, block: Block) -> None:
-        self._blocks.append(block)
-        end_s = block.offset_s + block.duration_s
-        if self._requests:
-            self._cut([request for request in self._requests if request.until_s <= end_s])
         # The second that raises an event began up to a second before this block did.
         needed_s = min([block.offset_s - AROUND_S - 1, *(r.since_s for r in self._requests)])
-        while self._blocks[0].offset_s + self._blocks[0].duration_s < needed_s:
-            self._blocks.popleft()
+        self._blocks.add(block, needed_s)
+        if self._requests:
+            self._cut([each for each in self._requests if each.until_s <= self._blocks.end_s])
+
+    def add_speed(self, channel: int, position_s: float, rpm: float | None) -> None:
+        self._speeds[channel].append((position_s, rpm))
 
     def capture(self, channel: int, at_s: float, time_ms: int, reason: str, after_s: float) -> None:
         """What led up to it is saved now, in case the power goes, and again with what followed."""
@@ -89,14 +91,14 @@ class RecentSignal:
     def end_stream(self) -> None:
         """Captures still waiting for their end are saved as far as they go."""
         self._cut(self._requests)
-        self._blocks = deque()
+        self._blocks = RecentBlocks()
+        for speeds in self._speeds:
+            speeds.clear()
 
     def latest(self, channel: int, duration_s: float) -> Waveform | None:
-        blocks = self._blocks.copy()
-        if not blocks:
+        if not (blocks := self._blocks):
             return None
-        end_s = blocks[-1].offset_s + blocks[-1].duration_s
-        return self._between(blocks, channel, end_s - duration_s, end_s)
+        return self._between(blocks, channel, (end_s := blocks.end_s) - duration_s, end_s)
 
     def _cut(self, due: list[_Request]) -> None:
         for request in due:
@@ -107,18 +109,20 @@ class RecentSignal:
         self._requests = [request for request in self._requests if request not in due]
 
     def _between(
-        self, blocks: deque[Block], channel: int, since_s: float, until_s: float
+        self, blocks: RecentBlocks, channel: int, since_s: float, until_s: float
     ) -> Waveform:
-        rate_hz, since_s = blocks[0].rate_hz, max(since_s, blocks[0].offset_s)
-        pieces: list[Floats] = []
-        for block in blocks:
-            first, end = (
-                max(0, round((at - block.offset_s) * rate_hz)) for at in (since_s, until_s)
-            )
-            pieces.append(block.samples_g[channel, first:end])
-        point = self._points[channel]
-        start_ms = self.origin_ms + round(since_s * 1000)
-        samples_g = np.concatenate(pieces, dtype=np.float32)
-        return Waveform(
-            point.name, start_ms, rate_hz, samples_g, point.shaft_rpm, self._ranges_g[channel]
+        point, cut = (
+            self._points[channel],
+            blocks.between(since_s, until_s, slice(channel, channel + 1)),
         )
+        start_ms = self.origin_ms + round(cut.offset_s * 1000)
+        waveform = Waveform(
+            point.name,
+            start_ms,
+            cut.rate_hz,
+            cut.samples_g[0],
+            point.shaft_rpm,
+            self._ranges_g[channel],
+        )
+        speeds = [rpm for at_s, rpm in self._speeds[channel].copy() if since_s - 1 < at_s < until_s]
+        return waveform.turning(point.speed, speeds, cut.tachs_v) if point.speed else waveform

@@ -11,7 +11,7 @@ from typing import Self
 
 from daq_monitor.config.loading import Config
 from daq_monitor.history.batch import Batch
-from daq_monitor.history.captures import Captures, Waveform
+from daq_monitor.history.captures import Captures
 from daq_monitor.history.database import Database
 from daq_monitor.history.locks import as_the_service
 from daq_monitor.journal.restore import checkpoint
@@ -20,6 +20,7 @@ from daq_monitor.model.health import Health
 from daq_monitor.model.records import Event
 from daq_monitor.model.times import now_ms
 from daq_monitor.model.units import DAY_MS, HOUR_MS
+from daq_monitor.model.waveform import Waveform
 from daq_monitor.service import systemd
 from daq_monitor.service.acquisition import Acquisition, Arrival, End, Loss
 from daq_monitor.service.clock import Timeline
@@ -30,7 +31,7 @@ from daq_monitor.service.output_threads import Follower, Retention
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.recent_signal import CaptureWriter, RecentSignal
 from daq_monitor.service.startup import Resumed, resume
-from daq_monitor.service.wiring import history_file, make_outputs, make_source
+from daq_monitor.service.wiring import history_file, make_outputs, make_source, make_told_speeds
 from daq_monitor.sources.simulator import Simulator
 from daq_monitor.sources.source import Source
 
@@ -68,6 +69,7 @@ class Service:
         self._recorder = Recorder(database, self.problems, self.health)
         self._writer = CaptureWriter(self.captures, file.captures.quota_mb * 1e6, self.problems)
         self._signal = RecentSignal(config.points, source.ranges_g, self._writer)
+        self._told = make_told_speeds(config)
         self._processor = self._make_processor(resumed)
         outputs = make_outputs(
             config, database, resumed.last_event_id, self._recorder.buffer.held_up_events
@@ -99,7 +101,8 @@ class Service:
             thread.start()
         systemd.notify("READY=1")
         try:
-            self._loop(duration_s)
+            with self._told:
+                self._loop(duration_s)
         finally:
             self._shut_down()
         if self._recorder.fatal:
@@ -151,6 +154,7 @@ class Service:
             self._signal,
             Timeline(resumed.last_ms, self._acquisition.real_time),
             resumed.in_gap,
+            self._told,
         )
 
     def _loop(self, duration_s: float) -> None:

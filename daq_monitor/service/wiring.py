@@ -10,15 +10,19 @@ from daq_monitor.config.schema import MqttConfig, PointConfig
 from daq_monitor.history.database import Database, locate
 from daq_monitor.model.errors import InputError, missing_extra
 from daq_monitor.model.records import Event
-from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.settings import PointSettings, SpeedSource
 from daq_monitor.model.units import INPUT_RANGE_MV
 from daq_monitor.outputs.forward import Forwarder
 from daq_monitor.outputs.output import Output
 from daq_monitor.service.task_names import Purpose, task_names
+from daq_monitor.service.told_speeds import ToldSpeeds
+from daq_monitor.sources.duty import Duty, Spell
 from daq_monitor.sources.simulator import SimulatedBearing, Simulator
 from daq_monitor.sources.source import Source
+from daq_monitor.sources.speed_feed import SpeedFeed
 
 if TYPE_CHECKING:
+    from daq_monitor.outputs.mqtt import Broker
     from daq_monitor.outputs.notify import Notifier
 
 log = logging.getLogger(__name__)
@@ -49,20 +53,33 @@ def make_source(config: Config, purpose: Purpose = "run", where: str | None = No
         NiChannel(p.name, p.channel or "", p.sensitivity_mv_per_g or 0) for p in config.points
     ]
     task_name, *earlier = task_names(config, history_file(config, where), purpose)
-    return NiSource(channels, rate_hz, task_name, source.grpc, source.settle_s, earlier)
+    return NiSource(
+        channels, rate_hz, task_name, source.grpc, source.settle_s, earlier, _tachs(config)
+    )
+
+
+def _tachs(config: Config) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(p.speed.tach for p in config.points if p.speed and p.speed.tach))
 
 
 def _simulated(point: PointConfig, settings: PointSettings) -> SimulatedBearing:
     outer, inner, ball, cage = settings.defect_orders or (3.05, 4.95, 1.99, 0.38)
+    speed, plan = settings.speed or SpeedSource(), point.simulate
+    low, high = speed.rpm_range or (1465, 1465)
+    shaft_rpm = settings.shaft_rpm or (1465 if low <= 1465 <= high else (low + high) / 2)
+    spells = [Spell(s.for_s, shaft_rpm if s.rpm is None else s.rpm, s.load) for s in plan.duty]
     return SimulatedBearing(
-        shaft_rpm=settings.shaft_rpm or 1465,
-        defect=point.simulate.defect,
-        defect_order={"inner": inner, "ball": 2 * ball}.get(point.simulate.defect, outer),
+        shaft_rpm=shaft_rpm,
+        defect=plan.defect,
+        defect_order={"inner": inner, "ball": 2 * ball}.get(plan.defect, outer),
         cage_order=cage,
-        healthy_mm_s=point.simulate.healthy_mm_s or 0.63 * settings.limits.good,
-        failed_mm_s=max(settings.limits.alarm, point.simulate.healthy_mm_s or 0),
-        life_s=point.simulate.life_h * 3600,
+        healthy_mm_s=plan.healthy_mm_s or 0.63 * settings.limits.good,
+        failed_mm_s=max(settings.limits.alarm, plan.healthy_mm_s or 0),
+        life_s=plan.life_h * 3600,
         range_g=INPUT_RANGE_MV / (settings.sensitivity_mv_per_g or 100),
+        duty=Duty(spells, plan.ramp_s) if spells else None,
+        tach=speed.tach,
+        pulses_per_turn=speed.pulses_per_turn,
     )
 
 
@@ -79,6 +96,7 @@ def _playback(config: Config) -> Source:
         rate_hz=source.sample_rate_hz,
         unit=source.unit,
         sensitivity_mv_per_g=sensitivities.pop(),
+        tachs=_tachs(config),
     )
     try:
         recording = open_recording(config.path(source.path or ""), options, log.warning)
@@ -89,6 +107,7 @@ def _playback(config: Config) -> Source:
             ("--unit", "source.unit"),
             ("--sensitivity", "sensitivity_mv_per_g"),
             ("--channel", "channel"),
+            ("--tach", "speed.tach"),
         ):
             message = message.replace(option, key)
         raise InputError(message) from error
@@ -98,6 +117,28 @@ def _playback(config: Config) -> Source:
             "Give each point the `channel` it should read."
         )
     return Playback(recording)
+
+
+def make_told_speeds(config: Config) -> ToldSpeeds:
+    """Nothing connects yet."""
+    told = {p.speed for p in config.points if p.speed and (p.speed.mqtt or p.speed.modbus)}
+    feeds = {speed: _speed_feed(config, speed) for speed in told}
+    return ToldSpeeds([feeds.get(point.speed) if point.speed else None for point in config.points])
+
+
+def _speed_feed(config: Config, speed: SpeedSource) -> SpeedFeed:
+    if speed.modbus:
+        try:
+            from daq_monitor.sources.speed_register import SpeedRegister
+        except ImportError:
+            raise missing_extra("speed.modbus", "modbus") from None
+        return SpeedRegister(speed.modbus, speed.stale_after_s)
+    assert config.file.mqtt
+    broker = _broker(config, config.file.mqtt)
+    from daq_monitor.sources.speed_topic import SpeedTopic
+
+    address, login = (broker.host, broker.port), (broker.username, broker.password)
+    return SpeedTopic(speed.mqtt or "", speed.stale_after_s, address, login, broker.tls)
 
 
 def make_outputs(
@@ -134,17 +175,23 @@ def make_notifiers(
 
 
 def _mqtt(config: Config, mqtt: MqttConfig, database: Database, last_event_id: int) -> Output:
+    broker = _broker(config, mqtt)
+    from daq_monitor.outputs.mqtt import MqttPublisher
+
+    return MqttPublisher(database, broker, mqtt.topic, config.file.site, last_event_id)
+
+
+def _broker(config: Config, mqtt: MqttConfig) -> "Broker":
     try:
-        from daq_monitor.outputs.mqtt import Broker, MqttPublisher, tls_context
+        from daq_monitor.outputs.mqtt import Broker, tls_context
     except ImportError:
         raise missing_extra("mqtt", "mqtt") from None
     files = [name and config.path(name) for name in (mqtt.ca_file, mqtt.cert_file, mqtt.key_file)]
     tls = tls_context(*(path or None for path in files)) if mqtt.tls or any(files) else None
-    broker = Broker(
+    return Broker(
         mqtt.host,
         mqtt.port or (8883 if tls else 1883),
         mqtt.username and config.secrets.reveal(mqtt.username, "mqtt.username"),
         mqtt.password and config.secrets.reveal(mqtt.password, "mqtt.password"),
         tls,
     )
-    return MqttPublisher(database, broker, mqtt.topic, config.file.site, last_event_id)

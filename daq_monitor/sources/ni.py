@@ -76,7 +76,11 @@ class NiSource:
         grpc_address: str | None = None,
         settle_s: float = 2.0,
         earlier_names: Sequence[str] = (),
+        tachs: Sequence[str] = (),
     ) -> None:
+        self._tach_inputs = list({name.lower(): name for name in tachs}.values())
+        inputs = [name.lower() for name in self._tach_inputs]
+        self._tach_rows = {name: len(channels) + inputs.index(name.lower()) for name in tachs}
         self._earlier_names, self._has_read = earlier_names, False
         self._channels, self._rate_hz, self._task_name = channels, rate_hz, task_name
         has_port = grpc_address is None or grpc_address.rpartition(":")[2].isdigit()
@@ -91,14 +95,16 @@ class NiSource:
             # Checking the shape costs several calls to the server on each read.
             reader.verify_array_shape = False
             size = round(rate_hz / _READS_PER_S)
-            buffer = np.empty((len(self._channels), size))
+            buffer = np.empty((len(self._channels) + len(self._tach_inputs), size))
             received = 0
             while True:
                 count = reader.read_many_sample(buffer, size, timeout=_READ_TIMEOUT_S)
                 if count != size:
                     raise SourceLost(f"The device gave {count} samples where {size} were due.")
                 self._has_read = True
-                yield Block(buffer.astype(np.float32), rate_hz, received / rate_hz)
+                rows = buffer.astype(np.float32)
+                tachs_v = {name: rows[row] for name, row in self._tach_rows.items()}
+                yield Block(rows[: len(self._channels)], rate_hz, received / rate_hz, tachs_v)
                 received += size
 
     def _configure(self, task: Any) -> float:
@@ -115,6 +121,10 @@ class NiSource:
                     sensitivity=channel.sensitivity_mv_per_g,
                     current_excit_val=IEPE_CURRENT_A,
                 )
+        for name in self._tach_inputs:  # A voltage channel has no IEPE current.
+            with _blaming(f"speed.tach {name}"):
+                range_v = INPUT_RANGE_MV / 1000
+                task.ai_channels.add_ai_voltage_chan(name, min_val=-range_v, max_val=range_v)
         # The driver checks most settings only now, so it may object to a channel's as well.
         with _blaming(f"sample_rate_hz {self._rate_hz:g}, or a channel or its sensitivity"):
             task.timing.cfg_samp_clk_timing(
@@ -218,7 +228,7 @@ class _Deadlines(grpc.UnaryUnaryClientInterceptor):  # type: ignore[misc]
     """`nidaqmx` sets no deadline, so a server that goes quiet would block a call for ever."""
 
     def intercept_unary_unary(self, proceed: Callable[..., Any], call: Any, request: Any) -> Any:
-        slow = call.method.endswith(("CreateTask", "AccelChan", "Double", "StartTask"))
+        slow = call.method.endswith(("CreateTask", "Chan", "Double", "StartTask"))
         deadline_s = _CALL_DEADLINE_S if slow else _BRIEF_CALL_DEADLINE_S
         return proceed(call._replace(timeout=deadline_s), request)
 

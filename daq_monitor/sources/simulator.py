@@ -9,13 +9,19 @@ import numpy as np
 
 from daq_monitor.model.records import Block, Floats
 from daq_monitor.model.units import MM_S2_PER_G
+from daq_monitor.sources.duty import Duty
 
 Defect = Literal["none", "outer", "inner", "ball"]
 
 # Velocity of the first shaft harmonics relative to one another, and their phases.
 _HARMONICS = np.array([1.0, 0.35, 0.15])
+_ORDERS = np.arange(1, len(_HARMONICS) + 1)
 _PHASES = np.array([0.3, 1.9, 4.1])
 _NOISE_G = 0.04
+_AT_REST_G = 0.002
+_TACH_V = 4.0
+_TACH_HIGH_SHARE = 0.3
+_KNOTS = 17
 _IMPACT_G = 9.0
 _RESONANCE_HZ = 4200.0
 _DAMPING = 0.04
@@ -41,6 +47,10 @@ class SimulatedBearing:
     failed_mm_s: float = 4.5
     life_s: float = 86_400.0
     range_g: float = 50.0
+    duty: Duty | None = None
+    """The levels above are those at `shaft_rpm` and a load of 1, and go with speed times load."""
+    tach: str | None = None
+    pulses_per_turn: float = 1.0
 
 
 class Simulator:
@@ -73,10 +83,16 @@ class Simulator:
         sent = 0
         while True:
             samples_g = np.empty((len(self._channels), self._size), np.float32)
+            tachs_v: dict[str, Floats] = {}
             for index, channel in enumerate(self._channels):
-                channel.fill(samples_g[index], self._elapsed_s - self._fitted_s[index])
+                turns = channel.fill(samples_g[index], self._elapsed_s - self._fitted_s[index])
+                if turns[0] == turns[-1]:  # a bearing at rest does not age
+                    self._fitted_s[index] += self._size / self._rate_hz
+                if (tach := channel.bearing.tach) and tach not in tachs_v:
+                    phase = turns * channel.bearing.pulses_per_turn % 1
+                    tachs_v[tach] = np.float32(_TACH_V) * (phase > 1 - _TACH_HIGH_SHARE)
             self._elapsed_s += self._size / self._rate_hz
-            yield Block(samples_g, self._rate_hz, sent / self._rate_hz)
+            yield Block(samples_g, self._rate_hz, sent / self._rate_hz, tachs_v)
             sent += self._size
 
 
@@ -84,53 +100,81 @@ class _Channel:
     def __init__(
         self, bearing: SimulatedBearing, rate_hz: float, size: int, random: np.random.Generator
     ) -> None:
-        self._bearing, self._rate_hz, self._random = bearing, rate_hz, random
-        self._shaft_hz = bearing.shaft_rpm / 60
-        self._sent = 0
+        self.bearing, self._rate_hz, self._random = bearing, rate_hz, random
+        self._sent, self._turned = 0, 0.0
         self._ages_s, self._wears = _wear_path(bearing, random)
+        self._steps = np.arange(size + 1)
+        self._knots = np.linspace(0, size, _KNOTS)
+        self._tones: tuple[float, Floats] | None = None
 
-        self._omegas = 2 * np.pi * self._shaft_hz * np.arange(1, len(_HARMONICS) + 1)
-        angles = np.outer(self._omegas, np.arange(size) / rate_hz)
-        g_per_mm_s = math.sqrt(2) * _HARMONICS / np.linalg.norm(_HARMONICS) * self._omegas
+        omegas = 2 * np.pi * bearing.shaft_rpm / 60 * _ORDERS
+        g_per_mm_s = math.sqrt(2) * _HARMONICS / np.linalg.norm(_HARMONICS) * omegas
         self._amplitudes_g = g_per_mm_s / MM_S2_PER_G
-        self._tones = np.vstack([np.sin(angles), np.cos(angles)]).astype(np.float32)
 
         self._ring = _ring(rate_hz)
         self._ringing_on = np.zeros(len(self._ring), np.float32)
-        self._next_impact_s = 0.0
+        self._next_impact_turns = 0.0
 
-    def fill(self, out_g: Floats, age_s: float) -> None:
-        bearing = self._bearing
+    def fill(self, out_g: Floats, age_s: float) -> Floats:
+        """Gives the shaft's turns at each sample."""
+        bearing = self.bearing
         wear = float(np.interp(age_s, self._ages_s, self._wears))
-        start_s = self._sent / self._rate_hz
-        self._sent += len(out_g)
+        turns, speed, load = self._turn()
+        effort = speed * load
 
         self._random.standard_normal(dtype=np.float32, out=out_g)
-        out_g *= _NOISE_G * (1 + wear)
+        out_g *= np.maximum(_NOISE_G * (1 + wear) * effort, _AT_REST_G)
 
         velocity_mm_s = bearing.healthy_mm_s + wear * (bearing.failed_mm_s - bearing.healthy_mm_s)
-        phases = self._omegas * start_s + _PHASES
-        weights = velocity_mm_s * self._amplitudes_g * np.array([np.cos(phases), np.sin(phases)])
-        out_g += weights.ravel().astype(np.float32) @ self._tones
+        out_g += self._shaft_tones_g(turns, velocity_mm_s, speed) * (effort * speed)
 
         # Impacts are heard well before the velocity shows the wear.
-        out_g += self._impacts(len(out_g), start_s, _IMPACT_G * wear**0.75)
+        out_g += self._impacts(turns, _IMPACT_G * wear**0.75) * effort
         np.clip(out_g, -bearing.range_g, bearing.range_g, out=out_g)
+        return turns
 
-    def _impacts(self, size: int, start_s: float, peak_g: float) -> Floats:
-        ring = self._ring
+    def _turn(self) -> tuple[Floats, "float | Floats", "float | Floats"]:
+        """One block's turns, its speed over the nominal, and its load: numbers, if steady."""
+        bearing, steps = self.bearing, self._steps
+        speed: float | Floats = 1.0
+        load: float | Floats = 1.0
+        if bearing.duty:
+            rpm, loads = bearing.duty.at((self._sent + self._knots) / self._rate_hz)
+            speed, load = (
+                np.interp(steps[:-1], self._knots, each) if np.ptp(each) else float(each[0])
+                for each in (rpm / bearing.shaft_rpm, loads)
+            )
+        made = steps * speed if isinstance(speed, float) else np.append(0, np.cumsum(speed))
+        turns = self._turned + made * (bearing.shaft_rpm / 60 / self._rate_hz)
+        self._sent, self._turned = self._sent + len(steps) - 1, float(turns[-1])
+        return turns[:-1], speed, load
+
+    def _shaft_tones_g(
+        self, turns: Floats, velocity_mm_s: float, speed: "float | Floats"
+    ) -> Floats:
+        if isinstance(speed, float) and self._tones and self._tones[0] == speed:
+            tones = self._tones[1]
+        else:
+            angles = 2 * np.pi * np.outer(_ORDERS, turns - turns[0])
+            tones = np.vstack([np.sin(angles), np.cos(angles)]).astype(np.float32)
+            self._tones = (speed, tones) if isinstance(speed, float) else None
+        phases = 2 * np.pi * _ORDERS * turns[0] + _PHASES
+        weights = velocity_mm_s * self._amplitudes_g * np.array([np.cos(phases), np.sin(phases)])
+        return np.asarray(weights.ravel().astype(np.float32) @ tones)
+
+    def _impacts(self, turns: Floats, peak_g: float) -> Floats:
+        ring, size = self._ring, len(turns)
         rung_g = np.zeros(size + len(ring), np.float32)
         rung_g[: len(ring)] = self._ringing_on
-        period_s = 1 / (self._bearing.defect_order * self._shaft_hz)
         # A defect on a moving part passes through the load zone, which gives its sidebands.
-        load_order = {"inner": 1.0, "ball": self._bearing.cage_order}.get(self._bearing.defect, 0)
-        self._next_impact_s = max(self._next_impact_s, start_s)
-        while peak_g and (at := int((self._next_impact_s - start_s) * self._rate_hz)) < size:
-            turn = 2 * math.pi * load_order * self._shaft_hz * self._next_impact_s
-            strength = (0.6 + 0.4 * math.cos(turn)) * self._random.uniform(0.8, 1.2)
-            rung_g[at : at + len(ring)] += peak_g * strength * ring
-            self._next_impact_s += period_s * self._random.normal(1, _SLIP)
-        self._ringing_on = rung_g[size:]
+        load_order = {"inner": 1.0, "ball": self.bearing.cage_order}.get(self.bearing.defect, 0)
+        due = max(self._next_impact_turns, float(turns[0]))
+        while peak_g and due < self._turned:
+            at = int(turns.searchsorted(due, "right")) - 1
+            strength = 0.6 + 0.4 * math.cos(2 * math.pi * load_order * due)
+            rung_g[at : at + len(ring)] += peak_g * strength * self._random.uniform(0.8, 1.2) * ring
+            due += self._random.normal(1, _SLIP) / self.bearing.defect_order
+        self._next_impact_turns, self._ringing_on = due, rung_g[size:]
         return rung_g[:size]
 
 

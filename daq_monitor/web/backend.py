@@ -7,9 +7,10 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from daq_monitor.config.loading import Config
-from daq_monitor.history.captures import Captures, Waveform
+from daq_monitor.history.captures import Captures
 from daq_monitor.history.database import Database
 from daq_monitor.model.health import Health
+from daq_monitor.model.waveform import Waveform
 
 
 @dataclass(frozen=True, slots=True)

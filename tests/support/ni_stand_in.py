@@ -119,7 +119,7 @@ class StandIn(service.NiDAQmxServicer):
         task = {"name": request.session_name}
         return messages.CreateTaskResponse(task=task, new_session_initialized=is_new)
 
-    def CreateAIAccelChan(self, request, context):
+    def _task_with_free_input(self, request, context):
         task = self._task(request, context)
         device, _, terminal = request.physical_channel.partition("/")
         if device not in self.devices:
@@ -128,6 +128,17 @@ class StandIn(service.NiDAQmxServicer):
             self._refuse(context, -200170, "Physical channel specified does not exist.")
         if request.physical_channel in [each.physical_channel for each in task.channels]:
             self._refuse(context, -200489, "A channel with the same name is already in the task.")
+        return task
+
+    def CreateAIVoltageChan(self, request, context):
+        task = self._task_with_free_input(request, context)
+        if max(request.max_val, -request.min_val) > 5:
+            self._refuse(context, -200077, "Requested value is not a supported value.")
+        task.channels.append(request)
+        return messages.CreateAIVoltageChanResponse()
+
+    def CreateAIAccelChan(self, request, context):
+        task = self._task_with_free_input(request, context)
         range_mv = max(request.max_val, -request.min_val) * request.sensitivity
         units = (request.units_raw, request.sensitivity_units_raw)
         if (
@@ -177,8 +188,8 @@ class StandIn(service.NiDAQmxServicer):
             each.convert(self.volts(index, time_s), self.cables.get(index))
             for index, each in enumerate(task.inputs)
         ]
-        samples_g = [v * 1000 / c.sensitivity for v, c in zip(volts, task.channels, strict=True)]
-        values = np.concatenate(samples_g).tolist()
+        mv_per_unit = [getattr(channel, "sensitivity", 1000) for channel in task.channels]
+        values = (np.array(volts) * 1000 / np.array(mv_per_unit)[:, None]).ravel().tolist()
         return messages.ReadAnalogF64Response(read_array=values, samps_per_chan_read=count)
 
     def StopTask(self, request, context):

@@ -92,7 +92,7 @@ def _vectors(name: str, array: Any, facts: "_Facts") -> Iterator[_Vector]:
     if array.dtype.kind not in "fiu" or not 0 < len(shape) <= 2 or max(shape) < FEWEST_SAMPLES // 4:
         return
     samples, width = max(shape), min(shape) if len(shape) == 2 else 1
-    labels = facts.texts("channelnames|channels|names", name)
+    labels = [] if "tach" in name.lower() else facts.texts("channelnames|channels|names", name)
     for index in range(width):
         label = (
             labels[index] if len(labels) == width else name if width == 1 else f"{name}{index + 1}"

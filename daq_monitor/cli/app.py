@@ -21,6 +21,7 @@ from daq_monitor.cli import (
     serve,
     status,
     study,
+    undo,
 )
 from daq_monitor.cli.output import note, say
 from daq_monitor.model.errors import InputError, MonitorError
@@ -50,6 +51,9 @@ for command in (
     serve.report,
     serve.serve,
     actions.backup,
+    undo.remove,
+    undo.rename,
+    undo.retire,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 app.add_typer(study.app, name="study")

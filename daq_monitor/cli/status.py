@@ -42,7 +42,7 @@ def status(
 ) -> None:
     """Show each point now: level, zone, standing alarms and forecast."""
     from daq_monitor.history.database import Database
-    from daq_monitor.history.status import services, statuses, watched
+    from daq_monitor.history.status import services, statuses
     from daq_monitor.history.upkeep import lock_on
 
     try:
@@ -59,7 +59,7 @@ def status(
         # To a monitoring system, the usual exit 2 would mean that the machine is critical.
         say(f"UNKNOWN: {error}")
         raise Exit(_UNKNOWN) from None
-    code, summary = _verdict(watched(found), healths, lock)
+    code, summary = _verdict(found, healths, lock)
     if as_json:
         print_json(
             {
@@ -83,13 +83,17 @@ def status(
 def _verdict(
     found: Sequence[PointStatus], healths: Sequence[Health], lock: str | None
 ) -> tuple[int, str]:
+    from daq_monitor.history.status import watched
+
+    none = (_OK, "every point is retired") if found else (_UNKNOWN, "no points")
+    found = watched(found)
     codes = {"alarm": _CRITICAL, "sensor": _UNKNOWN, "warning": _WARNING}
     parts = [
         (_UNKNOWN, f"{each.point.label} stale")
         if each.stale
         else (codes.get(each.condition, _OK), f"{each.point.label} {each.condition}")
         for each in found
-    ] or [(_UNKNOWN, "no points")]
+    ] or [none]
     failing = [part for health in healths if health.running for part in health.problems]
     failing += [e.subject for each in found for e in each.standing if e.kind == "service"]
     parts += [(_WARNING, f"{part} fails") for part in failing]
@@ -155,7 +159,7 @@ def _row(each: PointStatus) -> tuple[object, ...]:
     condition = "alarm, stale" if each.condition == "alarm" and each.stale else each.condition
     return (
         each.point.label,
-        condition if condition == "good" else condition.upper(),
+        "retired" if each.retired else condition if condition == "good" else condition.upper(),
         last and last.velocity_rms_mm_s,
         last and last.zone,
         each.zone_basis,

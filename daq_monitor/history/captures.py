@@ -3,7 +3,8 @@
 import hashlib
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -87,6 +88,24 @@ class Captures:
             "pulses_per_turn": waveform.pulses_per_turn,
         }
         self._write(path, {name: a for name, a in arrays.items() if a is not None})
+
+    @contextmanager
+    def renaming(self, old: str, new: str) -> Iterator[None]:
+        """Copies come first, so that whichever name the history ends up with has every capture."""
+        originals, copies = self.of(old), []
+        try:
+            for capture in originals:
+                with np.load(capture.path, allow_pickle=False) as saved:
+                    arrays = {**saved, "channel_names": [new, *saved["channel_names"][1:]]}
+                copies.append(self._path(new, capture.time_ms, capture.reason))
+                self._write(copies[-1], arrays, ".partial-copy")
+            yield
+        except BaseException:
+            for path in copies:
+                path.unlink(missing_ok=True)
+            raise
+        for capture in originals:
+            capture.path.unlink(missing_ok=True)
 
     def _path(self, point: str, time_ms: int, reason: str) -> Path:
         stamp = f"{to_datetime(time_ms):%Y%m%dT%H%M%S}{time_ms % 1000:03}Z"

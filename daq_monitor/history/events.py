@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Select, func, select, text
+from sqlalchemy import Connection, Select, func, select
 
+from daq_monitor.history.logs import append_rows
 from daq_monitor.history.points import Point
 from daq_monitor.history.readings import extents
 from daq_monitor.history.schema import event_log, points
@@ -17,10 +18,6 @@ from daq_monitor.model.times import local
 LONGEST_NOTE = 1000
 
 _COLUMNS = [column.name for column in event_log.c if column.name != "id"]
-_INSERT = text(
-    f"""INSERT INTO event_log ({", ".join(_COLUMNS)})
-    VALUES ({", ".join(f":{name}" for name in _COLUMNS)}) ON CONFLICT (key) DO NOTHING"""
-)
 _answer = event_log.alias("answer")
 _EVENTS = select(
     event_log,
@@ -50,8 +47,7 @@ def store_events(
 
 
 def insert_event_rows(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
-    if rows:
-        connection.execute(_INSERT, rows)
+    append_rows(connection, event_log, rows)
 
 
 def _row(event: Event, point_id: int | None, live: bool, site: str = "") -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select, text
 
+from daq_monitor.history.amendments import AMENDMENTS, follow_amendments
 from daq_monitor.history.cursors import Backlog, Positions, backlogs, unsent_readings
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import insert_event_rows, standing_events, store_events
@@ -58,7 +59,8 @@ class FleetLink:
         if has_news or shipment.points != self._points_sent:
             self._make_partitions(shipment)
             with self._fleet.writing() as connection:
-                self._claim.hold(connection, self._rig)
+                if not self._claim.hold(connection, self._rig):
+                    self._points_sent = []  # They may have been retired in our absence.
                 self._unpack(connection, shipment)
         self._points_sent = shipment.points
         self._reconciled |= shipment.standing is not None
@@ -108,6 +110,10 @@ class FleetLink:
             if not self._reconciled and len(shipment.logs["events"]) < _MOST_LOG_ROWS:
                 shipment.standing = standing_events(connection)
             versions = connection.execute(select(*documents.c["point", "kind", "revision"])).all()
+            sent = self._revisions_sent
+            if any(kind == AMENDMENTS and sent.get((n, kind)) != at for n, kind, at in versions):
+                # A name may now be another point's, whose revisions count from 1 again.
+                self._points_sent, self._revisions_sent = [], {}
             for name, kind, revision in versions:
                 if self._revisions_sent.get((name, kind)) != revision:
                     body = select(documents.c.body).filter_by(site="", point=name, kind=kind)
@@ -116,6 +122,9 @@ class FleetLink:
 
     def _unpack(self, connection: Connection, shipment: _Shipment) -> None:
         site = self._site
+        for (_, kind, _), body in shipment.documents.items():
+            if kind == AMENDMENTS:
+                follow_amendments(connection, body, site)
         for point in shipment.points:
             if point not in self._points_sent:
                 save_point(connection, point.settings, point.live, site)

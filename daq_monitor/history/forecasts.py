@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, func, select, text
+from sqlalchemy import Connection, func, select
 
+from daq_monitor.history.logs import append_rows
 from daq_monitor.history.points import Point
 from daq_monitor.history.schema import forecast_log
 from daq_monitor.model.codec import from_json
@@ -13,12 +14,6 @@ from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso
-
-_COLUMNS = [column.name for column in forecast_log.c if column.name != "id"]
-_INSERT = text(
-    f"""INSERT INTO forecast_log ("{'", "'.join(_COLUMNS)}")
-    VALUES ({", ".join(f":{name}" for name in _COLUMNS)}) ON CONFLICT DO NOTHING"""
-)
 
 
 def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, Any]:
@@ -39,8 +34,7 @@ def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, A
 
 
 def insert_forecast_rows(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
-    if rows:
-        connection.execute(_INSERT, rows)
+    append_rows(connection, forecast_log, rows)
 
 
 def latest_forecasts(document: Json | None) -> list[Forecast]:

@@ -1,7 +1,7 @@
 """One service to a history, and one import at a time. The system frees a dead process's lock."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -34,15 +34,22 @@ def _holding(lock: FileLock, wait_s: float, refusal: str) -> Iterator[None]:
 def as_the_service(database: Path) -> Iterator[None]:
     refusal = (
         f"Another daq-monitor service is already running on {database}. "
-        "Stop it first, or give this one its own database."
+        "Stop it first, or give this one its own database. A `remove` or `rename` of one of its "
+        "points keeps a service out too, until it is done."
     )
-    with _holding(_lock(database, "service"), 0.5, refusal):
+    with keeping_the_service_out(database, refusal):
         yield
+
+
+def keeping_the_service_out(database: Path, refusal: str) -> AbstractContextManager[None]:
+    return _holding(_lock(database, "service"), 0.5, refusal)
 
 
 @contextmanager
 def as_the_importer(database: Path) -> Iterator[None]:
-    refusal = f"Another import or replay is still writing to {database}. Try again after it."
+    refusal = (
+        f"Another import, replay or removal is still writing to {database}. Try again after it."
+    )
     with _holding(_lock(database, "import"), _IMPORT_WAIT_S, refusal):
         yield
 

@@ -195,15 +195,30 @@ def page_of_readings(
 
 
 def readings_of(
-    connection: Connection, point: Point, period: Period = ALL_TIME, page: int = 5000
+    connection: Connection,
+    point: Point,
+    period: Period = ALL_TIME,
+    page: int = 5000,
+    span_id: int | None = None,
 ) -> Iterator[Reading]:
     """Oldest first, in flat memory."""
     while True:
-        readings = page_of_readings(connection, point, period, page)
+        readings = page_of_readings(connection, point, period, page, span_id)
         yield from readings
         if len(readings) < page:
             return
         period = Period(readings[-1].time_ms + 1, period.until_ms)
+
+
+def has_readings(connection: Connection, point: Point, period: Period, span_id: int) -> bool:
+    return bool(page_of_readings(connection, point, period, 1, span_id))
+
+
+def stop_times(connection: Connection, point: Point, since_ms: int) -> Iterator[int]:
+    stops = select(seconds.c.time_ms).filter_by(
+        point_id=point.id, quality=_QUALITY_CODES["stopped"]
+    )
+    return iter(connection.scalars(stops.where(seconds.c.time_ms >= since_ms)))
 
 
 def newest_readings(connection: Connection, point: Point, most: int) -> list[Reading]:

@@ -75,10 +75,15 @@ _ADD_TO_MINUTES = text(
         AND time_ms BETWEEN :first_ms AND :last_ms
     GROUP BY 3 {_ON_CONFLICT} {", ".join(map(_merged, _OF_SECONDS))}"""
 )
+_IN_PERIOD = "point_id = :point_id AND time_ms >= :since_ms AND time_ms < :until_ms"
+_DELETE = text(f"DELETE FROM rollups WHERE step_s = :step_s AND {_IN_PERIOD}")
+_SUM_MINUTES = text(
+    f"""{_INSERT} SELECT min(point_id), 60, {_bucket(60)}, {", ".join(_OF_SECONDS.values())}
+    FROM seconds WHERE {_IN_PERIOD} GROUP BY 3"""
+)
 _SUM_HOURS = text(
     f"""{_INSERT} SELECT min(point_id), 3600, {_bucket(3600)}, {_COMBINED}
-    FROM rollups WHERE point_id = :point_id AND step_s = 60
-        AND time_ms >= :since_ms AND time_ms < :until_ms
+    FROM rollups WHERE step_s = 60 AND {_IN_PERIOD}
     GROUP BY 3 {_ON_CONFLICT} {", ".join(f"{name} = excluded.{name}" for name in _OF_SECONDS)}"""
 )
 
@@ -92,6 +97,14 @@ def roll_up(connection: Connection, stretches: Sequence[Mapping[str, int]]) -> N
         for each in stretches
     ]
     connection.execute(_SUM_HOURS, hours)
+
+
+def roll_up_again(connection: Connection, point: Point, period: Period) -> None:
+    """From the seconds, after some in the period were deleted or corrected."""
+    for step_s, summing in ((60, _SUM_MINUTES), (3600, _SUM_HOURS)):
+        steps = {"point_id": point.id, "step_s": step_s, **asdict(period.widened(step_s * 1000))}
+        connection.execute(_DELETE, steps)
+        connection.execute(summing, steps)
 
 
 @dataclass(frozen=True, slots=True)

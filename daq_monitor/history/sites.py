@@ -12,7 +12,7 @@ from daq_monitor.history.database import Database
 from daq_monitor.history.formats import APPLICATION_ID
 from daq_monitor.history.points import save_document, service_document
 from daq_monitor.history.readings import LIVE_SOURCES
-from daq_monitor.history.schema import points, spans
+from daq_monitor.history.schema import documents, points, spans
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.times import now_ms
 
@@ -22,6 +22,17 @@ _SILENT_AFTER_MS = 20_000
 
 def site_is_taken(site: str, by: str) -> str:
     return f"Another service{by} has the site {site!r}. Give this one its own `site`."
+
+
+def is_heard(fleet: Connection, site: str) -> bool:
+    health = service_document(fleet, "health", site)
+    return bool(health.get("running")) and abs(now_ms() - health["time"]) < _SILENT_AFTER_MS
+
+
+def release_site(fleet: Connection, site: str) -> None:
+    """Its service is no longer listed, and another may take the name."""
+    of_service = documents.delete().filter_by(site=site, point="")
+    fleet.execute(of_service.where(documents.c.kind.in_(("claim", "health"))))
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,12 +47,14 @@ class Claim:
     def of(cls, site: str, history: Path) -> Self:
         return cls(site, f"{socket.gethostname()}:{history.resolve()}")
 
-    def hold(self, fleet: Connection, rig: Database) -> None:
-        """For the rest of the fleet's transaction."""
+    def hold(self, fleet: Connection, rig: Database) -> bool:
+        """For the rest of the fleet's transaction. Returns whether it was ours already."""
         fleet.execute(select(func.pg_advisory_xact_lock(APPLICATION_ID, func.hashtext(self.site))))
-        if service_document(fleet, "claim", self.site).get("token") != self.token:
-            self.check(fleet, rig)
-            save_document(fleet, "", "claim", {"place": self.place, "token": self.token}, self.site)
+        if service_document(fleet, "claim", self.site).get("token") == self.token:
+            return True
+        self.check(fleet, rig)
+        save_document(fleet, "", "claim", {"place": self.place, "token": self.token}, self.site)
+        return False
 
     def check(self, fleet: Connection, rig: Database | None, is_running: bool = False) -> None:
         """The site is ours if our history holds its newest reading, wherever that now lies.
@@ -52,14 +65,12 @@ class Claim:
         if rig and self._has_newest_reading(fleet, rig):
             return
         place = service_document(fleet, "claim", self.site).get("place", self.place)
-        health = service_document(fleet, "health", self.site)
-        if health and place != self.place:
+        if place != self.place and service_document(fleet, "health", self.site):
             raise MonitorError(
                 f"{site_is_taken(self.site, f', with the history {place},')} If it replaces that "
                 "service, `retire` the site in the fleet. Until then nothing is forwarded."
             )
-        is_heard = health.get("running") and abs(now_ms() - health["time"]) < _SILENT_AFTER_MS
-        if is_heard and not is_running:
+        if is_heard(fleet, self.site) and not is_running:
             raise MonitorError(site_is_taken(self.site, ", which was forwarding a moment ago,"))
 
     def _has_newest_reading(self, fleet: Connection, rig: Database) -> bool:

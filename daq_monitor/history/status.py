@@ -38,6 +38,8 @@ class PointStatus:
     standing: Sequence[Event]
     forecasts: Sequence[Forecast]
     diagnosis: Json | None
+    retired: bool = False
+    """No readings are expected: someone said so, or it has left the configuration."""
 
     @property
     def stale(self) -> bool:
@@ -103,6 +105,7 @@ class PointStatus:
             "stale": self.stale,
             "unconfirmed": self.unconfirmed,
             "live": self.point.live,
+            "retired": self.retired,
             "machine_class": judged.machine_class,
             "limits_mm_s": [limits.good, limits.alert, limits.alarm],
             "band_hz": judged.band_hz,
@@ -122,6 +125,7 @@ def statuses(
         standing.setdefault((event.site, event.point), []).append(event)
     forecasts = documents_of_kind(connection, "forecasts")
     diagnoses = documents_of_kind(connection, "diagnosis")
+    retirements = documents_of_kind(connection, "retired")
     found = []
     for point in points_named(connection, name):
         key = (point.site, point.name)
@@ -137,7 +141,7 @@ def statuses(
             PointStatus(
                 point, reading, span, age_s, stale_after_s or _stale_after_s(point, newest),
                 standing.get(key, ()), latest_forecasts(forecasts.get(key)),
-                diagnoses.get(key) or None,
+                diagnoses.get(key) or None, _is_retired(point, reading, span, retirements.get(key)),
             )
         )  # fmt: skip
     return sorted(found, key=_rank)
@@ -145,7 +149,11 @@ def statuses(
 
 def watched(found: Sequence[PointStatus]) -> Sequence[PointStatus]:
     """The points a verdict on the whole history rests on: the live ones, if there are any."""
-    return [status for status in found if status.point.live] or found
+    return [status for status in found if status.point.live] or expected(found)
+
+
+def expected(found: Sequence[PointStatus]) -> Sequence[PointStatus]:
+    return [status for status in found if not status.retired]
 
 
 def services(connection: Connection) -> list[Health]:
@@ -156,6 +164,15 @@ def services(connection: Connection) -> list[Health]:
     ]
 
 
+def _is_retired(point: Point, last: Reading | None, span: Span | None, mark: Json | None) -> bool:
+    """Until a service takes it up again, or a newer reading is imported."""
+    if point.live:
+        return False
+    if last is None or span is None:
+        return mark is not None
+    return span.source in LIVE_SOURCES or last.time_ms < ((mark or {}).get("until_ms") or -math.inf)
+
+
 def _stale_after_s(point: Point, newest: Sequence[Reading]) -> float:
     if point.live:
         return _FORWARDED_STALE_S if point.site else _LIVE_STALE_S
@@ -163,7 +180,7 @@ def _stale_after_s(point: Point, newest: Sequence[Reading]) -> float:
     return max(_RECORDED_STALE_S, 3 * spacing_s)
 
 
-def _rank(status: PointStatus) -> tuple[bool, int, float]:
+def _rank(status: PointStatus) -> tuple[bool, bool, int, float]:
     velocity_mm_s = (status.reading and status.reading.velocity_rms_mm_s) or 0
     share = velocity_mm_s / status.point.settings.limits.alarm
-    return not status.point.live, CONDITIONS.index(status.condition), -share
+    return status.retired, not status.point.live, CONDITIONS.index(status.condition), -share

@@ -58,6 +58,14 @@ class Period:
     def within(self, other: Self) -> Self:
         return type(self)(max(self.since_ms, other.since_ms), min(self.until_ms, other.until_ms))
 
+    def without(self, other: Self) -> list[Self]:
+        """The parts before and after it, where there are any."""
+        sides = (type(self)(until_ms=other.since_ms), type(self)(since_ms=other.until_ms))
+        return [part for side in sides if (part := self.within(side)).duration_s]
+
+    def __contains__(self, time_ms: int) -> bool:
+        return self.since_ms <= time_ms < self.until_ms
+
     def closed_by(self, other: Self) -> Self:
         """With any open end taken from `other`."""
         since_ms = other.since_ms if self.since_ms == -_FOREVER_MS else self.since_ms

@@ -23,7 +23,7 @@ _MISTYPED_LEAP_MS = 180 * DAY_MS
 def delivery_of(trend: Trend, path: Path, settings: PointSettings) -> Delivery:
     readings = partial(trend.readings, settings.name)
     span = Span.of(settings, "import", path.name)
-    return Delivery(settings, span, readings, len(trend), _gaps(readings(0)), path)
+    return Delivery(settings, span, readings, len(trend), gaps_in(readings(0)), path)
 
 
 def refuse_mistyped_year(trend: Trend, path: Path, now_ms: int) -> None:
@@ -42,7 +42,7 @@ def refuse_mistyped_year(trend: Trend, path: Path, now_ms: int) -> None:
         before_ms, usual_ms = reading.time_ms, wait_ms
 
 
-def _gaps(readings: Iterator[Reading]) -> dict[int, tuple[int, str]]:
+def gaps_in(readings: Iterator[Reading]) -> dict[int, tuple[int, str]]:
     gaps = {}
     waits_ms: deque[int] = deque(maxlen=_WAITS_REMEMBERED)
     last_ms = next(readings).time_ms

@@ -6,7 +6,7 @@ import os
 import queue
 import ssl
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +19,7 @@ from daq_monitor.history.cursors import Positions, backlogs, unsent_readings
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import live_events_after
 from daq_monitor.history.sites import site_is_taken
-from daq_monitor.history.status import statuses
+from daq_monitor.history.status import PointStatus, statuses
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import now_ms
@@ -28,9 +28,10 @@ from daq_monitor.outputs.output import Cursor
 _MOST_MESSAGES = 1000
 _ANSWER_WITHIN_S = 10.0
 _STATUS_EVERY_S = 5.0
+_RETAINED = "retained "
 
-_Message = tuple[str, Json, bool]
-"""Topic, payload, and whether the broker retains it."""
+_Message = tuple[str, Json | None, bool]
+"""Topic, payload, and whether the broker retains it. No payload clears what is retained."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,17 +135,35 @@ class MqttPublisher:
                 positions[backlog.stored.span.key] = position
             if events or time.monotonic() >= self._status_due_s:
                 self._status_due_s = time.monotonic() + _STATUS_EVERY_S
-                for status in statuses(connection, now_ms()):
-                    topic = self._topic(status.point.name, "status")
-                    messages.append((topic, status.to_json() | site, True))
+                messages += self._statuses(statuses(connection, now_ms()), positions)
         return messages, positions
+
+    def _statuses(self, found: Sequence[PointStatus], positions: Positions) -> list[_Message]:
+        """The cursor says which topics the broker retains, for when a point has gone."""
+        bodies: dict[str, Json | None] = {
+            stream.removeprefix(_RETAINED): None
+            for stream in self._cursor.positions
+            if stream.startswith(_RETAINED)
+        }
+        for status in found:
+            body = None if status.retired else status.to_json() | {"site": self._site}
+            bodies[self._topic(status.point.name, "status")] = body
+        due = {
+            topic: body
+            for topic, body in bodies.items()
+            if topic.startswith(f"{self._root}/")
+            and (body or self._cursor.positions.get(_RETAINED + topic, True))
+        }
+        positions |= {_RETAINED + topic: int(bool(body)) for topic, body in due.items()}
+        return [(topic, body, True) for topic, body in due.items()]
 
     def _publish(self, messages: list[_Message]) -> None:
         client = self._client or self._connect()
         if not client.is_connected():
             raise ConnectionError("the connection was lost.")
         receipts = [
-            client.publish(topic, json.dumps(body), 1, kept) for topic, body, kept in messages
+            client.publish(topic, json.dumps(body) if body else None, 1, kept)
+            for topic, body, kept in messages
         ]
         for receipt in receipts:
             deadline_s = time.monotonic() + _ANSWER_WITHIN_S

@@ -69,6 +69,7 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
     standing = standing_events(connection)
     for point in removed:
         out.points.append((point.settings, False))
+        out.documents[point.name, "retired"] = {"until_ms": None}
         message = "The point was removed from the configuration."
         out.events.append(Event(time_ms, point.name, "service", None, message))
         out.events += _cleared([e for e in standing if e.point == point.name], time_ms, message)

@@ -104,6 +104,7 @@ class Point(Levels):
     stale: bool
     unconfirmed: bool = Field(description="The last imported row is over a limit, and only that.")
     live: bool
+    retired: bool
     machine_class: str | None
     limits_mm_s: tuple[float, float, float]
     zone_basis: str

@@ -201,3 +201,62 @@ def test_check_tries_the_server_and_the_users_rights(rig, cli, postgres, rig_wit
     assert "may not create tables" in failure(guest)
     forward_all(rig_with_history(), url)
     assert "may not write" in failure(guest)
+
+
+@pytest.mark.parametrize("sent_between", [True, False])
+def test_a_removal_and_a_new_name_reach_the_fleet(cli, postgres, tmp_path, sent_between):
+    url, db = postgres.new_database(), tmp_path / "history.db"
+    wrong = write_trend(tmp_path / "wrong.csv", [900] * 300, 600, "accel_rms_g")
+    quiet = write_trend(tmp_path / "quiet.csv", [0.01] * 20, 600, "accel_rms_g")
+    right = write_trend(tmp_path / "right.csv", [0.5 + n / 20 for n in range(100)], 600)
+    for name, file, start in (
+        ("p", right, "01"),
+        ("p", wrong, "05"),
+        ("p", quiet, "09"),
+        ("x", right, "01"),
+    ):
+        assert cli("import", file, "--point", name, "--start", f"2025-12-{start}").code == 0
+    forward_all(db, url)
+    assert (
+        cli("import", right, "--point", "p", "--start", "2025-12-01", "--db", "other.db").code == 0
+    )
+    forward_all("other.db", url, "other")
+    before = cli("history", "--point", "other/p", "--json", "--db", url).json
+    for command in (
+        ("remove", "p", "--since", "2025-12-04", "--until", "2025-12-08", "--yes"),
+        ("import", right, "--point", "p", "--start", "2025-12-05"),
+        ("remove", "x", "--yes"),
+        ("rename", "p", "x"),
+        ("import", right, "--point", "p", "--start", "2025-11-01"),
+        ("remove", "p", "--since", "2025-11-01T12:00", "--yes"),
+    ):
+        assert cli(*command).code == 0
+        assert "rig's own" in cli(*command, "--db", url).err
+        if sent_between:
+            forward_all(db, url)
+    for _ in range(2):
+        forward_all(db, url)
+        assert_mirrored(cli, db, url)
+    assert cli("history", "--point", "other/p", "--json", "--db", url).json == before
+    (own,), (copy,) = (
+        cli("forecast", "--point", name, "--json", "--db", where).json["points"]
+        for name, where in (("x", db), ("rig/x", url))
+    )
+    assert copy == own | {"site": "rig"}
+
+
+def test_a_retired_site_is_no_longer_expected_and_its_name_is_free(rig, cli, postgres):
+    url = postgres.new_database()
+    rig.configure(forward={"postgres": url})
+    service = rig.start()
+    eventually(lambda: query(url, "SELECT * FROM readings LIMIT 1"))
+    assert "is forwarding" in cli("retire", "rig", "--db", url).err
+    service.stop()
+    verdict = ("status", "--check", "--max-age", "1ms", "--db", url)
+    assert cli(*verdict).code == 3
+    assert cli("retire", "rig", "--db", url, "--json").json == {"retired": ["rig/bearing"]}
+    assert (cli(*verdict).code, cli("status", "--json", "--db", url).json["services"]) == (0, [])
+    count = len(query(url, "SELECT * FROM readings"))
+    assert cli("run", "-c", rig.config, "--db", "successor.db", "--duration", "3s").code == 0
+    assert len(query(url, "SELECT * FROM readings")) > count
+    assert cli(*verdict).code == 3

@@ -5,6 +5,7 @@ import os
 import subprocess
 from contextlib import contextmanager
 
+import httpx
 import pytest
 import trustme
 from paho.mqtt import publish
@@ -13,6 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from tests.support.rig import eventually
 from tests.support.servers import Mosquitto, find_mosquitto
+from tests.support.signals import write_trend
 
 pytestmark = pytest.mark.skipif(not find_mosquitto(), reason="needs the mosquitto broker")
 
@@ -26,7 +28,7 @@ def subscriber(broker, name, prepare=lambda client: None):
     received, ready = [], []
     client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
     client.reconnect_delay_set(1, 1)
-    client.on_message = lambda _c, _d, m: received.append((m.topic, json.loads(m.payload)))
+    client.on_message = lambda _c, _d, m: received.append((m.topic, json.loads(m.payload or "0")))
     client.on_subscribe = lambda *_: ready.append(True)
     prepare(client)
     client.connect("127.0.0.1", broker.port)
@@ -124,3 +126,32 @@ def test_a_site_left_online_by_a_power_cut_is_taken_again(rig, cli, monkeypatch)
         publish.multiple(retained, "127.0.0.1", broker.port)
         rig.configure(mqtt={"host": "127.0.0.1", "port": broker.port})
         assert cli("check", "-c", rig.config).code == 0
+
+
+def test_a_point_that_is_dropped_renamed_or_retired_leaves_mqtt_and_the_metrics(rig, cli):
+    with Mosquitto(rig.folder) as broker:
+        outputs = {"mqtt": {"host": "127.0.0.1", "port": broker.port}, "web": {"port": 0}}
+        for name in ("round", "old"):
+            assert (
+                cli("import", write_trend(rig.folder / "t.csv", [1, 1]), "--point", name).code == 0
+            )
+        rig.configure(points=["kept", "dropped"], **outputs)
+        assert cli("run", "-c", rig.config, "--duration", "3s").code == 0
+        names = ("kept", "dropped", "round", "old", "new")
+
+        def retained(client):
+            with subscriber(broker, client) as on:
+                eventually(lambda: on("daq-monitor/rig/kept/status"))
+                publish.single("last", "1", 1, hostname="127.0.0.1", port=broker.port)
+                eventually(lambda: on("last"))
+                return {name for name in names if any(on(f"daq-monitor/rig/{name}/status"))}
+
+        assert retained("before") == {"kept", "dropped", "round", "old"}
+        assert cli("retire", "round").code == cli("rename", "old", "new").code == 0
+        rig.configure(points=["kept"], **outputs)
+        service = rig.start()
+        rig.more_readings(2)
+        assert httpx.get(f"{service.address}/healthz").status_code == 200
+        metrics = httpx.get(f"{service.address}/metrics").text
+        service.stop()
+        assert retained("after") == {n for n in names if f'"{n}"' in metrics} == {"kept", "new"}

@@ -1,0 +1,248 @@
+"""Taking readings back, with all that followed from them.
+
+A point that has only imports gets the events and forecasts that it would have had without them.
+The log of one that a service has recorded is what people were told, so it loses just that period.
+Either way the estimators learn again from what is left.
+"""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection
+
+from daq_monitor.history.amendments import Amendment, Erasure, amend
+from daq_monitor.history.captures import Capture, Captures
+from daq_monitor.history.consequences import (
+    Consequences,
+    LoggedEvent,
+    changed_verdicts,
+    correct_verdicts,
+    log_events,
+    logged_events,
+)
+from daq_monitor.history.database import Database
+from daq_monitor.history.forecasts import insert_forecast_rows
+from daq_monitor.history.locks import service_is_running
+from daq_monitor.history.logs import retire_ids
+from daq_monitor.history.points import Point, document, one_point, save_document, save_point
+from daq_monitor.history.readings import LIVE_SOURCES, StoredSpan, has_readings, spans_of
+from daq_monitor.history.rollups import tally
+from daq_monitor.journal.restore import catch_up
+from daq_monitor.journal.undo import alone_with, changing
+from daq_monitor.model.errors import InputError
+from daq_monitor.model.period import ALL_TIME, Period
+from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.times import local
+from daq_monitor.model.units import MINUTE_MS
+from daq_monitor.offline.reenactment import judged_with, reenact
+
+
+@dataclass(frozen=True, slots=True)
+class Removal:
+    """What goes."""
+
+    point: Point
+    period: Period
+    readings: int
+    touched: list[StoredSpan]
+    left: list[StoredSpan]
+    """Both in the order they were stored. A span that loses only some readings is in both."""
+    events: list[LoggedEvent]
+    captures: list[Capture]
+    pruned_before_ms: int | None
+
+    @property
+    def is_whole_point(self) -> bool:
+        """Records of maintenance outlive the readings, unless all time was asked for."""
+        by_people = any(event.kind == "maintenance" for event in self.events)
+        return self.period == ALL_TIME or (bool(self.touched) and not self.left and not by_people)
+
+    @property
+    def forgets_pruned_past(self) -> bool:
+        """Whether the estimators must learn again, although retention has deleted readings."""
+        if self.pruned_before_ms is None or not self.touched:
+            return False
+        newest_ms = max(each.period.until_ms for each in self.touched)
+        first_id = self.touched[0].id
+        came_late = any(s.id < first_id and s.period.until_ms > newest_ms for s in self.left)
+        return not came_late
+
+    @property
+    def events_in_period(self) -> list[LoggedEvent]:
+        if self.is_whole_point:
+            return self.events
+        return [e for e in self.events if e.time_ms in self.period and not e.is_by_a_person]
+
+
+@dataclass(frozen=True, slots=True)
+class _Rebuilt:
+    forecasts: Period
+    stale_events: list[LoggedEvent]
+    fresh: Consequences
+    verdicts: list[tuple[StoredSpan, list[dict[str, Any]]]] = field(default_factory=list)
+
+
+def survey(database: Database, captures: Captures | None, name: str, period: Period) -> Removal:
+    """Changes nothing."""
+    database.file("Remove them")
+    with database.reading() as connection:
+        point = one_point(connection, name)
+        pruned_before_ms = (document(connection, point, "pruned") or {}).get("before_ms")
+        every = sorted(spans_of(connection, point), key=lambda stored: stored.id)
+
+        def holds(stored: StoredSpan, part: Period) -> bool:
+            is_pruned = pruned_before_ms is not None and part.since_ms < pruned_before_ms
+            return bool(part.duration_s) and (
+                is_pruned or has_readings(connection, point, part, stored.id)
+            )
+
+        for edge_ms in (period.since_ms, period.until_ms) if pruned_before_ms else ():
+            _refuse_split_minute(connection, point, edge_ms, pruned_before_ms or 0)
+        return Removal(
+            point,
+            period,
+            tally(connection, point, period)["readings"],
+            [each for each in every if holds(each, each.period.within(period))],
+            [e for e in every if any(holds(e, part) for part in e.period.without(period))],
+            logged_events(connection, point),
+            [c for c in captures.of(point.name) if c.time_ms in period] if captures else [],
+            pruned_before_ms,
+        )
+
+
+def remove(database: Database, captures: Captures | None, name: str, period: Period) -> Removal:
+    """The long work is done before the one transaction, so that a service is not kept waiting."""
+    with alone_with(database, name, "Remove them"):
+        removal = survey(database, captures, name, period)
+        if removal.is_whole_point:
+            with changing(database, removal.point) as connection:
+                _protect_ids(connection, database)
+                amend(connection, Amendment(removal.point.name))
+        elif removal.touched:
+            _remove_period(database, removal)
+        for capture in removal.captures:
+            capture.path.unlink(missing_ok=True)
+    return removal
+
+
+def _refuse_split_minute(
+    connection: Connection, point: Point, edge_ms: int, before_ms: int
+) -> None:
+    minute = Period(edge_ms, edge_ms).widened(MINUTE_MS)
+    if minute.since_ms < before_ms and tally(connection, point, minute)["readings"]:
+        raise InputError(
+            f"Retention has left only whole minutes of {point.name} before {local(before_ms)}, "
+            f"and {local(edge_ms)} would split one. Give a time in whole minutes."
+        )
+
+
+def _protect_ids(connection: Connection, database: Database) -> None:
+    retire_ids(connection, service_is_running(database.file("")))
+
+
+def _remove_period(database: Database, removal: Removal) -> None:
+    point = replace(removal.point, settings=_settings_before(removal))
+    only_imports = all(each.span.source not in LIVE_SOURCES for each in removal.left)
+    if removal.left and only_imports and removal.pruned_before_ms is None:
+        rebuilt = _from_the_imports(database, removal, point)
+    else:
+        rebuilt = _from_the_log(removal)
+    keys = {event.key for event in (*removal.events_in_period, *rebuilt.stale_events)}
+    kept = {event.key for event in rebuilt.fresh.events}
+    with changing(database, removal.point) as connection:
+        keys |= {e.key for e in logged_events(connection, point) if e.refers_to in keys - kept}
+        _protect_ids(connection, database)
+        for stored, rows in rebuilt.verdicts:
+            correct_verdicts(connection, point, stored, rows)
+        resent = tuple(stored.span.key for stored, _ in rebuilt.verdicts)
+        erasure = Erasure(removal.period, rebuilt.forecasts, tuple(sorted(keys)), resent)
+        amend(connection, Amendment(point.name, erasure))
+        save_point(connection, point.settings, point.live)
+        log_events(connection, point, rebuilt.fresh.events)
+        forecasts = [row | {"point_id": point.id} for row in rebuilt.fresh.forecasts]
+        insert_forecast_rows(connection, forecasts)
+        for kind, body in rebuilt.fresh.documents.items():
+            save_document(connection, point.name, kind, body)
+    # Whoever next opens a point with no saved state learns it again, should this be cut short.
+    if removal.left and rebuilt.fresh.documents.get("state") == {}:
+        catch_up(database, point.name)
+
+
+def _settings_before(removal: Removal) -> PointSettings:
+    """The machine class or band that came with a wrong import goes with it."""
+    settings, last = removal.point.settings, removal.touched[-1]
+    if removal.point.live or not removal.left or last.id <= removal.left[-1].id:
+        return settings
+    if last.span.limits == settings.limits:
+        settings = judged_with(settings, removal.left[-1])
+    if last.span.band_hz == settings.band_hz:
+        settings = replace(settings, band_hz=removal.left[-1].span.band_hz or settings.band_hz)
+    return settings
+
+
+def _from_the_log(removal: Removal) -> _Rebuilt:
+    gone = set(removal.events_in_period)
+    imports_left = [each for each in removal.left if each.span.source not in LIVE_SOURCES]
+    if all(each.period.since_ms < removal.period.since_ms for each in imports_left):
+        # What the import said of the baseline, which is dated at the point's newest reading.
+        later = (e for e in removal.events if e.time_ms >= removal.period.since_ms)
+        gone |= {event for event in later if event.kind == "change" and not event.live}
+    others = [event for event in removal.events if event not in gone]
+    stale = [*gone, *set(others) - set(_in_turn([], others))]
+    relearns = removal.pruned_before_ms is None or removal.forgets_pruned_past
+    emptied = ("state", "forecasts", "diagnosis") if relearns else ()
+    return _Rebuilt(removal.period, stale, Consequences([], [], {kind: {} for kind in emptied}))
+
+
+def _from_the_imports(database: Database, removal: Removal, point: Point) -> _Rebuilt:
+    first_id, period = removal.touched[0].id, removal.period
+    # The imports since, whatever their dates, and the last word of the one that is cut short.
+    later = [each for each in removal.left if each.id >= first_id]
+    since_ms = min([period.since_ms, *(each.period.since_ms for each in later)])
+    actions = [event for event in removal.events if event.is_by_a_person and not event.refers_to]
+    with (
+        tempfile.TemporaryDirectory(dir=database.file("").parent) as folder,
+        Database.open(Path(folder, "scratch.db"), "create") as scratch,
+        database.reading() as old,
+    ):
+        reenact(old, point, period, removal.left, actions, since_ms, scratch)
+        with scratch.reading() as new:
+            copy = one_point(new, point.name)
+            fresh = Consequences.of(new, copy, since_ms)
+            verdicts = [(each, changed_verdicts(old, new, point, copy, each)) for each in later]
+    stale, events = _differences(removal, since_ms, fresh.events)
+    changed = [(stored, rows) for stored, rows in verdicts if rows]
+    return _Rebuilt(Period(since_ms), stale, replace(fresh, events=events), changed)
+
+
+def _differences(
+    removal: Removal, since_ms: int, fresh: Sequence[LoggedEvent]
+) -> tuple[list[LoggedEvent], list[LoggedEvent]]:
+    """The events to delete and to add. One that happens all the same keeps its acknowledgement."""
+    old = [event for event in removal.events if event.is_derived and event.time_ms >= since_ms]
+    logged = {event.what for event in removal.events}
+    gaps = [event for event in fresh if event.kind == "gap" and event.what not in logged]
+    earlier = [event for event in removal.events if event.time_ms < since_ms]
+    fresh = _in_turn(earlier, [event for event in fresh if event.is_derived])
+    same = 0
+    for was, now in zip(old, fresh, strict=False):
+        if (was.what, was.message) != (now.what, now.message) or was.time_ms in removal.period:
+            break
+        same += 1
+    keys = {event.what: event.key for event in old[same:]}
+    return old[same:], gaps + [replace(e, key=keys.pop(e.what, e.key)) for e in fresh[same:]]
+
+
+def _in_turn(before: Sequence[LoggedEvent], events: Sequence[LoggedEvent]) -> list[LoggedEvent]:
+    """Without any that clear what does not stand, or raise what does."""
+    last = {(event.kind, event.subject): event.state for event in before if event.state}
+    admitted = []
+    for event in events:
+        if event.state is None or event.state != last.get((event.kind, event.subject), "cleared"):
+            admitted.append(event)
+        if event.state:
+            last[event.kind, event.subject] = event.state
+    return admitted

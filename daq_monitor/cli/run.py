@@ -73,6 +73,7 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Validate the configuration, and try the device and the servers. Nothing is stored."""
+    from daq_monitor.condition.sensor import ONLY_A_FLOOR
     from daq_monitor.config.loading import load_config
     from daq_monitor.service.dry_run import try_out
     from daq_monitor.web.door import Door
@@ -89,12 +90,18 @@ def check(
     if config.file.notify and not notify:
         note("No notify address was tried. --notify sends a test message to each.")
     if as_json:
-        points = [r.to_json() | {"zone_basis": basis} for r, basis in trial.readings]
+        points = [
+            r.to_json() | {"zone_basis": basis, "only_a_floor": r.point in trial.only_a_floor}
+            for r, basis in trial.readings
+        ]
         print_json({"sample_rate_hz": trial.rate_hz, "points": points, "outputs": trial.outputs})
     else:
         say(f"{config_file} is valid. The source gives {trial.rate_hz:.8g} samples a second.")
         header = ("point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state", "zones by")
         print_table(header, ((*reading[1:], basis) for reading, basis in trial.readings))
+    for reading, _ in trial.readings:
+        if reading.point in trial.only_a_floor and reading.quality == "stopped":
+            note(f"{reading.point}: {ONLY_A_FLOOR}")
     if faulty := [r for r, _ in trial.readings if r.quality in ("flat", "railed", "settling")]:
         names = ", ".join(f"{reading.point} ({reading.quality})" for reading in faulty)
         note(f"Check the sensor and cable of: {names}.")

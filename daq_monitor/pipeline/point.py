@@ -54,7 +54,7 @@ class Pipeline:
         """
         state = self.state
         step_s = state.advance(measured.time_ms, self._live)
-        reading = even = state.rest.judge(measured, self.settings)
+        reading = even = state.rest.judge(self._sensor.vetted(measured), self.settings)
         self._running = reading.quality in RUNNING
         if state.skew_ms:
             even = reading._replace(time_ms=reading.time_ms + state.skew_ms)

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from daq_monitor.condition.sensor import is_floor, tachometer_turns
 from daq_monitor.config.loading import Config
 from daq_monitor.history.database import Database
 from daq_monitor.history.locks import service_is_running
 from daq_monitor.model.errors import InputError, MonitorError
-from daq_monitor.model.records import Reading
-from daq_monitor.model.settings import SpeedSource, zone_basis
+from daq_monitor.model.records import RUNNING, Reading
+from daq_monitor.model.settings import PointSettings, SpeedSource, zone_basis
 from daq_monitor.model.times import now_ms
 from daq_monitor.outputs.output import Server
 from daq_monitor.pipeline.point import Pipeline
@@ -40,6 +41,8 @@ class Trial:
     """Each that was tried, and why it failed if it did."""
     speed_problems: list[str]
     """One sentence for each point that should have a speed and has none."""
+    only_a_floor: list[str]
+    """The points whose input shows nothing but its own noise."""
 
 
 def try_out(config: Config, where: str | None, notify: bool) -> Trial:
@@ -56,7 +59,7 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
         stream.rate_hz,
         [
             (
-                Pipeline(point).learn(reading)[0],
+                _judged(reading, point),
                 zone_basis(point.machine_class, point.limits, stream.band_hz(channel)),
             )
             for channel, (point, reading) in enumerate(zip(config.points, readings, strict=True))
@@ -67,7 +70,15 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
             for point, reading, feed in zip(config.points, readings, told.feeds, strict=True)
             if point.speed and reading.speed_rpm is None
         ],
+        [r.point for r, point in zip(readings, config.points, strict=True) if is_floor(r, point)],
     )
+
+
+def _judged(reading: Reading, point: PointSettings) -> Reading:
+    """A floor gets no zone, whatever the point's settings take for rest."""
+    if reading.quality in RUNNING and is_floor(reading, point):
+        return reading._replace(quality="flat" if tachometer_turns(reading, point) else "stopped")
+    return Pipeline(point).learn(reading)[0]
 
 
 def _speed_problem(source: SpeedSource, feed: SpeedFeed | None) -> str:

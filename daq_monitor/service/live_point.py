@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from daq_monitor.condition.sensor import ONLY_A_FLOOR, is_floor
 from daq_monitor.diagnosis.diagnose import diagnose_waveform
 from daq_monitor.diagnosis.verdict import PART_NAMES
 from daq_monitor.history.batch import Batch
@@ -44,7 +45,7 @@ class LivePoint:
         self._channel, self._signal, self._problems = channel, signal, problems
         self._capture_every_ms, self._last_capture_ms = capture_every_ms, last_capture_ms
         self._span: Span | None = None
-        self._running_s = 0
+        self._running_s, self._has_settled = 0, False
         # Points take turns at the heavier work.
         self._seconds = -channel
         self.diagnosis_s = _diagnosis_s(pipeline.settings.shaft_rpm)
@@ -52,7 +53,7 @@ class LivePoint:
         self._suspect: str | None = None
 
     def begin_stream(self, span: Span) -> None:
-        self._running_s = 0
+        self._running_s, self._has_settled = 0, False
         if span != self._span:  # An equal span has a new key, and would be stored as another.
             self._span = span
 
@@ -63,6 +64,11 @@ class LivePoint:
         out.take(outcome, self._span)
         reading = outcome.reading or measured
         self._seconds += 1
+        if not self._has_settled and reading.quality != "settling":
+            self._has_settled = True
+            # A cable that was cut while nobody read it left no step to be seen.
+            if reading.quality != "flat" and is_floor(reading, self.pipeline.settings):
+                out.events.append(Event(reading.time_ms, self.name, "service", None, ONLY_A_FLOOR))
         if self.pipeline.settings.speed:
             self._signal.add_speed(self._channel, position_s, measured.speed_rpm)
             self.diagnosis_s = _diagnosis_s(measured.speed_rpm)

@@ -18,7 +18,6 @@ from typing import Any
 
 import numpy as np
 
-from daq_monitor.condition.baseline import ChangeDetector, ChangeRule
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
@@ -35,7 +34,6 @@ LAWS = [
         (0.6, 0.75, 0.9), (0.25, 0.4, 0.55), (10.0, 100.0), (1.0, 10.0)
     )
 ]
-RULES = [ChangeRule(*each) for each in product((1.5, 1.75, 2.0), (1.6, 2.0, 2.5), (3.0, 4.0, 5.0))]
 
 
 class Bearing:
@@ -58,14 +56,6 @@ class Bearing:
             hours = prognosis.forecast(self.scorer.INDICATOR, case["limit"]).hours_to_limit
             yield case | {"answer": (hours.p10, hours.p50, hours.p90)}
 
-    def warning(self, rule: ChangeRule) -> tuple[float | None, int]:
-        """The lead as a share of the life, and the warnings in its first 40 %."""
-        detector = ChangeDetector(rule=rule)
-        events = list(filter(None, map(detector.add, self.readings)))
-        life_ms = max(each.time_ms for each in self.readings if each.quality == "ok")
-        false = sum(event.state == "raised" and event.time_ms < 0.4 * life_ms for event in events)
-        return 1 - events[-1].time_ms / life_ms if detector.raised else None, false
-
 
 def _state(readings: Sequence[Reading]) -> Lives:
     prognosis = Prognosis("", SETTINGS)
@@ -82,14 +72,6 @@ def bearings_in(shared: Path) -> list[Bearing]:
 def score_forecasts(answers: Sequence[Sequence[dict[str, Any]]]) -> dict[str, float]:
     cases = [case for bearing in answers for case in bearing]
     return importlib.import_module("score_forecasts").score(cases, lambda case: case["answer"])
-
-
-def score_warnings(outcomes: Sequence[tuple[float | None, int]]) -> dict[str, float]:
-    return {
-        "warned": sum(lead is not None for lead, _ in outcomes),
-        "lead": round(float(np.median([lead or 0 for lead, _ in outcomes])), 3),
-        "false": sum(false for _, false in outcomes),
-    }
 
 
 def leave_one_out(
@@ -116,10 +98,4 @@ if __name__ == "__main__":
         REAL_BEARINGS,
         score_forecasts,
         cost=lambda s: np.log(s["miss"]) + abs(s["cover"] - 0.8) + max(s["late"] - 0.1, 0),
-    )
-    leave_one_out(
-        {rule: [bearing.warning(rule) for bearing in bearings] for rule in RULES},
-        ChangeRule(),
-        score_warnings,
-        cost=lambda s: (-s["warned"], max(s["false"], 1), -s["lead"], s["false"]),
     )

@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from daq_monitor.condition.baseline import ChangeDetector
+from daq_monitor.condition.normal import Normal
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.records import Reading
 from daq_monitor.model.zones import MACHINE_CLASSES
@@ -30,7 +30,7 @@ def day_of_readings(day: int, days: int) -> list[Reading]:
 
 
 def measure(days: int) -> str:
-    prognosis, detector = Prognosis("p", PrognosisSettings(MACHINE_CLASSES["I"])), ChangeDetector()
+    prognosis, detector = Prognosis("p", PrognosisSettings(MACHINE_CLASSES["I"])), Normal()
     spent_s = {prognosis: 0.0, detector: 0.0}
     for day in range(days):
         readings = day_of_readings(day, days)

@@ -1,4 +1,4 @@
-"""`ack`, `maintenance` and `backup`: what people do to a history."""
+"""`ack`, `accept`, `maintenance` and `backup`: what people do to a history."""
 
 from pathlib import Path
 from typing import Annotated
@@ -37,6 +37,10 @@ def ack(
 def maintenance(
     point: Annotated[str, Argument(help="The point whose bearing was replaced or repaired.")],
     remark: Remark = "",
+    failed: Annotated[
+        bool | None,
+        Option("--failed/--sound", help="How it came out. By default failed, if it showed wear."),
+    ] = None,
     at: Annotated[str | None, Option(metavar="TIME", help="When, if not just now.")] = None,
     db: Db = None,
     config_file: ConfigFile = None,
@@ -44,15 +48,40 @@ def maintenance(
 ) -> None:
     """Record a replacement or repair, which starts a new life."""
     from daq_monitor.history.database import Database
-    from daq_monitor.journal.actions import maintain
+    from daq_monitor.journal.actions import mark
 
     at_ms = None if at is None else parse_time_ms(at, now_ms(), "--at")
     with Database.open(history_location(db, configuration(config_file)), "write") as database:
-        event = maintain(database, point, remark, at_ms)
+        event = mark(
+            database,
+            point,
+            "replaced" if failed is None else "failed" if failed else "sound",
+            remark,
+            at_ms,
+        )
     if as_json:
         print_json(event.to_json())
     else:
-        say(f"Recorded as event {event.id}. The baseline and the forecast of {point} start anew.")
+        say(f"Recorded as event {event.id}. {point} begins a new life.")
+
+
+def accept(
+    point: Annotated[str, Argument(help="The point whose higher level has a harmless cause.")],
+    remark: Remark = "",
+    db: Db = None,
+    config_file: ConfigFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Take the present level as normal. It clears a change, and the bearing keeps its age."""
+    from daq_monitor.history.database import Database
+    from daq_monitor.journal.actions import mark
+
+    with Database.open(history_location(db, configuration(config_file)), "write") as database:
+        event = mark(database, point, "accepted", remark)
+    if as_json:
+        print_json(event.to_json())
+    else:
+        say(f"Recorded as event {event.id}. The present level of {point} is now its normal one.")
 
 
 def backup(

@@ -44,6 +44,7 @@ for command in (
     status.status,
     history.events,
     actions.ack,
+    actions.accept,
     actions.maintenance,
     forecast.forecast,
     backtest.backtest,

@@ -66,7 +66,7 @@ def backtest(
         pipeline = Pipeline(point_settings(name, {}, None, machine_class), state=state)
         lives.append(backtest_life(trend, pipeline, chosen, limit, alpha))
         if successive:
-            pipeline.end_life()
+            pipeline.mark("failed")
             state = pipeline.state
     overall = scores([cut for life in lives for cut in life.cuts], alpha)
     if out:

@@ -223,7 +223,8 @@ def _show(results: list[Json], as_json: bool, as_csv: bool) -> None:
         return print_csv(list(rows[0]), (row.values() for row in rows))
     titles = {
         "point": "point", "start": "start", "readings": "readings", "added": "added",
-        **{str(name): title for name, title in COLUMN_TITLES.items()}, "zone": "zone", "zone_basis": "zones by",
+        **{str(name): title for name, title in COLUMN_TITLES.items()},
+        "zone": "zone", "zone_basis": "zones by",
     }  # fmt: skip
     shown = [key for key in titles if key in rows[0]]
     return print_table(

@@ -16,6 +16,7 @@ from daq_monitor.model.health import Health
 from daq_monitor.model.records import READING_FIELDS
 from daq_monitor.model.times import local, now_ms, parse_duration_s, spoken
 from daq_monitor.presentation.forecast_words import UNCONFIRMED, time_left
+from daq_monitor.presentation.normal_words import normal_range
 
 if TYPE_CHECKING:
     from daq_monitor.history.status import PointStatus
@@ -132,11 +133,13 @@ def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Health]) -
         "zone",
         "zones by",
         "quality",
+        "rpm",
         "age",
         "time to limit",
     )
     print_table(header, map(_row, found))
     for each in found:
+        say(f"{each.point.label}: {normal_range(each.learnt)}")
         for event in each.standing:
             seen = ", acknowledged" if event.acknowledged_ms else ""
             since = f"event {event.rig_id or event.id}, since {local(event.time_ms)}{seen}"
@@ -164,6 +167,7 @@ def _row(each: PointStatus) -> tuple[object, ...]:
         last and last.zone,
         each.zone_basis,
         last and last.quality,
+        last and last.speed_rpm,
         None if each.age_s is None else spoken(round(each.age_s)),
         each.forecast and time_left(each.forecast),
     )

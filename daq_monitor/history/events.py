@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Select, func, select
+from sqlalchemy import Connection, Select, func, select, true
 
 from daq_monitor.history.logs import append_rows
 from daq_monitor.history.points import Point
@@ -11,11 +11,17 @@ from daq_monitor.history.readings import extents
 from daq_monitor.history.schema import event_log, points
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.period import ALL_TIME, Period
-from daq_monitor.model.records import Event, EventKind
+from daq_monitor.model.records import Event, EventKind, Mark, Said
 from daq_monitor.model.text import printable
 from daq_monitor.model.times import local
 
 LONGEST_NOTE = 1000
+_SAID: dict[Said, str] = {
+    "replaced": "The bearing was replaced or repaired.",
+    "failed": "The bearing had failed, and was replaced.",
+    "sound": "The bearing was taken out sound, and replaced.",
+    "accepted": "The present level was accepted as normal.",
+}
 
 _COLUMNS = [column.name for column in event_log.c if column.name != "id"]
 _answer = event_log.alias("answer")
@@ -144,36 +150,42 @@ def acknowledge(connection: Connection, event_id: int, note: str, now_ms: int) -
     return event_numbered(connection, event_id)
 
 
-def record_maintenance(
-    connection: Connection, point: Point, note: str, now_ms: int, at_ms: int | None = None
+def record_mark(
+    connection: Connection,
+    point: Point,
+    what: Said,
+    note: str,
+    now_ms: int,
+    at_ms: int | None = None,
 ) -> Event:
-    """The life ends with the point's last reading, or with the last one before `at_ms`."""
+    """It holds from the point's last reading, or from the last one before `at_ms`."""
     extent = extents(connection).get(point.id)
     last_ms = extent.until_ms - 1 if extent else ALL_TIME.since_ms
     if extent and at_ms is not None and at_ms <= extent.since_ms:
         raise InputError(f"{point.name} has no readings before {local(at_ms)}, so no life to end.")
-    message = _with_note("The bearing was replaced or repaired.", note)
     time_ms = max(now_ms, last_ms + 1) if at_ms is None else at_ms
-    event = Event(time_ms, point.name, "maintenance", None, message)
+    kind: EventKind = "service" if what == "accepted" else "maintenance"
+    event = Event(time_ms, point.name, kind, None, _with_note(_SAID[what], note), what)
     life_ends_ms = last_ms if at_ms is None else min(last_ms, at_ms - 1)
     insert_event_rows(connection, [_row(event, point.id, True) | {"life_ends_ms": life_ends_ms}])
     return event_numbered(connection, last_event_id(connection))
 
 
-def life_ends(connection: Connection, point: Point) -> list[int]:
-    """The time up to which each finished life ran, in the order they were recorded."""
-    query = select(event_log.c.life_ends_ms).filter_by(kind="maintenance", point_id=point.id)
-    return list(connection.scalars(query.order_by(event_log.c.id)))
-
-
-def lives_ended(connection: Connection) -> dict[str, int]:
-    """How many times each point of a rig has had maintenance."""
+def marks(connection: Connection, point: Point | None = None) -> dict[str, list[Mark]]:
+    """By point name, in the order they were recorded."""
     query = (
-        select(points.c.name, func.count())
+        select(points.c.name, event_log.c.life_ends_ms, event_log.c.subject)
         .join_from(event_log, points, points.c.id == event_log.c.point_id)
-        .where(event_log.c.kind == "maintenance")
+        .where(event_log.c.kind.in_(("maintenance", "service")))
+        .where(
+            event_log.c.life_ends_ms.is_not(None),
+            true() if point is None else points.c.id == point.id,
+        )
     )
-    return {row[0]: row[1] for row in connection.execute(query.group_by(points.c.name))}
+    found: dict[str, list[Mark]] = {}
+    for name, time_ms, subject in connection.execute(query.order_by(event_log.c.id)):
+        found.setdefault(name, []).append(Mark(time_ms, subject or "replaced"))
+    return found
 
 
 def _with_note(message: str, note: str) -> str:

@@ -11,7 +11,7 @@ from daq_monitor.history.points import Point
 from daq_monitor.history.schema import ZONE_COUNTS
 from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import QUALITIES, READING_FIELDS, RUNNING, Json, Quality
+from daq_monitor.model.records import QUALITIES, READING_FIELDS, RUNNING, Json, Quality, Reading
 from daq_monitor.model.times import iso
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.model.zones import ZONES, Zone
@@ -150,6 +150,11 @@ class Summary:
             "mean": self.totals[f"{indicator}_sum"] / count if count else None,
             "max": self.totals[f"{indicator}_max"],
         }
+
+    def as_reading(self) -> Reading:
+        """The means, at the step's start."""
+        v, a, p, k, rpm = (self.levels(name)["mean"] for name in (*INDICATORS, _SPEED))
+        return Reading(self.time_ms, self.point.name, v, a, p, k, None, self.quality or "flat", rpm)
 
     def to_json(self, headline: str) -> Json:
         """Shaped like a reading whose indicators are the `headline` ("mean" or "max")."""

@@ -14,8 +14,10 @@ from daq_monitor.history.readings import LIVE_SOURCES, Span, newest_readings, sp
 from daq_monitor.model.codec import from_json, to_json
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.health import Health
+from daq_monitor.model.learnt import Learnt
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import READING_FIELDS, RUNNING, Event, EventKind, Json, Reading
+from daq_monitor.model.settings import PointSettings
 
 # Worst first.
 Condition = Literal["alarm", "sensor", "stale", "warning", "settling", "stopped", "good"]
@@ -38,8 +40,19 @@ class PointStatus:
     standing: Sequence[Event]
     forecasts: Sequence[Forecast]
     diagnosis: Json | None
+    learnt: Learnt
     retired: bool = False
     """No readings are expected: someone said so, or it has left the configuration."""
+
+    @property
+    def settings(self) -> PointSettings:
+        """With the limits of the last reading's operating state."""
+        return self.point.settings.in_state(self.reading.operating_state if self.reading else None)
+
+    @property
+    def judged_by(self) -> Span | PointSettings:
+        has_own_limits = self.settings is not self.point.settings
+        return self.settings if has_own_limits else self.span or self.settings
 
     @property
     def stale(self) -> bool:
@@ -48,7 +61,7 @@ class PointStatus:
     @property
     def unconfirmed(self) -> bool:
         """The last row is over a limit, and the row that would raise it may be a week away."""
-        reading, settings = self.reading, self.point.settings
+        reading, settings = self.reading, self.settings
         was_live = self.point.live or (self.span and self.span.source in LIVE_SOURCES)
         if was_live or reading is None or reading.quality not in RUNNING:
             return False
@@ -86,13 +99,13 @@ class PointStatus:
 
     @property
     def zone_basis(self) -> str:
-        return self.span.zone_basis if self.span else self.point.settings.zone_basis
+        return self.judged_by.zone_basis
 
     def _stands(self, *kinds: EventKind) -> bool:
         return any(event.kind in kinds for event in self.standing)
 
     def to_json(self) -> Json:
-        judged = self.span or self.point.settings
+        judged = self.judged_by
         limits, forecast = judged.limits, self.forecast
         empty = dict.fromkeys(("time", *READING_FIELDS[2:]))
         brief = ("indicator", "level", "limit", "phase", "hours_to_limit", "reason")
@@ -113,6 +126,7 @@ class PointStatus:
             "alarms": [event.to_json() for event in self.standing],
             "forecast": forecast and {name: to_json(getattr(forecast, name)) for name in brief},
             "diagnosis": self.diagnosis,
+            "normal": to_json(self.learnt),
         }
 
 
@@ -126,6 +140,7 @@ def statuses(
     forecasts = documents_of_kind(connection, "forecasts")
     diagnoses = documents_of_kind(connection, "diagnosis")
     retirements = documents_of_kind(connection, "retired")
+    normals = documents_of_kind(connection, "normal")
     found = []
     for point in points_named(connection, name):
         key = (point.site, point.name)
@@ -141,7 +156,8 @@ def statuses(
             PointStatus(
                 point, reading, span, age_s, stale_after_s or _stale_after_s(point, newest),
                 standing.get(key, ()), latest_forecasts(forecasts.get(key)),
-                diagnoses.get(key) or None, _is_retired(point, reading, span, retirements.get(key)),
+                diagnoses.get(key) or None, from_json(Learnt, normals.get(key, {})),
+                _is_retired(point, reading, span, retirements.get(key)),
             )
         )  # fmt: skip
     return sorted(found, key=_rank)

@@ -2,22 +2,28 @@
 
 import logging
 from collections import deque
+from collections.abc import Iterable, Iterator
 
 from sqlalchemy import Connection
 
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.database import Database
-from daq_monitor.history.events import life_ends, standing_events
+from daq_monitor.history.events import marks, standing_events
 from daq_monitor.history.points import Point, document, one_point
-from daq_monitor.history.readings import readings_of
+from daq_monitor.history.readings import extents, readings_of
+from daq_monitor.history.rollups import summaries, tally
 from daq_monitor.model.codec import from_json
 from daq_monitor.model.period import ALL_TIME, Period
+from daq_monitor.model.records import Mark, Reading, Said
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import MINUTE_MS
 from daq_monitor.pipeline.point import Pipeline
-from daq_monitor.pipeline.state import PointState
+from daq_monitor.pipeline.state import VERSION, PointState
 
 log = logging.getLogger(__name__)
+
+_MOST_READ_AGAIN = 200_000
+_FEWEST_SUMMARIES = 2000
 
 
 def restore(
@@ -30,35 +36,47 @@ def restore(
 ) -> Pipeline:
     """From the saved state and the few readings after it. What follows from that goes in `out`.
 
-    All readings are read again if the state cannot be used. So they are on `relearn`, or when
-    maintenance was dated back, unless retention has deleted some of them.
+    The whole history is read again if the state cannot be used, on `relearn`, or when maintenance
+    was dated back.
     """
     standing = [
         (event.kind, event.subject)
         for event in standing_events(connection)
         if (event.site, event.point) == (point.site, point.name)
     ]
-    state, ends_ms = _saved_state(connection, point), life_ends(connection, point)
-    new_ends_ms = ends_ms[state.lives_ended :]
-    dated_back = state.last_ms and any(end < state.last_ms - MINUTE_MS for end in new_ends_ms)
-    if (relearn or dated_back) and document(connection, point, "pruned") is None:
-        state = PointState(levels=state.levels)
-    live = point.live if live is None else live
-    pipeline = Pipeline(settings or point.settings, live, state, standing)
-    _read_on(connection, point, pipeline, ends_ms)
+    state, said = _saved_state(connection, point), marks(connection, point).get(point.name, [])
+    news = said[state.marks :]
+    if relearn or any(state.last_ms and mark.time_ms < state.last_ms - MINUTE_MS for mark in news):
+        state = PointState()
+    settings, live = settings or point.settings, point.live if live is None else live
+    pending = deque(sorted(said[state.marks :], key=lambda mark: mark.time_ms))
+    if state.last_ms is None:
+        _read_on(Pipeline(settings, False, state), _summarised(connection, point), pending)
+    pipeline = Pipeline(settings, live, state, standing)
+    unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
+    _read_on(pipeline, readings_of(connection, point, unseen), pending)
+    for mark in pending:
+        pipeline.mark(mark.what)
     if state.last_ms is not None:
-        if new_ends_ms and max(new_ends_ms) >= state.last_ms - MINUTE_MS:
-            out.take(pipeline.withdraw(state.last_ms + 1000))
-            out.documents[point.name, "diagnosis"] = {}
+        for mark in news:
+            if state.last_ms - MINUTE_MS <= mark.time_ms:
+                withdraw(pipeline, mark.what, state.last_ms + 1000, out)
         out.events += pipeline.reconcile(state.last_ms + 1000)
     return pipeline
+
+
+def withdraw(pipeline: Pipeline, what: Said, time_ms: int, out: Batch) -> None:
+    out.take(pipeline.withdraw(what, time_ms))
+    if what != "accepted":
+        out.documents[pipeline.settings.name, "diagnosis"] = {}
 
 
 def checkpoint(pipeline: Pipeline, out: Batch, forecast: bool = True) -> None:
     """Put in the batch what `restore` will need."""
     if forecast:
         out.take(pipeline.forecast())
-    out.keep(pipeline.settings.name, "state", pipeline.saved())
+    out.keep(pipeline.settings.name, "state", pipeline.state)
+    out.keep(pipeline.settings.name, "normal", pipeline.state.normal.learnt())
 
 
 def catch_up(database: Database, name: str, relearn: bool = False) -> None:
@@ -71,22 +89,34 @@ def catch_up(database: Database, name: str, relearn: bool = False) -> None:
 
 
 def _saved_state(connection: Connection, point: Point) -> PointState:
+    saved = document(connection, point, "state")
+    if saved is None:
+        return PointState()
     try:
-        return from_json(PointState, document(connection, point, "state") or {})
+        if saved.get("version") == VERSION:
+            return from_json(PointState, saved)
+        log.info("%s: learning again from the history of another release.", point.name)
     except (TypeError, ValueError) as error:
         log.warning("%s: the saved state is unusable (%s). Learning it again.", point.name, error)
-        return PointState()
+    return PointState()
 
 
-def _read_on(connection: Connection, point: Point, pipeline: Pipeline, ends_ms: list[int]) -> None:
+def _summarised(connection: Connection, point: Point) -> Iterator[Reading]:
+    """The older part of a long or pruned history, as means. A year is then read in seconds."""
+    if (extent := extents(connection).get(point.id)) is None:
+        return
+    edge_ms = (document(connection, point, "pruned") or {}).get("before_ms", extent.since_ms)
+    if tally(connection, point, extent)["readings"] > _MOST_READ_AGAIN:
+        edge_ms = max(edge_ms, extent.until_ms - 1000 * _MOST_READ_AGAIN)
+    if edge_ms > extent.since_ms:
+        older = Period(extent.since_ms, edge_ms)
+        step_s = 600 if older.duration_s > 600 * _FEWEST_SUMMARIES else 60
+        yield from (each.as_reading() for each in summaries(connection, point, older, step_s))
+
+
+def _read_on(pipeline: Pipeline, readings: Iterable[Reading], pending: deque[Mark]) -> None:
     """The readings' events are in the history already."""
-    state = pipeline.state
-    pending = deque(sorted(ends_ms[state.lives_ended :]))
-    unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
-    for reading in readings_of(connection, point, unseen):
-        while pending and pending[0] < reading.time_ms:
-            pending.popleft()
-            pipeline.end_life()
+    for reading in readings:
+        while pending and pending[0].time_ms < reading.time_ms:
+            pipeline.mark(pending.popleft().what)
         pipeline.learn(reading)
-    for _ in pending:
-        pipeline.end_life()

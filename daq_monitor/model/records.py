@@ -159,3 +159,14 @@ def with_site(columns: Sequence[str], fleet: bool) -> list[str]:
     """A fleet's CSV has had `site` since before there was a speed, and a column keeps its place."""
     at = columns.index("speed_rpm")
     return [*columns[:at], *["site"] * fleet, *columns[at:]]
+
+
+Said = Literal["replaced", "failed", "sound", "accepted"]
+
+
+class Mark(NamedTuple):
+    """What a person has said of a point, which holds for the readings after `time_ms`."""
+
+    time_ms: int
+    what: Said
+    """The bearing was replaced, in a condition that may have been given; or its level is normal."""

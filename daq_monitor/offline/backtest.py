@@ -92,7 +92,7 @@ def backtest_life(
     cuts, warned_h, withdrawn = [], None, 0
     repaired = False
     for reading in trend.readings(name):
-        event = next(iter(pipeline.learn(reading)[2]), None)
+        event = next((e for e in pipeline.learn(reading)[1] if e.kind == "change"), None)
         now_h = prognosis.running_h
         if event and event.state == "cleared" and now_h > end_h:
             repaired = True  # The table runs on into the next bearing's life.
@@ -100,7 +100,7 @@ def backtest_life(
             warned_h = now_h if event.state == "raised" else None
             withdrawn += event.state == "cleared"
         if now_h in moments:
-            estimates = dict(_estimates(prognosis.forecast(indicator, limit), limits.alarm))
+            estimates = dict(_estimates(pipeline.ask(indicator, limit), limits.alarm))
             cuts.append(Cut(now_h, moments.pop(now_h), end_h - now_h, estimates))
     life_h = prognosis.running_h
     lead_h = None if warned_h is None else max(0, (end_h if repaired else life_h) - warned_h)

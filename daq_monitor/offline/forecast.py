@@ -32,11 +32,9 @@ class Question:
         return replace(self._put_to(restore(connection, point, Batch(), settings)), site=point.site)
 
     def _put_to(self, pipeline: Pipeline) -> Forecast:
-        settings, tried = pipeline.settings, []
+        tried = []
         for each in [self.indicator] if self.indicator else INDICATORS:
-            limit = self.limit or settings.alarm_limits.get(each)
-            tried.append(pipeline.prognosis.forecast(each, limit, self.horizon_h))
+            tried.append(pipeline.ask(each, self.limit, self.horizon_h))
             if tried[-1].level is not None:
                 break
-        forecast = tried[0] if tried[-1].level is None else tried[-1]
-        return replace(forecast, zone_basis=settings.zone_basis)
+        return tried[0] if tried[-1].level is None else tried[-1]

@@ -96,6 +96,7 @@ class Ingest:
         readings, added, in_order, time_ms = delivery.readings(start_ms), 0, 0, start_ms
         while chunk := list(islice(readings, _READINGS_PER_TRANSACTION)):
             rows = batch.readings_of(delivery.span)
+            (pipeline or apart).state.rest.foresee(chunk, delivery.settings)
             for reading in chunk:
                 time_ms = reading.time_ms
                 if pipeline and (known_until_ms is None or time_ms > known_until_ms):

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from daq_monitor.history.status import PointStatus
 from daq_monitor.model.health import Health
-from daq_monitor.model.indicators import ABOUT, INDICATORS
+from daq_monitor.model.indicators import ABOUT
 from daq_monitor.model.records import RUNNING
 from daq_monitor.model.zones import ZONES
 
@@ -52,8 +52,9 @@ class _Snapshot(Collector):
             for labels, status in self._points
             if status.reading and status.reading.quality in RUNNING and not status.stale
         ]
-        for indicator in INDICATORS:
-            level = _gauge(indicator, f"The last reading's {ABOUT[indicator].label}.")
+        meanings = [(name, about.label) for name, about in ABOUT.items()]
+        for indicator, meaning in (*meanings, ("speed_rpm", "shaft speed")):
+            level = _gauge(indicator, f"The last reading's {meaning}.")
             for labels, reading in current:
                 if (value := getattr(reading, indicator)) is not None:
                     level.add_metric(labels, value)

@@ -1,7 +1,7 @@
 """When a forecast is made, and when it becomes a call for maintenance."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from daq_monitor.condition.standing import Standing
@@ -9,11 +9,15 @@ from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import ABOUT, amount
 from daq_monitor.model.records import Event
 from daq_monitor.model.times import spoken
+from daq_monitor.model.units import DAY_MS, HOUR_MS
 
 _LIVE_FORECAST_EVERY_S = (10.0, 60.0)
 _BATCH_FORECAST_EVERY_S = (60.0, math.inf)
-# One forecast that looks better does not withdraw a call for maintenance.
-_FORECASTS_TO_CLEAR = 10
+# With no `change` to back it, a forecast must keep calling for this share of the age, or a day.
+_INSIST_SHARE = 0.03
+# A call is withdrawn after a calm of a quarter of the age, or of a plant's week and a day.
+_CALM_SHARE, _LONGEST_CALM_MS = 0.25, 8 * DAY_MS
+_CALM_LEADS = 1.5
 
 
 def forecast_wait_ms(forecasts: Sequence[Forecast], live: bool) -> int:
@@ -21,7 +25,7 @@ def forecast_wait_ms(forecasts: Sequence[Forecast], live: bool) -> int:
     if not forecasts:
         return 60_000
     age_s = forecasts[0].running_h * 3600
-    left_s = [p10_h * 3600 for p10_h in map(_cautious_h, forecasts) if 0 < p10_h < math.inf]
+    left_s = [p10_h * 3600 for p10_h in map(_to_limit_h, forecasts) if 0 < p10_h < math.inf]
     wait_s = max(0.002 * age_s, min([0.02 * age_s, *(0.1 * each for each in left_s)]))
     least_s, most_s = _LIVE_FORECAST_EVERY_S if live else _BATCH_FORECAST_EVERY_S
     return round(1000 * min(max(wait_s, least_s), most_s))
@@ -29,34 +33,52 @@ def forecast_wait_ms(forecasts: Sequence[Forecast], live: bool) -> int:
 
 @dataclass(slots=True)
 class Due:
-    lead_h: float
-    calm_forecasts: int = 0
+    next_forecast_ms: int = 0
+    calling_since_ms: int | None = None
+    calm_since_ms: int | None = None
 
     def check(
-        self, forecasts: Sequence[Forecast], time_ms: int, running: bool, standing: Standing
+        self, forecasts: Sequence[Forecast], time_ms: int, lead_h: float, standing: Standing
     ) -> list[Event]:
-        due = min(forecasts, key=_cautious_h)
-        p10_h = _cautious_h(due)
-        is_calm = running and p10_h > 1.5 * self.lead_h
-        self.calm_forecasts = self.calm_forecasts + 1 if is_calm else 0
-        if self.calm_forecasts >= _FORECASTS_TO_CLEAR:
-            message = "The limit is no longer expected within the lead time."
-            return [Event(time_ms, due.point, "maintenance_due", "cleared", message)]
-        # It may be a knock. The alarm's own delay decides.
-        unconfirmed = due.phase == "at_limit" and ("alarm", due.indicator) not in standing
-        if p10_h > self.lead_h or unconfirmed:
+        """Only for a running machine: one that stands is neither better nor worse."""
+        point, age_ms = forecasts[0].point, forecasts[0].running_h * HOUR_MS
+        left_h, message = min(_calls(forecasts, lead_h, standing), default=(math.inf, ""))
+        if left_h > _CALM_LEADS * lead_h:
+            self.calling_since_ms, self.calm_since_ms = None, self.calm_since_ms or time_ms
+            if time_ms - self.calm_since_ms < min(_CALM_SHARE * age_ms, _LONGEST_CALM_MS):
+                return []
+            message = "Maintenance is no longer expected within the lead time."
+            return [Event(time_ms, point, "maintenance_due", "cleared", message)]
+        self.calm_since_ms = None
+        if left_h > lead_h:
             return []
-        limit = f"The {ABOUT[due.indicator].label} limit of {amount(due.indicator, due.limit or 0)}"
-        message = (
-            f"{limit} could be reached within {spoken(p10_h * 3600)} of running (p10), "
-            f"inside the lead time of {spoken(self.lead_h * 3600)}."
+        self.calling_since_ms = self.calling_since_ms or time_ms
+        insists = time_ms - self.calling_since_ms >= min(_INSIST_SHARE * age_ms, DAY_MS)
+        if insists or not left_h or ("change", "") in standing:
+            return [Event(time_ms, point, "maintenance_due", "raised", message)]
+        return []
+
+
+def _calls(
+    forecasts: Sequence[Forecast], lead_h: float, standing: Standing
+) -> Iterator[tuple[float, str]]:
+    """The cautious hours left by each reckoning, and what to say of them."""
+    inside = f"inside the lead time of {spoken(lead_h * 3600)}."
+    for each in forecasts:
+        limit = (
+            f"The {ABOUT[each.indicator].label} limit of {amount(each.indicator, each.limit or 0)}"
         )
-        if due.phase == "at_limit":
-            message = f"{limit} has been reached."
-        return [Event(time_ms, due.point, "maintenance_due", "raised", message)]
+        if ("alarm", each.indicator) in standing:
+            yield 0.0, f"{limit} has been reached."
+        # A limit that is reached without its alarm may be a knock, and the alarm's delay decides.
+        elif 0 < (p10_h := _to_limit_h(each)) < math.inf:
+            yield (
+                p10_h,
+                f"{limit} could be reached within {spoken(p10_h * 3600)} of running, {inside}",
+            )
 
 
-def _cautious_h(forecast: Forecast) -> float:
+def _to_limit_h(forecast: Forecast) -> float:
     """Before the onset of wear p10 is only a bound, and short for any young bearing."""
     p10_h = forecast.hours_to_limit.p10
     return math.inf if p10_h is None or forecast.phase == "steady" else p10_h

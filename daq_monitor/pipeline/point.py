@@ -4,12 +4,14 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from daq_monitor.condition.alarms import LevelAlarms
-from daq_monitor.condition.baseline import ChangeDetector
+from daq_monitor.condition.alarms import AlarmState, LevelAlarms
+from daq_monitor.condition.normal import Normal
 from daq_monitor.condition.sensor import SensorAlarms
+from daq_monitor.condition.speed import believable
 from daq_monitor.condition.standing import Standing, Subject
-from daq_monitor.model.forecast import Outcome
-from daq_monitor.model.records import RUNNING, Event, Reading
+from daq_monitor.model.forecast import Forecast, Outcome
+from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.records import RUNNING, TRUSTED, Event, Reading, Said
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.pipeline.due import Due, forecast_wait_ms
 from daq_monitor.pipeline.state import PointState
@@ -18,6 +20,8 @@ from daq_monitor.prognosis import Prognosis, PrognosisSettings
 log = logging.getLogger(__name__)
 
 _FAILURE: Subject = ("service", "estimator")
+_CHANGE: Subject = ("change", "")
+_DUE: Subject = ("maintenance_due", "")
 
 
 class Pipeline:
@@ -33,86 +37,142 @@ class Pipeline:
         self.prognosis = Prognosis(settings.name, PrognosisSettings.of(settings), state.prognosis)
         self._standing = Standing(standing)
         self._sensor = SensorAlarms(settings, self._standing)
-        self._levels = LevelAlarms(settings, self._standing, state.levels)
-        self._due = Due(settings.lead_time_h)
-        self._next_forecast_ms = 0
-        self._running = self._failed = False
+        self._levels = LevelAlarms(settings, state.levels)
+        self._failed = False
+        if live:
+            state.speed.expected = settings.speed is not None
 
     def step(self, measured: Reading) -> Outcome:
-        """The order of the steps. `measured` has the signal's own quality, and no zone yet."""
-        reading, step_s, news = self.learn(measured)
-        events = self._sensor.add(reading, step_s) + self._levels.add(reading, step_s) + news
+        """`measured` has the signal's own quality, and no zone yet."""
+        reading, events = self.learn(measured)
         events = events and self._standing.admit(events)
-        if events or reading.time_ms + self.state.skew_ms >= self._next_forecast_ms:
+        if events or reading.time_ms + self.state.skew_ms >= self.state.due.next_forecast_ms:
             return self.forecast(events)._replace(reading=reading)
         return Outcome(reading)
 
-    def learn(self, measured: Reading) -> tuple[Reading, float, list[Event]]:
-        """The steps that remember, which are all that a reading needs when it is read again.
-
-        Gives the judged reading, the seconds since the last, and any news of the baseline.
-        """
+    def learn(self, measured: Reading) -> tuple[Reading, list[Event]]:
+        """The order of the steps. A stored reading that is read again needs only these."""
         state = self.state
         step_s = state.advance(measured.time_ms, self._live)
-        reading = even = state.rest.judge(self._sensor.vetted(measured), self.settings)
-        self._running = reading.quality in RUNNING
-        if state.skew_ms:
-            even = reading._replace(time_ms=reading.time_ms + state.skew_ms)
+        reading = self._judged(self._sensor.vetted(measured), step_s)
+        events = self._sensor.add(reading, step_s) + self._levels.add(reading, step_s)
+        if state.running and (state.speed.expected or measured.speed_rpm is not None):
+            events += state.speed.add(reading, step_s)
         try:
-            if self._live and state.first_start.is_now(reading):
-                self.learn_afresh()
-            change = state.baseline.add(even)
-            self.prognosis.add(even)
+            events += self._estimate(reading)
         except Exception as error:
-            return reading, step_s, [self._failure(error)]
-        return reading, step_s, [replace(change, time_ms=reading.time_ms)] if change else []
+            events.append(self._failure(error))
+        return reading, events
+
+    def _judged(self, measured: Reading, step_s: float) -> Reading:
+        """Stopped or running, at what speed, in which operating state and in which zone."""
+        time_ms, point, mm_s, accel_g, peak_g, kurtosis, _, quality, speed_rpm, named = measured
+        state, settings = self.state, self.settings
+        may_rest = quality in TRUSTED or quality == "stopped"
+        if may_rest and state.rest.is_stopped(measured, step_s, settings):
+            quality = "stopped"
+        state.running = quality in RUNNING
+        if speed_rpm is not None:
+            speed_rpm = believable(speed_rpm, not state.running)
+        if state.running and settings.states:
+            named = (speed_rpm and settings.state_at(speed_rpm)) or named
+            settings = settings.in_state(named)
+        if state.running:
+            state.operating_state = named
+        zone = settings.limits.zone(mm_s) if state.running and mm_s is not None else None
+        return Reading(
+            time_ms, point, mm_s, accel_g, peak_g, kurtosis, zone, quality, speed_rpm, named
+        )
+
+    def _estimate(self, reading: Reading) -> list[Event]:
+        state, time_ms, events = self.state, reading.time_ms, []
+        if state.rest.has_started:
+            state.rest.has_started = False
+            self.learn_afresh()
+            events.append(
+                Event(time_ms, reading.point, "change", "cleared", "The machine started.")
+            )
+        elif state.rest.starting:
+            return events
+        if state.skew_ms:
+            reading = reading._replace(time_ms=time_ms + state.skew_ms)
+        if change := state.normal.add(reading):
+            events.append(replace(change, time_ms=time_ms))
+        self.prognosis.add(reading, state.normal.gains)
+        return events
+
+    def ask(
+        self, indicator: Indicator, limit: float | None = None, horizon_h: float | None = None
+    ) -> Forecast:
+        """By default against the alarm limit of the present operating state."""
+        settings = self.settings.in_state(self.state.operating_state)
+        prognosis = replace(self.prognosis, settings=PrognosisSettings.of(settings))
+        limit = limit or settings.alarm_limits.get(indicator)
+        forecast = prognosis.forecast(indicator, limit, horizon_h)
+        return replace(forecast, zone_basis=settings.zone_basis)
 
     def forecast(self, events: Iterable[Event] = ()) -> Outcome:
         """Forecast each indicator that has an alarm limit, and plan the next time."""
-        time_ms, limits = self.state.last_ms or 0, self.settings.alarm_limits
+        state, time_ms, news = self.state, self.state.last_ms or 0, []
         try:
-            forecasts = [self.prognosis.forecast(*each) for each in limits.items()]
-            news = self._due.check(forecasts, time_ms, self._running, self._standing)
+            forecasts = [self.ask(indicator) for indicator in self.settings.alarm_limits]
+            if state.running:
+                news = state.due.check(
+                    forecasts, time_ms, self.settings.lead_time_h, self._standing
+                )
         except Exception as error:
             forecasts, news = [], [self._failure(error)]
         events = [*events, *self._standing.admit(news)]
         if not self._failed:
             events += self._clear([_FAILURE], time_ms, "The estimators work again.")
         self._failed = False
-        wait_ms = forecast_wait_ms(forecasts, self._live)
-        self._next_forecast_ms = time_ms + self.state.skew_ms + wait_ms
+        if (now_ms := time_ms + state.skew_ms) >= state.due.next_forecast_ms or events:
+            state.due.next_forecast_ms = now_ms + forecast_wait_ms(forecasts, self._live)
         return Outcome(None, events, forecasts, time_ms)
 
-    def saved(self) -> PointState:
-        # Rows may be imported one at a time, but a restart is a gap and ends every delay.
-        return replace(self.state, levels=self._levels.state(with_delays=not self._live))
-
-    def end_life(self) -> None:
-        self.state.lives_ended += 1
-        self.state.baseline = ChangeDetector()
+    def mark(self, what: Said) -> None:
+        """Take in what a person has said. `withdraw` then clears what no longer holds."""
+        state = self.state
+        state.marks, state.due = state.marks + 1, Due()
+        if what == "accepted":
+            state.normal.accept()
+            self.prognosis.accept()
+            return
         self.prognosis.replace()
+        state.rest.forget_running()
+        state.normal, state.levels = Normal(), AlarmState()
+        self._levels = LevelAlarms(self.settings, state.levels)
+
+    def withdraw(self, what: Said, time_ms: int) -> Outcome:
+        """A level that is still high after a replacement will raise its alarm again."""
+        if what == "accepted":
+            alarmed = any(kind == "alarm" for kind, _ in self._standing)
+            which = [_CHANGE] if alarmed else [_CHANGE, _DUE]
+            return self.forecast(self._clear(which, time_ms, "The level was accepted as normal."))
+        machine = [each for each in self._standing if each[0] not in ("sensor", "gap", "service")]
+        return self.forecast(self._clear(machine, time_ms, "Cleared by maintenance."))
 
     def learn_afresh(self) -> None:
         """For when this life's levels so far cannot be compared with those to come."""
-        self.state.baseline = ChangeDetector()
+        self.state.normal, self.state.due = Normal(), Due()
         self.prognosis.forget_life()
 
-    def withdraw(self, time_ms: int) -> Outcome:
-        """Clear what was said of the old bearing. A level still high will raise it again."""
-        machine = [each for each in self._standing if each[0] not in ("sensor", "gap", "service")]
-        self._levels = LevelAlarms(self.settings)
-        return self.forecast(self._clear(machine, time_ms, "Cleared by maintenance."))
-
     def reconcile(self, time_ms: int) -> list[Event]:
-        """Make the standing events agree with changed settings or a relearnt baseline."""
-        limits = {"alert": self.settings.alert_limits, "alarm": self.settings.alarm_limits}
-        removed = [(k, s) for k, s in self._standing if k in limits and s not in limits[k]]
-        events = self._clear(removed, time_ms, "The limit was removed from the configuration.")
-        if not self.state.baseline.raised:
-            return events + self._clear([("change", "")], time_ms, "The baseline was learnt again.")
-        message = "The level stands clear above the baseline learnt from the whole history."
-        change = Event(time_ms, self.settings.name, "change", "raised", message)
-        return events + self._standing.admit([change])
+        """After readings were read again, make the steps and the standing events agree."""
+        state, settings, standing = self.state, self.settings, self._standing
+        limits = {"alert": settings.alert_limits, "alarm": settings.alarm_limits}
+        removed = [(k, s) for k, s in standing if k in limits and s not in limits[k]]
+        removed += [] if state.speed.expected else [("sensor", "speed")]
+        events = self._clear(removed, time_ms, "It was removed from the configuration.")
+        self._levels.agree_with(standing)
+        self._sensor, state.speed.raised = (
+            SensorAlarms(settings, standing),
+            ("sensor", "speed") in standing,
+        )
+        if not state.normal.raised:
+            return events + self._clear([_CHANGE], time_ms, "The normal range was learnt again.")
+        message = "The level stands clear above the range learnt from the whole history."
+        return events + standing.admit([Event(time_ms, settings.name, "change", "raised", message)])
 
     def _clear(self, which: Iterable[Subject], time_ms: int, message: str) -> list[Event]:
         return self._standing.clear_all(which, time_ms, self.settings.name, message)

@@ -2,24 +2,35 @@
 
 from dataclasses import dataclass, field
 
-from daq_monitor.condition.alarms import AlarmProgress
-from daq_monitor.condition.baseline import ChangeDetector
-from daq_monitor.condition.rest import FirstStart, Rest
+from daq_monitor.condition.alarms import AlarmState
+from daq_monitor.condition.normal import Normal
+from daq_monitor.condition.rest import Rest
+from daq_monitor.condition.speed import SpeedWatch
 from daq_monitor.model.running import CONTINUOUS_MS
+from daq_monitor.pipeline.due import Due
 from daq_monitor.prognosis.point import Lives
+
+VERSION = 2
+"""A state of any other version is learnt again from the history."""
 
 
 @dataclass(slots=True)
 class PointState:
+    version: int = VERSION
     last_ms: int | None = None
     skew_ms: int = 0
     """Live times are nudged to follow the wall clock. Adding this takes the nudges out again."""
-    lives_ended: int = 0
+    running: bool = False
+    operating_state: str | None = None
+    """The last that the machine ran in."""
+    marks: int = 0
+    """How many of the point's replacements and acceptances have been taken in."""
     rest: Rest = field(default_factory=Rest)
-    first_start: FirstStart = field(default_factory=FirstStart)
-    levels: AlarmProgress = field(default_factory=AlarmProgress)
-    baseline: ChangeDetector = field(default_factory=ChangeDetector)
+    speed: SpeedWatch = field(default_factory=SpeedWatch)
+    levels: AlarmState = field(default_factory=AlarmState)
+    normal: Normal = field(default_factory=Normal)
     prognosis: Lives = field(default_factory=Lives)
+    due: Due = field(default_factory=Due)
 
     def advance(self, time_ms: int, live: bool) -> float:
         """Move on to a reading, and return the seconds of signal since the last."""

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator
+from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY
 from daq_monitor.model.records import RUNNING, Json
 from daq_monitor.model.times import to_datetime
 from daq_monitor.model.zones import ZONES, ZoneLimits
@@ -35,11 +35,13 @@ def trends(chapter: Chapter) -> str:
     present = [each for each in INDICATORS if any(row[each] is not None for row in rows)] or [
         VELOCITY
     ]
-    heights = [2.0] + [0.85] * (len(present) - 1)
+    has_speed = any(row["speed_rpm"] is not None for row in rows)
+    heights = [2.0] + [0.85] * (len(present) - 1 + has_speed)
     figure = Figure((8, sum(heights) + 0.4), layout="constrained")
-    grid = figure.subplots(len(present), sharex=True, squeeze=False, height_ratios=heights)
-    for axes, indicator in zip(grid[:, 0], present, strict=True):
-        _trend(axes, chapter, indicator)
+    grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
+    titles = [(name, *ABOUT[name][:2]) for name in present] + [("speed_rpm", "speed", "rpm")]
+    for axes, title in zip(grid[:, 0], titles, strict=False):
+        _trend(axes, chapter, *title)
         for event in chapter.events:
             if event.state == "raised" or event.kind == "maintenance":
                 colour = _ALARM if event.kind == "alarm" else _WARN if event.state else _QUIET
@@ -54,7 +56,7 @@ def trends(chapter: Chapter) -> str:
     return _data_uri(figure)
 
 
-def _trend(axes: Axes, chapter: Chapter, indicator: Indicator) -> None:
+def _trend(axes: Axes, chapter: Chapter, indicator: str, label: str, unit: str) -> None:
     rows = chapter.trend
     days = dates.date2num([datetime.fromisoformat(row["time"]) for row in rows])
     values = np.array(
@@ -64,7 +66,6 @@ def _trend(axes: Axes, chapter: Chapter, indicator: Indicator) -> None:
     gaps = np.flatnonzero(np.diff(days) > usual_days) + 1
     line = np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan)
     axes.plot(*line, color=_INK, marker=".", markersize=3 if len(rows) < 150 else 1)
-    label, unit = ABOUT[indicator][:2]
     axes.set_title(f"{label}{f' ({unit})' if unit else ''}", loc="left", fontsize=8, pad=2)
     axes.set_ylim(bottom=0)
     if indicator == VELOCITY:

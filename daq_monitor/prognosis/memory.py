@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from base64 import b64decode, b64encode
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from daq_monitor.model.indicators import INDICATORS, Indicator
-from daq_monitor.model.records import Floats, Reading
+from daq_monitor.model.records import Floats
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.prognosis.series import Series, running_median
 
@@ -32,18 +32,14 @@ class LifeMemory:
     """Packed: exact, half the size of decimals, and able to hold NaN inside strict JSON."""
     latest: list[float | None] = field(default_factory=list)
     """The time and levels of each reading that is not in a bin yet."""
-    pending: str = ""
-    """The same, as format 0001 packed it."""
 
     def __post_init__(self) -> None:
-        self.latest += [None if math.isnan(x) else x for x in _unpacked(self.pending).tolist()]
-        self.pending = ""
         self._rows()  # Refuses a damaged state at once.
 
-    def add(self, running_ms: int, reading: Reading) -> None:
+    def add(self, running_ms: int, levels: Iterable[float | None]) -> None:
         pending = self.latest
         pending.append(running_ms)
-        pending += reading.levels
+        pending += levels
         if len(pending) >= _BATCH * _FIELDS:
             self.bins = _packed(_merged(self._rows()[:-_KEPT_RAW], running_ms))
             del pending[: -_KEPT_RAW * _FIELDS]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from daq_monitor.model.errors import InputError
@@ -13,8 +15,10 @@ from daq_monitor.model.units import HOUR_MS
 from daq_monitor.prognosis.lives import Outline
 from daq_monitor.prognosis.memory import LifeMemory
 from daq_monitor.prognosis.outlook import FEWEST_READINGS, Outlook
+from daq_monitor.prognosis.series import Series
 from daq_monitor.prognosis.settings import PrognosisSettings
 
+_NO_GAINS: dict[Indicator, float] = {}
 _LIVES_KEPT = 4
 _LARGEST_QUESTION = 1e9
 
@@ -25,6 +29,7 @@ class Lives:
 
     clock: RunningClock = field(default_factory=RunningClock)
     memory: LifeMemory = field(default_factory=LifeMemory)
+    gains: dict[Indicator, float] = field(default_factory=dict)
     earlier: list[dict[Indicator, Outline]] = field(default_factory=list)
 
 
@@ -39,17 +44,37 @@ class Prognosis:
         """The age of this life."""
         return self.state.clock.running_ms / HOUR_MS
 
-    def add(self, reading: Reading) -> None:
-        clock = self.state.clock
-        if clock.tick(reading.time_ms, reading.quality):
-            self.state.memory.add(clock.running_ms, reading)
+    def add(self, reading: Reading, gains: Mapping[Indicator, float] | None = _NO_GAINS) -> None:
+        """`gains` are the logarithms of what takes the reading's speed out of its levels. None
+        while they are not known, when the reading only adds to the age."""
+        state = self.state
+        if not state.clock.tick(reading.time_ms, reading.quality) or gains is None:
+            return
+        levels = reading.levels
+        if gains or state.gains:
+            state.gains = dict(gains)
+            levels = tuple(
+                level and level * math.exp(gains.get(name, 0.0))
+                for name, level in zip(INDICATORS, levels, strict=True)
+            )
+        state.memory.add(state.clock.running_ms, levels)
+
+    def accept(self) -> None:
+        """What the level did so far was not wear. The bearing keeps its age."""
+        self.state.memory = LifeMemory()
+
+    def series(self, indicator: Indicator) -> Series:
+        """This life, as it would have read at the present speed."""
+        life = self.state.memory.series(indicator)
+        gain = math.exp(self.state.gains.get(indicator, 0.0))
+        return Series(life.hours, life.levels / gain, life.counts)
 
     def replace(self) -> None:
         """End this life, and keep its outline to inform the next."""
         outline = {
             indicator: Outline.of(life)
             for indicator in INDICATORS
-            if len(life := self.state.memory.series(indicator)) >= FEWEST_READINGS
+            if len(life := self.series(indicator)) >= FEWEST_READINGS
         }
         if outline:
             self.state.earlier = [*self.state.earlier, outline][-_LIVES_KEPT:]
@@ -76,7 +101,7 @@ class Prognosis:
             None if limit is None else float(limit),
             horizon_h,
             self.running_h,
-            self.state.memory.series(indicator),
+            self.series(indicator),
             earlier,
             self.settings,
         ).forecast()

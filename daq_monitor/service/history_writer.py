@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.database import Database
-from daq_monitor.history.events import lives_ended
+from daq_monitor.history.events import marks
 from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError
 from daq_monitor.model.health import Health
-from daq_monitor.model.records import Event, EventState
+from daq_monitor.model.records import Event, EventState, Mark
 from daq_monitor.model.times import now_ms, spoken
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.write_buffer import Buffer
@@ -38,8 +38,8 @@ class Recorder(threading.Thread):
         self._problems_stored: dict[str, str] = {}
         self._give_up_at_s: float | None = None
         self.buffer = Buffer()
-        self.lives_ended: dict[str, int] = {}
-        """Maintenance recorded so far, by other processes too."""
+        self.marks: dict[str, list[Mark]] = {}
+        """Replacements and accepted levels so far, by other processes too."""
         self.fatal: InputError | None = None
 
     def submit(self, batch: Batch) -> None:
@@ -111,6 +111,6 @@ class Recorder(threading.Thread):
     def _look_for_maintenance(self) -> None:
         try:
             with self._database.reading() as connection:
-                self.lives_ended = lives_ended(connection)
+                self.marks = marks(connection)
         except MonitorError as error:
             log.debug("Maintenance could not be looked up: %s", error)

@@ -8,9 +8,9 @@ from daq_monitor.diagnosis.diagnose import diagnose_waveform
 from daq_monitor.diagnosis.verdict import PART_NAMES
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.readings import Span
-from daq_monitor.journal.restore import checkpoint
+from daq_monitor.journal.restore import checkpoint, withdraw
 from daq_monitor.model.bearings import DefectOrders
-from daq_monitor.model.records import RUNNING, Event, Reading
+from daq_monitor.model.records import RUNNING, Event, Reading, Said
 from daq_monitor.model.times import iso
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.service.problems import Problems
@@ -89,11 +89,10 @@ class LivePoint:
         if len(out.events) > before or self._seconds % _CHECKPOINT_EVERY_S == 0:
             checkpoint(self.pipeline, out, forecast=False)
 
-    def maintain(self, time_ms: int, out: Batch) -> None:
+    def mark(self, what: Said, time_ms: int, out: Batch) -> None:
         self._suspect = None
-        self.pipeline.end_life()
-        out.take(self.pipeline.withdraw(time_ms))
-        out.documents[self.name, "diagnosis"] = {}
+        self.pipeline.mark(what)
+        withdraw(self.pipeline, what, time_ms, out)
         checkpoint(self.pipeline, out, forecast=False)
 
     def _capture_is_due(self, time_ms: int) -> bool:

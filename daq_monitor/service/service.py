@@ -178,11 +178,10 @@ class Service:
     def _process(self, item: Arrival | Loss | None) -> None:
         out = Batch()
         for channel, point in enumerate(self._processor.points):
-            maintained = (
-                self._recorder.lives_ended.get(point.name, 0) > point.pipeline.state.lives_ended
-            )
-            if maintained and self._bearing_is_replaced(channel):
-                point.maintain(self._event_time_ms(), out)
+            for _, what in self._recorder.marks.get(point.name, [])[point.pipeline.state.marks :]:
+                if what != "accepted" and not self._bearing_is_replaced(channel):
+                    break
+                point.mark(what, self._event_time_ms(), out)
         if isinstance(item, Arrival):
             self._processor.receive(item, out)
             self.problems.resolve("source")

@@ -58,7 +58,7 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
             out.events.append(_downtime(point.name, ends_ms[point.name] + 1000, now_ms, crashed))
         if change := _change(point, settings, bool(earlier_runs)):
             if point and point.live and _reads_differently(point.settings, settings):
-                change += " The baseline and the forecast are learnt again."
+                change += " The normal range and the forecast are learnt again."
                 pipeline.learn_afresh()
                 out.events += pipeline.reconcile(time_ms)
             out.events.append(Event(time_ms, settings.name, "service", None, change))

@@ -14,7 +14,7 @@ from daq_monitor.history.readings import extents
 from daq_monitor.history.rollups import SUMMARY_FIELDS
 from daq_monitor.history.status import statuses
 from daq_monitor.history.trend import trend
-from daq_monitor.journal.actions import maintain
+from daq_monitor.journal.actions import mark
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY, Indicator
@@ -22,6 +22,7 @@ from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, EventKind, w
 from daq_monitor.model.times import iso, now_ms
 from daq_monitor.offline.forecast import Question
 from daq_monitor.presentation.forecast_words import estimator_sentences, outlook, time_left
+from daq_monitor.presentation.normal_words import normal_range
 from daq_monitor.web import shapes
 from daq_monitor.web.answers import CsvUnit, During, Format, PointName, table
 from daq_monitor.web.backend import Served
@@ -46,8 +47,9 @@ def points(
             **status.to_json(),
             "first_time": iso(ends[status.point.id].since_ms) if status.point.id in ends else None,
             "time_left": status.forecast and time_left(status.forecast),
-            "alerts_at": status.point.settings.alert_limits,
-            "alarms_at": status.point.settings.alarm_limits,
+            "alerts_at": status.settings.alert_limits,
+            "normal_in_words": normal_range(status.learnt),
+            "alarms_at": status.settings.alarm_limits,
         }
         for status in found
     ]
@@ -118,9 +120,15 @@ def ack(served: Served, event_id: int, remark: shapes.Remark | None = None) -> R
 @router.post("/maintenance", response_model=shapes.Event, status_code=201)
 def maintenance(served: Served, replacement: shapes.Replacement) -> Response:
     """Record a replacement or repair, which starts a new life."""
-    return JSONResponse(
-        maintain(served.database, replacement.point, replacement.note).to_json(), 201
-    )
+    what = replacement.condition or "replaced"
+    event = mark(served.database, replacement.point, what, replacement.note)
+    return JSONResponse(event.to_json(), 201)
+
+
+@router.post("/accept", response_model=shapes.Event, status_code=201)
+def accept(served: Served, about: shapes.AboutPoint) -> Response:
+    """Take the present level as normal."""
+    return JSONResponse(mark(served.database, about.point, "accepted", about.note).to_json(), 201)
 
 
 @router.get("/forecast", response_model=shapes.Forecasts)

@@ -18,6 +18,7 @@ from daq_monitor.model.indicators import ABOUT, amount
 from daq_monitor.model.period import Period
 from daq_monitor.model.times import local, now_ms, spoken
 from daq_monitor.presentation import forecast_words, report_figures
+from daq_monitor.presentation.normal_words import normal_range
 from daq_monitor.presentation.report_contents import Chapter, Report
 from daq_monitor.presentation.report_verdict import actions, verdict_now, verdict_on
 from daq_monitor.presentation.waveform_view import analyse
@@ -63,6 +64,7 @@ def render(report: Report) -> str:
         figures=report_figures,
         wording=forecast_words,
         labels=ABOUT,
+        normal_range=normal_range,
         amount=amount,
         local=local,
         spoken=spoken,

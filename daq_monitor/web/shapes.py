@@ -9,6 +9,7 @@ from daq_monitor.history.events import LONGEST_NOTE
 from daq_monitor.history.status import Condition
 from daq_monitor.model.forecast import FanStep, Phase, Quantiles
 from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.learnt import Learnt
 from daq_monitor.model.records import EventKind, EventState, Quality
 from daq_monitor.model.zones import Zone
 
@@ -110,6 +111,7 @@ class Point(Levels):
     zone_basis: str
     alarms: list[Event] = Field(description="Events that are raised and not cleared.")
     forecast: BriefForecast | None
+    normal: Learnt = Field(description="The range learnt for the way the machine runs now.")
     diagnosis: Diagnosis | None
 
 
@@ -161,5 +163,11 @@ class Remark(BaseModel):
     note: str = Field("", max_length=LONGEST_NOTE)
 
 
-class Replacement(Remark):
+class AboutPoint(Remark):
     point: str
+
+
+class Replacement(AboutPoint):
+    condition: Literal["replaced", "failed", "sound"] | None = Field(
+        None, description="How the bearing came out."
+    )

@@ -17,8 +17,14 @@ def events(levels, kind="alarm", step_s=1, watcher=LevelAlarms, **settings):
     found = []
     for index, level in enumerate(levels):
         value, quality = level if isinstance(level, tuple) else (level, "ok")
-        found += alarms.add(Reading(index, "p", value, value, value, 3, None, quality), step_s)
-    return [(event.time_ms, event.state or event.subject) for event in found if event.kind == kind]
+        found += alarms.add(
+            Reading(1000 * step_s * index, "p", value, value, value, 3, None, quality), step_s
+        )
+    return [
+        (event.time_ms // (1000 * step_s), event.state or event.subject)
+        for event in found
+        if event.kind == kind
+    ]
 
 
 def test_a_step_raises_in_its_third_second_and_clears_after_ten():
@@ -43,9 +49,12 @@ def test_a_sparse_trend_needs_two_rows():
     assert events([1, 6, 6, 1, 1], step_s=3600) == [(2, "raised"), (4, "cleared")]
 
 
-@pytest.mark.parametrize("seconds", [5, 20, 60])
-def test_coasting_down_and_running_up_do_not_clear_an_alarm(seconds):
-    ramp = [6 * n / seconds for n in range(seconds)]
+@pytest.mark.parametrize("seconds", [5, 20, 60, 600, 7200])
+@pytest.mark.parametrize("scatter", [0, 0.05])
+@pytest.mark.parametrize("power", [1, 2])
+def test_coasting_down_and_running_up_do_not_clear_an_alarm(seconds, scatter, power):
+    noise = random.Random(0)
+    ramp = [6 * (n / seconds) ** power * noise.gauss(1, scatter) for n in range(seconds)]
     cycle = [6] * 9 + ramp[::-1] + [(0, "stopped")] * 30 + ramp
     assert events(cycle * 3) == [(2, "raised")]
 

@@ -3,8 +3,8 @@ import pytest
 
 from daq_monitor import Meter
 from daq_monitor.condition.quality import SignalJudge
-from daq_monitor.condition.rest import Rest
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.pipeline.point import Pipeline
 from tests.support.signals import tone_g
 
 RATE_HZ = 5120
@@ -14,12 +14,9 @@ NOISE = np.random.default_rng(0).normal(size=RATE_HZ)
 
 
 def qualities(*seconds, range_g=50, **rest):
-    signal, running = SignalJudge(range_g), Rest()
+    signal, running = SignalJudge(range_g), Pipeline(PointSettings("p", **rest))
     measured = Meter(RATE_HZ).feed(np.concatenate(seconds))
-    readings = [
-        running.judge(signal.judge("p", 0, second, 0), PointSettings("p", **rest))
-        for second in measured
-    ]
+    readings = [running.learn(signal.judge("p", 0, second, 0))[0] for second in measured]
     assert all((r.zone is not None) == (r.quality in ("ok", "clipped")) for r in readings)
     return [reading.quality for reading in readings]
 

@@ -2,9 +2,8 @@
 
 import pytest
 
-from daq_monitor.condition.baseline import ChangeRule
 from daq_monitor.prognosis.climb import REAL_BEARINGS
-from scripts.choose_constants import bearings_in, score_forecasts, score_warnings
+from scripts.choose_constants import bearings_in, score_forecasts
 from scripts.interval_coverage import PROCESSES, coverage
 
 
@@ -24,10 +23,3 @@ def test_forecasts_on_real_bearings(bearings):
     assert 0.72 <= score["cover"] <= 0.9
     assert score["width"] <= 8
     assert score["late"] <= 0.15
-
-
-def test_warnings_on_real_bearings(bearings):
-    score = score_warnings([bearing.warning(ChangeRule()) for bearing in bearings])
-    assert score["warned"] == 10
-    assert score["lead"] >= 0.05
-    assert score["false"] <= 1

@@ -75,7 +75,12 @@ def test_the_estimators_still_know_each_life(original, cli):
 
 
 @pytest.mark.parametrize(
-    "state", ['{"last_ms": "?"}', '{"prognosis": {"memory": {"bins": "AAAAAAAAAAA="}}}', "{}"]
+    "state",
+    [
+        '{"version": 2, "last_ms": "?"}',
+        '{"version": 2, "prognosis": {"memory": {"bins": "AAAAAAAAAAA="}}}',
+        "{}",
+    ],
 )
 def test_a_state_that_cannot_be_loaded_is_rebuilt_from_the_readings(original, cli, rig, state):
     loaded = cli("forecast", "--json").json["points"]

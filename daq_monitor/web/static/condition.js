@@ -75,7 +75,8 @@ export async function currentPoint() {
   setText($("name"), chosen);
   fill($("condition"), [badge(point.condition)]);
   const zone = point.zone ? `, zone ${point.zone} by ${inChosenUnit(point.zone_basis)}` : "";
-  const last = RUNNING.includes(point.quality) && `${level(point).join(" ")}${zone}, at ${localTime(point.time)}.`;
+  const speed = `${point.speed_rpm ? `, ${Math.round(point.speed_rpm)} rpm` : ""}${point.operating_state ? ` (${point.operating_state})` : ""}`;
+  const last = RUNNING.includes(point.quality) && `${level(point).join(" ")}${zone}${speed}, at ${localTime(point.time)}.`;
   setText($("now"), [caveat(point), last].filter(Boolean).join(" "));
   fill($("standing"), standing(point));
   for (const link of document.querySelectorAll("nav a:not([data-page=overview])")) {

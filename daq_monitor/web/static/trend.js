@@ -60,7 +60,8 @@ export function connectTrendControls(refresh) {
 }
 
 export async function updateTrend(point, indicator) {
-  const key = JSON.stringify([indicator, followS, fixed, preferences]);
+  const warnsAbove = point.normal.ranges[indicator]?.warns_above.toPrecision(2);
+  const key = JSON.stringify([indicator, followS, fixed, preferences, warnsAbove]);
   // A view is redrawn once it has gained a row, and never under a drag.
   const gained = point.time !== drawn.time && Date.now() - drawn.at > Math.min(drawn.stepS, 30) * 900;
   const inView = !fixed || fixed[1] > Date.parse(drawn.time);
@@ -70,9 +71,10 @@ export async function updateTrend(point, indicator) {
   const wanted = fixed ?? following(point);
   const query = { point: label(point), since: new Date(wanted[0]).toISOString(), until: new Date(wanted[1]).toISOString() };
   const [rows, events] = await Promise.all([api("readings", { ...query, max_points: 1500 }), api("events", query)]);
-  if (key !== JSON.stringify([indicator, followS, fixed, preferences])) return;
+  if (key !== JSON.stringify([indicator, followS, fixed, preferences, warnsAbove])) return;
   range = wanted;
   await drawTrend(point, indicator, rows, events);
+  await drawSpeed(rows);
   if (!drawn.listening) {
     $("trend").on("plotly_relayout", (detail) => $("trend").dispatchEvent(new CustomEvent("zoomed", { detail })));
   }
@@ -110,10 +112,29 @@ function drawTrend(point, indicator, rows, events) {
     }),
     marks(events, top, shift),
   ];
+  const { shapes, annotations = [] } = indicator === VELOCITY ? zones(point, top) : limits(point, indicator);
+  const warns = shown(indicator, point.normal.ranges[indicator]?.warns_above ?? Infinity);
+  if (warns < top) {
+    shapes.push(rule(warns, "quiet"));
+    annotations.push(caption("warns above", { xref: "paper", x: 0, xanchor: "left", y: warns, yanchor: "bottom" }));
+  }
   return draw($("trend"), traces, {
     xaxis: { type: "date", range: range.map((ms) => toAxis(ms, shift)) },
     yaxis: { title: unitOf(indicator), range: [0, top], showgrid: indicator !== VELOCITY },
-    ...(indicator === VELOCITY ? zones(point, top) : limits(point, indicator)),
+    shapes,
+    annotations,
+  });
+}
+
+function drawSpeed(rows) {
+  $("speed").hidden = rows.every((row) => row.speed_rpm === null);
+  if ($("speed").hidden) return;
+  const shift = shiftMs();
+  const { x, y } = series(rows, "speed_rpm");
+  const trace = line({ x: x.map((ms) => toAxis(ms, shift)), y }, { hovertemplate: "%{y:,.0f} rpm<extra></extra>" });
+  return draw($("speed"), [trace], {
+    xaxis: { type: "date", range: range.map((ms) => toAxis(ms, shift)), fixedrange: true },
+    yaxis: { title: "rpm", rangemode: "tozero" },
   });
 }
 

@@ -1,0 +1,21 @@
+"""What a point has learnt to be normal, for the way in which its machine runs just now."""
+
+from dataclasses import dataclass, field
+
+from daq_monitor.model.indicators import Indicator
+
+
+@dataclass(frozen=True, slots=True)
+class LearntRange:
+    usual: float
+    top: float
+    """The level that it is under for 95 % of its running time."""
+    warns_above: float
+
+
+@dataclass(frozen=True, slots=True)
+class Learnt:
+    learning: bool = True
+    speed_rpm: float | None = None
+    operating_state: str | None = None
+    ranges: dict[Indicator, LearntRange] = field(default_factory=dict)

@@ -1,0 +1,19 @@
+"""A point's learnt range in words."""
+
+from daq_monitor.model.indicators import ABOUT, amount
+from daq_monitor.model.learnt import Learnt
+
+
+def normal_range(learnt: Learnt) -> str:
+    where = f" in state {learnt.operating_state}" if learnt.operating_state else ""
+    where += f" at {learnt.speed_rpm:.0f} rpm" if learnt.speed_rpm else ""
+    steady = [name for name in learnt.ranges if not ABOUT[name].impulsive] or learnt.ranges
+    if not steady:
+        return f"Still learning what is normal{where}."
+    ranges = "; ".join(
+        f"{ABOUT[name].label} {amount(name, each.usual)}, up to {amount(name, each.top)}, "
+        f"warns above {amount(name, each.warns_above)}"
+        for name, each in learnt.ranges.items()
+        if name in steady
+    )
+    return f"Normal{where}{' (still learning)' if learnt.learning else ''}: {ranges}."

@@ -1,0 +1,69 @@
+"""A month of one-second readings with shifts, load changes and a restart, and then wear.
+
+    python scripts/live_month.py [SEED]
+
+The sensor is fitted on a Sunday evening, with the machine at rest. It works two shifts on weekdays,
+runs up and coasts down over minutes, and takes a new load of up to 1.8 times every few hours.
+From day 29 its bearing wears, to three times the level in four days.
+"""
+
+import json
+import sys
+
+import numpy as np
+
+from daq_monitor.model.codec import from_json, to_json
+from daq_monitor.model.records import Reading
+from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.zones import MACHINE_CLASSES
+from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.pipeline.state import PointState
+
+DAY_S, WEARS_FROM_DAY, RESTART_DAY = 86_400, 29, 12
+SETTINGS = PointSettings("pump", "III", MACHINE_CLASSES["III"])
+
+
+def day_of_readings(day, every_s, random):
+    times_s = np.arange(0, DAY_S, every_s)
+    hours = times_s / 3600
+    turning = np.interp(hours, [6, 6.03, 22, 22.1], [0, 1, 1, 0]) * (0 < day % 7 < 6)
+    load = random.choice([1.0, 1.35, 1.8], 8)[(hours // 3).astype(int)]
+    wear = 3 ** np.clip((day + hours / 24 - WEARS_FROM_DAY) / 4, 0, None)
+    knocks = np.where(random.random(len(hours)) < 1e-4, 8, 1)
+    level = turning * load * wear * knocks
+
+    def scatter(deviation):
+        return random.lognormal(0, deviation, len(hours))
+
+    mm_s = np.hypot(1.5 * level * scatter(0.1), 0.4 * scatter(0.2))
+    accel_g = np.hypot(0.25 * level * scatter(0.05), 0.01 * scatter(0.05))
+    columns = (mm_s, accel_g, 4 * accel_g * scatter(0.1), 3 * scatter(0.03))
+    rows = zip(
+        (1000 * (day * DAY_S + times_s)).tolist(), *(c.tolist() for c in columns), strict=True
+    )
+    return (Reading(time_ms, "pump", *levels, None, "ok") for time_ms, *levels in rows)
+
+
+def month(every_s=1, seed=0):
+    """The warnings while it is sound, and those once it wears."""
+    random, events = np.random.default_rng(seed), []
+    pipeline = Pipeline(SETTINGS, live=every_s == 1)
+    for day in range(WEARS_FROM_DAY + 4):
+        if day == RESTART_DAY:
+            state = from_json(PointState, json.loads(json.dumps(to_json(pipeline.state))))
+            pipeline = Pipeline(SETTINGS, every_s == 1, state)
+        for reading in day_of_readings(day, every_s, random):
+            events += [event for event in pipeline.step(reading).events if event.state]
+    sound = [event for event in events if event.time_ms < 1000 * WEARS_FROM_DAY * DAY_S]
+    return sound, events[len(sound) :]
+
+
+if __name__ == "__main__":
+    for name, found in zip(
+        ("Sound", "Worn"), month(seed=int(sys.argv[-1]) if sys.argv[1:] else 0), strict=True
+    ):
+        print(f"{name}: {len(found)} event(s)")
+        for each in found:
+            print(
+                f"  day {each.time_ms / DAY_S / 1000:.2f} {each.kind} {each.state}. {each.message}"
+            )

@@ -98,6 +98,9 @@ def replay(
             Replayer(options, point or [], settings_of, brief_note, advance).measure(series)
             for series in group(snapshots)
         ]
+    for each in measured:
+        if each.start_doubt and given_ms is None and each.start_ms is None:
+            raise InputError(each.start_doubt)
     results, next_ms = [], dict[str, int]()
     with Ingest.open(where, note) as ingest:
         for each in measured:

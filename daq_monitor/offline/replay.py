@@ -7,7 +7,7 @@ leaves the history as it was.
 import math
 import re
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -21,8 +21,10 @@ from daq_monitor.model.text import printable
 from daq_monitor.model.times import spoken
 from daq_monitor.model.units import INPUT_RANGE_MV
 from daq_monitor.offline.delivery import Delivery
+from daq_monitor.offline.over_range import OverRange
 from daq_monitor.pipeline.stream import Stream
-from daq_monitor.sources.recordings import ReadOptions, Recording, Snapshot, open_recording
+from daq_monitor.sources.recordings import ReadOptions, Recording, Snapshot, open_parts
+from daq_monitor.sources.recordings.choice import choose_channels
 
 _FIELDS = 7
 _NAMELESS = re.compile(r"ch\d+")
@@ -41,6 +43,8 @@ class Measured:
     deliveries: list[Delivery]
     start_ms: int | None
     """From the first file or its name."""
+    start_doubt: str | None
+    """Why a start that the file states cannot be used."""
     guess_ms: int
     """For want of that: as if it ended when its last file was written."""
     duration_ms: int
@@ -104,64 +108,72 @@ class Replayer:
     ) -> None:
         self._options, self._names, self._settings_of = options, names, settings_of
         self._note, self._advance = note, advance
-        self._points: list[PointSettings] = []
-        self._tracks: list[_Track] = []
-        self._spans: list[Span] = []
-        self._gaps: dict[int, tuple[int, str]] = {}
-        self._last_ms = -1
-        self._dropped_s: list[float] = []
 
     def measure(self, series: Series) -> Measured:
-        start_ms = first = None
+        firsts: list[Recording] = []
         for snapshot in series.snapshots:
-            recording = open_recording(snapshot.path, self._options, self._note)
-            own_ms = snapshot.start_ms if recording.start_ms is None else recording.start_ms
-            if first is None:
-                first, start_ms = recording, own_ms
-                self._points = [
-                    self._settings_of(name) for name in self._point_names(series, first)
-                ]
-                self._tracks = [_Track(point.name) for point in self._points]
-                recording = self._with_own_tachs(recording)
-            _check_alike(recording, first)
-            alone = len(series.snapshots) == 1
-            self._measure_file(
-                series, recording, 0 if alone else _offset_ms(snapshot, own_ms, start_ms)
-            )
-        self._note_dropped(series)
-        last_file = series.snapshots[-1].path
-        deliveries = [
-            Delivery(point, span, track.readings, len(track), self._gaps, last_file)
-            for point, span, track in zip(self._points, self._spans, self._tracks, strict=True)
-        ]
-        duration_ms = self._last_ms + 1000
-        written_ms = round(last_file.stat().st_mtime * 1000)
-        return Measured(deliveries, start_ms, written_ms - duration_ms, duration_ms)
+            recordings = open_parts(snapshot.path, self._options, self._note)
+            own_ms = min((r.start_ms for r in recordings if r.start_ms), default=snapshot.start_ms)
+            if not firsts:
+                points = self._points(series, recordings)
+                firsts = recordings = self._with_own_tachs(recordings, points.values())
+                start_ms, parts = own_ms, self._parts(recordings, points)
+            _check_alike(recordings, firsts)
+            offset_ms = _offset_ms(snapshot, own_ms, start_ms) if len(series.snapshots) > 1 else 0
+            for part, recording in zip(parts, recordings, strict=True):
+                later_ms = recording.start_ms - (own_ms or 0) if recording.start_ms else 0
+                part.measure_file(series, recording, offset_ms + later_ms)
+        duration_ms = max(part.last_ms for part in parts) + 1000
+        written_ms = round(series.snapshots[-1].path.stat().st_mtime * 1000)
+        deliveries = [delivery for part in parts for delivery in part.deliveries(series)]
+        doubt = firsts[0].contents.start_doubt
+        return Measured(deliveries, start_ms, doubt, written_ms - duration_ms, duration_ms)
 
-    def _with_own_tachs(self, recording: Recording) -> Recording:
+    def _points(self, series: Series, recordings: list[Recording]) -> dict[int, PointSettings]:
+        """By the place of each one's channel in the file."""
+        named = {
+            n: name for r in recordings for n, name in zip(r.chosen, r.channel_names, strict=True)
+        }
+        order = choose_channels(recordings[0].path, recordings[0].contents, self._options)
+        names = self._point_names(series, recordings[0].path, [named[n] for n in order])
+        return dict(zip(order, map(self._settings_of, names), strict=True))
+
+    def _with_own_tachs(
+        self, recordings: list[Recording], points: Iterable[PointSettings]
+    ) -> list[Recording]:
         """A point's settings may name a tachometer that the options do not."""
-        sources = {point.name: point.speed for point in self._points if point.speed}
+        path = recordings[0].path
+        sources = {point.name: point.speed for point in points if point.speed}
         tachs = tuple(dict.fromkeys(source.tach for source in sources.values() if source.tach))
         if tachs != self._options.tachs:
             with suppress(InputError):
                 options = replace(self._options, tachs=tachs)
-                found = open_recording(recording.path, options, lambda _: None)
-                if found.channel_names == recording.channel_names:
-                    self._options, recording = options, found
+                found = open_parts(path, options, lambda _: None)
+                if [part.chosen for part in found] == [part.chosen for part in recordings]:
+                    self._options, recordings = options, found
         for name, source in sources.items():
             if not (source.rpm_range or source.tach in self._options.tachs):
-                self._note(
-                    f"{recording.path}: {name} has no speed here. Give --tach or --rpm-range."
-                )
-        return recording
+                self._note(f"{path}: {name} has no speed here. Give --tach or --rpm-range.")
+        return recordings
 
-    def _point_names(self, series: Series, recording: Recording) -> Sequence[str]:
-        channels, names = recording.channel_names, self._names
+    def _parts(
+        self, recordings: list[Recording], points: dict[int, PointSettings]
+    ) -> list["_Part"]:
+        def advance(share: float) -> None:
+            self._advance(share / len(recordings))
+
+        return [
+            _Part([points[n] for n in recording.chosen], self._options, self._note, advance)
+            for recording in recordings
+        ]
+
+    def _point_names(self, series: Series, path: Path, channels: Sequence[str]) -> Sequence[str]:
+        names = self._names
         if len(names) == len(channels) == len(set(names)):
             return names
         if len(names) > 1:
             raise InputError(
-                f"{recording.path} has these channels to replay: {', '.join(channels)}. "
+                f"{path} has these channels to replay: {', '.join(channels)}. "
                 "Give one --point, or a different one for each."
             )
         label = series.label
@@ -176,20 +188,47 @@ class Replayer:
             for name in channels
         ]
 
-    def _measure_file(self, series: Series, recording: Recording, offset_ms: int) -> None:
-        if offset_ms <= self._last_ms:
+
+class _Part:
+    """The points whose channels were sampled together, through all the files of a series."""
+
+    def __init__(
+        self,
+        points: list[PointSettings],
+        options: ReadOptions,
+        note: Note,
+        advance: Callable[[float], None],
+    ) -> None:
+        self._points, self._options, self._note, self._advance = points, options, note, advance
+        self._tracks = [_Track(point.name) for point in points]
+        self._spans: list[Span] = []
+        self._gaps: dict[int, tuple[int, str]] = {}
+        self._dropped_s: list[float] = []
+        self._cut_bands: set[tuple[float, float]] = set()
+        self.last_ms = -1
+
+    def deliveries(self, series: Series) -> list[Delivery]:
+        self._note_dropped(series)
+        return [
+            Delivery(point, span, track.readings, len(track), self._gaps, series.snapshots[-1].path)
+            for point, span, track in zip(self._points, self._spans, self._tracks, strict=True)
+        ]
+
+    def measure_file(self, series: Series, recording: Recording, offset_ms: int) -> None:
+        if offset_ms <= self.last_ms:
             raise InputError(
                 f"{recording.path} starts before the file before it has ended. "
                 "Give an --interval that is at least as long as a file."
             )
         sensitivity = self._options.sensitivity_mv_per_g
-        range_g = recording.range_g or (sensitivity and INPUT_RANGE_MV / sensitivity)
+        ranges_g = [g or (sensitivity and INPUT_RANGE_MV / sensitivity) for g in recording.ranges_g]
+        over, blocks = OverRange(len(self._points)), recording.blocks()
         stream, before, done = None, len(self._tracks[0]), 0.0
         stretches: list[Stream] = []
-        for block in recording.blocks():
+        for block in map(over.pinned, blocks) if recording.contents.marks_over_range else blocks:
             if stream is None or not stream.continues_with(block):
                 try:
-                    stream = Stream(self._points, block, [range_g] * len(self._points))
+                    stream = Stream(self._points, block, ranges_g)
                 except InputError as error:
                     raise InputError(f"{recording.path}: {error}") from None
                 if stretches:
@@ -197,10 +236,11 @@ class Replayer:
                 stretches.append(stream)
                 self._describe(series, stream)
             for second in stream.feed(block):
-                time_ms = offset_ms + round((stream.start_s + second[0].start_s) * 1000)
+                start_s = stream.start_s + second[0].start_s
+                time_ms = offset_ms + round(start_s * 1000)
                 if len(self._tracks[0]) > before and second[0].start_s == 0:
                     self._add_gap(time_ms)
-                self._keep(stream.readings(second, time_ms))
+                self._keep(over.marked(stream.readings(second, time_ms), start_s))
             share = min(1 - done, block.duration_s / (recording.duration_s or math.inf))
             done += share
             self._advance(share)
@@ -208,40 +248,41 @@ class Replayer:
         if stream and len(self._tracks[0]) > before:
             self._dropped_s.append(stream.pending_s)
         else:
-            self._keep_short(recording, stream, offset_ms)
+            self._keep(over.marked(self._short(recording, stream, offset_ms), 0))
 
-    def _keep_short(self, recording: Recording, stream: Stream | None, offset_ms: int) -> None:
+    def _short(self, recording: Recording, stream: Stream | None, offset_ms: int) -> list[Reading]:
         if stream is None:
             raise InputError(f"{recording.path} holds no samples.")
         if stream.start_s > 0 and stream.end_s > 1:
             raise InputError(
-                f"{recording.path} has no whole second between the jumps in its time column."
+                f"{recording.path} has no whole second between the jumps in its time, where "
+                "samples are missing."
             )
         try:
             readings = stream.readings(stream.part_second(), offset_ms)
         except InputError as error:
             raise InputError(f"{recording.path}: {error}") from None
-        self._keep([r._replace(quality="short") if r.quality == "ok" else r for r in readings])
+        return [r._replace(quality="short") if r.quality == "ok" else r for r in readings]
 
     def _keep(self, readings: Sequence[Reading]) -> None:
-        self._last_ms = readings[0].time_ms
+        self.last_ms = readings[0].time_ms
         for track, reading in zip(self._tracks, readings, strict=True):
             track.add(reading)
 
     def _add_gap(self, time_ms: int) -> None:
-        since_ms = self._last_ms + 1000
-        message = f"No readings for {spoken((time_ms - since_ms) / 1000)}: the recording jumps."
-        self._gaps[time_ms] = (since_ms, message)
+        since_ms = self.last_ms + 1000
+        if time_ms > since_ms:  # a change of rate alone leaves none
+            lost = spoken((time_ms - since_ms) / 1000)
+            self._gaps[time_ms] = (since_ms, f"No readings for {lost}: the recording jumps.")
 
     def _describe(self, series: Series, stream: Stream) -> None:
-        if self._spans:
-            return
         for channel, point in enumerate(self._points):
             band_hz = stream.band_hz(channel)
-            self._spans.append(
-                Span.of(point, "replay", printable(series.label.name), band_hz, stream.rate_hz)
-            )
-            if band_hz != point.band_hz:
+            if len(self._spans) == channel:
+                origin = printable(series.label.name)
+                self._spans.append(Span.of(point, "replay", origin, band_hz, stream.rate_hz))
+            if band_hz != point.band_hz and band_hz not in self._cut_bands:
+                self._cut_bands.add(band_hz)
                 self._note(
                     f"{series.label}: the band is cut to {band_hz[0]:g}-{band_hz[1]:g} Hz by the "
                     f"rate of {stream.rate_hz:g} Hz, so its zones are not read in the ISO band."
@@ -269,11 +310,16 @@ def _offset_ms(snapshot: Snapshot, own_ms: int | None, start_ms: int | None) -> 
     return own_ms - start_ms
 
 
-def _check_alike(recording: Recording, first: Recording) -> None:
-    same_rate = math.isclose(recording.rate_hz, first.rate_hz, rel_tol=0.01)
-    if len(recording.channel_names) != len(first.channel_names) or not same_rate:
+def _check_alike(parts: Sequence[Recording], firsts: Sequence[Recording]) -> None:
+    def described(recordings: Sequence[Recording]) -> str:
+        return " and ".join(f"{len(r.chosen)} channel(s) at {r.rate_hz:g} Hz" for r in recordings)
+
+    if len(parts) != len(firsts) or not all(
+        len(part.chosen) == len(first.chosen)
+        and math.isclose(part.rate_hz, first.rate_hz, rel_tol=0.01)
+        for part, first in zip(parts, firsts, strict=True)
+    ):
         raise InputError(
-            f"{recording.path} has {len(recording.channel_names)} channel(s) at "
-            f"{recording.rate_hz:g} Hz, but {first.path.name} has {len(first.channel_names)} at "
-            f"{first.rate_hz:g} Hz. Pick files that are alike with --glob."
+            f"{parts[0].path} has {described(parts)}, but {firsts[0].path.name} has "
+            f"{described(firsts)}. Pick files that are alike with --glob."
         )

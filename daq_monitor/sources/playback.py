@@ -13,7 +13,7 @@ class Playback:
 
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
-        self.ranges_g = (recording.range_g,) * len(recording.channel_names)
+        self.ranges_g = recording.ranges_g
 
     def blocks(self) -> Generator[Block, None, None]:
         """In short blocks, as a device gives them."""

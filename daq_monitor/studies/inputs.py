@@ -15,7 +15,7 @@ from daq_monitor.model.records import Floats
 from daq_monitor.model.zones import ZONES
 from daq_monitor.tables import Table, read_table
 from daq_monitor.tables.dates import DateOrder
-from daq_monitor.tables.delimited import Delimited, ignore
+from daq_monitor.tables.grid import ignore, open_grid
 from daq_monitor.tables.headings import MM_S_PER, SECONDS_PER, read_heading
 from daq_monitor.tables.numbers import Decimal
 from daq_monitor.tables.timeline import Timeline, find_time_columns
@@ -124,7 +124,7 @@ def read_levels(
     note: Note,
 ) -> Levels:
     table = _read(path, decimal, note, _FEWEST_LEVELS, MOST_LEVELS)
-    source = Delimited(path, ignore, decimal)
+    source = open_grid(path, ignore, decimal)
     time_columns, number = find_time_columns(source), _named(table, _ROW_NUMBER)
     index = _level_column(table, column, {*time_columns, number})
     values = _bounded(table, index)

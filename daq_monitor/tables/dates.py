@@ -9,7 +9,8 @@ DateOrder = Literal["dmy", "mdy"]
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = (
-    r"(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
+    r"(?P<hour>\d{1,6}):(?P<minute>[0-5]\d|\d(?=:))"
+    r"(?::(?P<second>[0-5]?\d(?:[.,]\d+)?)(?::(?P<millisecond>\d{1,3}))?)?"
     r"\s?(?P<half>[ap]m)?"
 )
 _ZONE = r"\s?(?P<zone>z|(?:utc|gmt)?(?:[-+]\d\d?(?::?\d\d)?)?)"
@@ -19,6 +20,7 @@ _DATE = (
 )
 _STAMP = re.compile(rf"{_DATE}(?:(?:t|,?\s+|_){_CLOCK}{_ZONE})?", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(_CLOCK, re.IGNORECASE)
+_MINUTES_AND_SECONDS = re.compile(r"(-?)(\d{1,6}):([0-5]\d[.,]\d+)")
 _COMPACT_ISO = re.compile(r"\d{8}T\d{4}.*")
 
 
@@ -30,7 +32,12 @@ def is_date(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    return bool(_TIME_OF_DAY.fullmatch(cell.strip()))
+    return bool(_TIME_OF_DAY.fullmatch(cell.strip())) or is_stopwatch(cell)
+
+
+def is_stopwatch(cell: str) -> bool:
+    """`41:10.5` is minutes and seconds: no clock shows tenths of a minute."""
+    return bool(_MINUTES_AND_SECONDS.fullmatch(cell.strip()))
 
 
 def needs_order(cell: str) -> bool:
@@ -67,7 +74,7 @@ def read_date(cell: str, order: DateOrder | None = None) -> datetime:
         day, month, year = a, b, c
     century = 0 if len(year) > 2 else 1900 if int(year) >= 70 else 2000
     number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-    midnight = datetime(century + int(year), number, int(day), tzinfo=_zone(match["zone"]))
+    midnight = datetime(century + int(year), number, int(day), tzinfo=read_offset(match["zone"]))
     if match["hour"] and int(match["hour"]) > 24:
         raise ValueError(cell)
     return midnight + timedelta(seconds=_seconds(match) if match["hour"] else 0)
@@ -77,6 +84,9 @@ def read_clock_s(cell: str) -> float:
     """Seconds in `14:30:05.2`, or in a duration such as `120:00:00`. Raises ValueError."""
     if match := _TIME_OF_DAY.fullmatch(cell.strip()):
         return _seconds(match)
+    if match := _MINUTES_AND_SECONDS.fullmatch(cell.strip()):
+        seconds = int(match[2]) * 60 + float(match[3].replace(",", "."))
+        return -seconds if match[1] else seconds
     raise ValueError(cell)
 
 
@@ -84,12 +94,12 @@ def _seconds(clock: re.Match[str]) -> float:
     hour = int(clock["hour"])
     if clock["half"]:
         hour = hour % 12 + (12 if clock["half"].lower() == "pm" else 0)
-    return (
-        hour * 3600 + int(clock["minute"]) * 60 + float((clock["second"] or "0").replace(",", "."))
-    )
+    seconds = float((clock["second"] or "0").replace(",", "."))
+    return hour * 3600 + int(clock["minute"]) * 60 + seconds + int(clock["millisecond"] or 0) / 1000
 
 
-def _zone(text: str | None) -> timezone | None:
+def read_offset(text: str | None) -> timezone | None:
+    """From `Z`, `UTC`, `GMT+1` or `-05:00`."""
     if not text:
         return None
     offset = re.search(r"([-+])(\d\d?):?(\d\d)?$", text)

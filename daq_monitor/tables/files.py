@@ -11,6 +11,7 @@ from daq_monitor.model.errors import InputError, MonitorError
 
 GZIP_MARK = b"\x1f\x8b"
 ZIP_MARK = b"PK\x03\x04"
+PARQUET_MARKS = (b"PAR1", b"PARE")
 MEGABYTE = 1_000_000
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daq_monitor.model.units import M_S2_PER_G, MM_PER_INCH, MM_S2_PER_G
@@ -10,7 +11,9 @@ SECONDS_PER = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 
 G_PER = {
     "g": 1.0,
     "mg": 1e-3,
+    "µg": 1e-6,
     "m/s²": 1 / M_S2_PER_G,
+    "cm/s²": 10 / MM_S2_PER_G,
     "mm/s²": 1 / MM_S2_PER_G,
     "in/s²": MM_PER_INCH / MM_S2_PER_G,
     "ft/s²": 12 * MM_PER_INCH / MM_S2_PER_G,
@@ -26,31 +29,44 @@ MM_S_PER = {
 MV_PER = {"V": 1000.0, "mV": 1.0}
 
 # Words apart, as `words` leaves them: `m/s^2` is "m s 2" and `m/s²` is "m s2".
-_PER_S2 = ("s2", "s 2", "sec2", "sec 2", "s s", "sec sec")
+_PER_S2 = ("s2", "s 2", "sec2", "sec 2", "s s", "sec sec", "ss")
 _SPELLINGS = {
-    "ns": ["ns", "nanoseconds"],
-    "µs": ["us", "μs", "usec", "microseconds"],
+    "ns": ["ns", "nanos", "nanoseconds"],
+    "µs": ["us", "μs", "usec", "micros", "microseconds"],
     "ms": ["ms", "msec", "millis", "milliseconds"],
     "s": ["s", "sec", "secs", "second", "seconds"],
     "min": ["min", "mins", "minute", "minutes"],
     "h": ["h", "hr", "hrs", "hour", "hours"],
     "d": ["d", "day", "days"],
     "g": ["g", "gs", "g s", "gn"],
-    "mg": ["mg"],
+    "mg": ["mg", "milli g", "millig"],
+    "µg": ["ug", "μg"],
+    "cm/s²": ["gal", *(f"cm {per}" for per in _PER_S2)],
     "m/s²": ["ms2", "ms 2", "mps2", "mss", "m per s2", *(f"m {per}" for per in _PER_S2)],
-    "mm/s²": ["mms2", *(f"mm {per}" for per in _PER_S2)],
+    "mm/s²": ["mms2", "mmss", *(f"mm {per}" for per in _PER_S2)],
     "in/s²": ["ips2", *(f"in {per}" for per in _PER_S2)],
     "ft/s²": [f"ft {per}" for per in _PER_S2],
     "mm/s": ["mm s", "mm sec", "mms", "mmps", "mm per s", "mm s 1"],
-    "in/s": ["in s", "in sec", "inch s", "inch sec", "inches sec", "ips", "in per s"],
-    "m/s": ["m s", "m sec", "mps"],
+    "in/s": [
+        "in s",
+        "in sec",
+        "inch s",
+        "inch sec",
+        "inches sec",
+        "ips",
+        "in per s",
+        "in s 1",
+        "inches s",
+    ],
+    "m/s": ["m s", "m sec", "mps", "m s 1"],
     "cm/s": ["cm s"],
     "µm/s": ["um s", "μm s"],
     "mm/h": ["mm h", "mm hr"],
     "V": ["v", "volt", "volts"],
     "mV": ["mv", "millivolt", "millivolts"],
     "Hz": ["hz"],
-    "rpm": ["rpm"],
+    "rpm": ["rpm", "1 min", "min 1", "r min", "rev min", "u min", "tr min", "cpm"],
+    "rad/s": ["rad s", "rad sec"],
     "°C": ["degc", "deg c", "celsius"],
     "Pa": ["pa"],
     "kg": ["kg"],
@@ -58,7 +74,16 @@ _SPELLINGS = {
     "µm": ["um", "μm"],
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
-_DETECTORS = ("rms", "peak", "pk", "pp")
+# In this order: `peak to peak` and `0 peak` hold `peak`. The last are how a logger summarises.
+_DETECTORS = {
+    "pp": r"(peak|pk|p) (to |2 )?(peak|pk|p)|pp|p2p|ptp|pkpk|peaktopeak|spitze spitze",
+    "peak": r"(true |(0|o|zero) (to )?)?(peak|pk)|(0|o) p|0p|0pk|spitze|spitzenwert",
+    "rms": r"(true )?(rms|r m s)|eff|effective|effektiv|effektivwert",
+    "": r"avg|smp",
+}
+_DETECTOR = re.compile(rf"\b({'|'.join(_DETECTORS.values())})\b")
+_GLUED = re.compile(r"\b(m?g|s2?|sec|ips|mms|v|a|acc|vel)(rms|peak|pk|pp|eff)\b")
+_LONE_P = re.compile(r"\b(m?g|gs|s2?|s 2|sec|ips) p\b(?! p| to| 2)|^gp$")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _UNITLESS = {"", "none", "eu", "unit", "units", "1", "n a", "unknown"}
 _FOREIGN_UNIT = re.compile(
@@ -74,15 +99,41 @@ class Heading:
     """In lower case, with underscores and without the unit: `Trial 1 (s)` is `trial_1`."""
     unit: str | None
     """In its usual spelling if it is a known one, else as written."""
+    text: str = ""
+    """All that is written above the column."""
 
 
 def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold())
 
 
+def _spaced(text: str) -> str:
+    """The words, with a detector set apart from its unit: `gRMS` is `g rms`."""
+    spaced = _GLUED.sub(r"\1 \2", " ".join(words(text)))
+    return _LONE_P.sub(lambda match: f"{match[1] or 'g'} pk", spaced)
+
+
+def split_detectors(text: str) -> tuple[list[str], set[str]]:
+    """The other words, and which of `rms`, `peak` and `pp` (peak to peak) the text names."""
+    spaced = _spaced(text)
+    named = {
+        next(name for name, pattern in _DETECTORS.items() if re.fullmatch(pattern, match[0]))
+        for match in _DETECTOR.finditer(spaced)
+    }
+    return _DETECTOR.sub("", spaced).split(), named - {""}
+
+
+def is_detector(text: str) -> bool:
+    return bool(_DETECTOR.fullmatch(_spaced(text)))
+
+
+def known_unit(spelling: Sequence[str]) -> str | None:
+    return _UNITS.get(" ".join(spelling))
+
+
 def unit_named(text: str) -> str | None:
     """The usual spelling of a unit. An unknown one stays as written, and a blank is None."""
-    spelling = " ".join(word for word in words(text) if word not in _DETECTORS)
+    spelling = " ".join(split_detectors(text)[0])
     if spelling in _UNITLESS and "%" not in text:
         return None
     return _UNITS.get(spelling, text.strip(" ()[]{}"))
@@ -101,6 +152,7 @@ def is_unit(text: str) -> bool:
 def read_heading(text: str, unit_text: str = "") -> Heading:
     """`unit_text` is the cell under the heading, in a table with a row of units."""
     label = " ".join(unicodedata.normalize("NFC", text).split())
+    whole = f"{label} ({unit_text})" if unit_text else label
     for bracket in _BRACKETS.finditer(label):
         if is_unit(bracket[1]):
             label = (label[: bracket.start()].rstrip() + label[bracket.end() :]).strip()
@@ -108,15 +160,15 @@ def read_heading(text: str, unit_text: str = "") -> Heading:
             break
     parts = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label))
     name, suffix = _split_suffix(parts)
-    name += [word for word in words(unit_text) if word in _DETECTORS and word not in name]
+    name += sorted(split_detectors(unit_text)[1] - {*name})
     stated = unit_named(unit_text)
     outweighed = suffix and (not stated or not is_unit(stated) or suffix.endswith(f"/{stated}"))
     unit = suffix if outweighed else stated
-    return Heading(label, "_".join(name), unit)
+    return Heading(label, "_".join(name), unit, whole)
 
 
 def _split_suffix(parts: list[str]) -> tuple[list[str], str | None]:
-    detector = parts[-1:] if parts and parts[-1] in _DETECTORS else []
+    detector = parts[-1:] if parts and is_detector(parts[-1]) else []
     rest = parts[: len(parts) - len(detector)]
     for start in range(max(len(rest) - 3, 0), len(rest)):
         spelling = " ".join(rest[start:])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator
-from daq_monitor.tables.delimited import Delimited
+from daq_monitor.tables.grid import Grid
 from daq_monitor.tables.headings import G_PER, MM_S_PER, SECONDS_PER, Heading, read_heading
 
 _OTHER_FIGURE = re.compile(
@@ -26,7 +26,7 @@ class IndicatorColumn:
 
 
 def find_indicators(
-    table: Delimited, wanted: Sequence[str], note: Note
+    table: Grid, wanted: Sequence[str], note: Note
 ) -> dict[Indicator, IndicatorColumn]:
     """`wanted` narrows the search to some columns, by name or by number from 1."""
     columns = [_column_named(table, name) for name in wanted] or range(len(table.headings))
@@ -51,7 +51,7 @@ def find_indicators(
     return found
 
 
-def _column_named(table: Delimited, text: str) -> int:
+def _column_named(table: Grid, text: str) -> int:
     for index, heading in enumerate(table.headings):
         if text == str(index + 1) or read_heading(text).name == heading.name:
             return index
@@ -75,7 +75,7 @@ def _indicator(heading: Heading) -> Indicator | None:
     return None
 
 
-def _converted(table: Delimited, index: int, indicator: Indicator, note: Note) -> IndicatorColumn:
+def _converted(table: Grid, index: int, indicator: Indicator, note: Note) -> IndicatorColumn:
     heading, title = table.headings[index], f"{table.path}: {table.title(index)}"
     if indicator == "kurtosis":
         return IndicatorColumn(index, shift=3.0 if "excess" in heading.name else 0.0)

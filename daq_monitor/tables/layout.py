@@ -2,18 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.tables.cells import SPACES, is_remark, is_value, split_line
-from daq_monitor.tables.headings import Heading, is_unit, read_heading
-from daq_monitor.tables.numbers import is_blank, split_number
+from daq_monitor.tables.grid import MOST_COLUMNS
+from daq_monitor.tables.headings import Heading, is_detector, is_unit, read_heading
+from daq_monitor.tables.numbers import is_blank, is_missing, over_range, split_number
 
-MOST_COLUMNS = 1000
 _ROWS_JUDGED = 20
-_FAILED = re.compile(r"(?i)#[\w/]+[!?]|#?n/a|null")
 _SETTING = re.compile(r"(?i).*(rate|freq|\bfs\b|\bdt\b|delta|interval|units?\b|:\s*$|=)")
 
 
@@ -26,7 +26,7 @@ class Layout:
     header_cells: tuple[str, ...]
     """Empty in a table without a header."""
     titles: tuple[str, ...]
-    """The lines above the header."""
+    """The lines above the header, and the settings that an oscilloscope writes beside it."""
     sample: tuple[Sequence[str], ...]
     """The first cells of each column."""
 
@@ -44,7 +44,12 @@ def find_layout(path: Path, lines: Sequence[str], separator: str) -> Layout:
     first = _first_row(rows, valued)
     top, names, units = _header(lines[:first], separator, valued)
     body = [row for row in rows[first:] if row]
-    width = len(names) or Counter(map(len, body)).most_common(1)[0][0]
+    settings = [
+        *_settings_in_header(names, units, max(map(len, body))),
+        *_side_settings(body, valued),
+    ]
+    named = max(map(len, body)) if settings else len(names)
+    width = min(len(names), named) or Counter(map(len, body)).most_common(1)[0][0]
     if len(body[0]) > max(valued):
         width = max(width, max(valued) + 1)
     if names and width > len(names) and separator in (",", SPACES) and valued[0] == 0:
@@ -57,7 +62,26 @@ def find_layout(path: Path, lines: Sequence[str], separator: str) -> Layout:
         _with_typed_unit(read_heading(_at(names, column), _at(units, column)), sample[column])
         for column in range(width)
     )
-    return Layout(separator, headings, first + 1, tuple(names), tuple(lines[:top]), sample)
+    titles = (*lines[:top], *settings)
+    return Layout(separator, headings, first + 1, tuple(names), titles, sample)
+
+
+def _settings_in_header(names: list[str], units: list[str], width: int) -> Iterator[str]:
+    """Right of the columns' names: `Increment` above `4e-4`, or `tInc = 4e-4`."""
+    for column in range(width, len(names)):
+        if "=" in names[column] or is_value(_at(units, column)):
+            yield f"{names[column]}\t{_at(units, column)}"
+
+
+def _side_settings(body: Sequence[list[str]], valued: list[int]) -> Iterator[str]:
+    """Left of the first samples, in columns that are empty further down."""
+    left = valued[0]
+    if (
+        left >= 2
+        and len(body) > 2 * _ROWS_JUDGED
+        and not any(any(r[:left]) for r in body[-_ROWS_JUDGED:])
+    ):
+        yield from ("\t".join(row[:left]) for row in body if any(row[:left]))
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -93,7 +117,7 @@ def _first_row(rows: Sequence[list[str]], valued: list[int]) -> int:
         cells = [_at(row, column) for column in valued]
         is_wide = len(row) >= min(len(valued), 2)
         return is_wide and all(
-            not cell or is_value(cell) or _FAILED.fullmatch(cell) for cell in cells
+            is_value(cell) or is_missing(cell) or over_range(cell) for cell in cells
         )
 
     full = next((n for n, row in enumerate(rows) if count(row) == len(valued)), None)
@@ -127,8 +151,13 @@ def _header(
     if not above:
         return len(lines), [], []
     index, last = above[-1]
-    if len(above) > 1 and _is_units(last) and _is_header(above[-2][1], valued, strictly=True):
-        return *above[-2], last
+    has_detectors = any(any(map(is_detector, cells)) for _, cells in above[-2:])
+    for count in (2, 1) if has_detectors else (1,):  # `Avg` or `Peak` may have a row of its own
+        under = [cells for _, cells in above[-count:]]
+        is_described = len(above) > count and all(_is_units(row, valued) for row in under)
+        if is_described and _is_header(above[-count - 1][1], valued, strictly=True):
+            joined = [" ".join(cells).strip() for cells in zip_longest(*under, fillvalue="")]
+            return *above[-count - 1], joined
     is_setting = _SETTING.match(last[0]) and (
         len(last) == 1 or is_value(last[1]) or is_unit(last[1])
     )
@@ -149,9 +178,10 @@ def _names(line: str, separator: str, width: int) -> list[str]:
     return _cells(line, separator)
 
 
-def _is_units(row: list[str]) -> bool:
-    filled = [cell for cell in row if not is_blank(cell)]
-    return sum(is_unit(cell) or cell[0] in "[(" for cell in filled) >= len(filled) / 2
+def _is_units(row: list[str], valued: list[int]) -> bool:
+    filled = [cell for cell in row[: max(valued) + 1] if not is_blank(cell)]
+    described = [c for c in filled if is_unit(c) or c[0] in "[(" or is_detector(c)]
+    return len(described) >= len(filled) / 2
 
 
 def _with_typed_unit(heading: Heading, cells: Sequence[str]) -> Heading:

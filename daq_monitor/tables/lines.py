@@ -2,9 +2,12 @@
 
 import io
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
+
+import numpy as np
 
 from daq_monitor.model.encodings import decoder_for
 from daq_monitor.model.errors import InputError, Note
@@ -15,17 +18,31 @@ LONGEST_CELL_LINES = 50
 _BATCH_BYTES = 1 << 19
 
 _BINARY = re.compile("[\x01-\x08\x0e-\x19]")
-_ESCAPES = re.compile(r"\x1b\[[0-9;]*m|[\x1a\ufeff]")
+_ESCAPES = re.compile(r"\x1b\[[0-9;]*m|[\0\x1a\ufeff]")  # a crash leaves zeros
 
 
 @dataclass(frozen=True, slots=True)
 class Lines:
-    """Consecutive lines, without their endings."""
+    """Consecutive lines as one text, in which each ends in a line feed."""
 
     first: int
-    texts: list[str]
+    count: int
+    text: str
     unfinished: bool = False
     """The file ends in the last of them, with no line ending."""
+
+    @classmethod
+    def of(cls, first: int, texts: Sequence[str], unfinished: bool = False) -> Self:
+        return cls(first, len(texts), "\n".join(texts) + "\n", unfinished)
+
+    def texts(self) -> list[str]:
+        return self.text.split("\n")[:-1]
+
+    def from_line(self, first: int) -> "Lines":
+        if (skipped := first - self.first) <= 0:
+            return self
+        text = self.text.split("\n", skipped)[-1]
+        return Lines(first, self.count - skipped, text, self.unfinished)
 
 
 def read_lines(path: Path, note: Note) -> Generator[Lines]:
@@ -35,33 +52,40 @@ def read_lines(path: Path, note: Note) -> Generator[Lines]:
         for text in _decoded(path, note):
             if first == 1 and len(_BINARY.findall(text[:4096])) > 8:
                 raise InputError(f"{path} is not text, nor in any other format that can be read.")
-            text = text.replace("\0", "")  # what a crash leaves at the end of a file
-            if any(mark in text for mark in "\x1a\x1b\ufeff"):
+            if any(mark in text for mark in "\0\x1a\x1b\ufeff"):
                 text = _ESCAPES.sub("", text)
             text = rest + text
-            texts = text.split("\n")
-            end = _outside_quotes(texts) if '"' in text else len(texts) - 1
-            rest = "\n".join(texts[end:])
-            if len(rest) > LONGEST_LINE:
+            end = _end_of_rows(text)
+            text, rest = text[:end], text[end:]
+            count = _count(text, "\n")
+            if max(len(rest), text.find("\n")) > LONGEST_LINE:
                 raise InputError(
-                    f"{path}, line {first + end} is longer than {LONGEST_LINE:,} characters. "
-                    "Values must run down a column, one row to a line."
+                    f"{path}, line {first + count * (len(rest) > LONGEST_LINE)} is longer than "
+                    f"{LONGEST_LINE:,} characters. Values must run down a column, one row to a "
+                    "line."
                 )
-            if end:
-                yield Lines(first, texts[:end])
-                first += end
+            if count:
+                yield Lines(first, count, text)
+                first += count
         if rest:
-            yield Lines(first, rest.split("\n"), unfinished=not rest.endswith("\n"))
+            yield Lines.of(first, rest.split("\n"), unfinished=not rest.endswith("\n"))
 
 
-def _outside_quotes(texts: list[str]) -> int:
-    """How many of the finished lines can be taken without splitting a cell."""
-    finished = len(texts) - 1
-    quotes = "".join(texts[:finished]).count('"')
-    for end in range(finished, max(finished - LONGEST_CELL_LINES, 0) - 1, -1):
+def _count(text: str, mark: str) -> int:
+    """Several times faster than `str.count`."""
+    data = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    return int(np.count_nonzero(data == ord(mark)))
+
+
+def _end_of_rows(text: str) -> int:
+    """How far the finished lines can be taken without splitting a cell."""
+    end = finished = text.rfind("\n") + 1
+    quotes = _count(text[:end], '"') if '"' in text else 0
+    for _ in range(LONGEST_CELL_LINES + 1):
         if quotes % 2 == 0:
             return end
-        quotes -= texts[end - 1].count('"')
+        start = text.rfind("\n", 0, end - 1) + 1
+        quotes, end = quotes - text.count('"', start, end), start
     return finished
 
 
@@ -81,10 +105,10 @@ def _decoded(path: Path, note: Note) -> Generator[str]:
 
 def _read_batch(file: io.BufferedIOBase) -> tuple[bytes, bool]:
     """Some bytes, and whether a gzip stream broke off after them."""
-    data = bytearray()
+    data = b""
     try:
         while len(data) < _BATCH_BYTES and (more := file.read1(_BATCH_BYTES)):
             data += more
     except EOFError:
-        return bytes(data), True
-    return bytes(data), False
+        return data, True
+    return data, False

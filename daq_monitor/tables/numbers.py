@@ -18,10 +18,36 @@ _GROUPED = {
 }
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _LONGEST = 100
+# What spreadsheets, historians and home automation write where they have no value.
+_MISSING = re.compile(
+    r"#[\w/]+[!?]?|#{3,}|[-*?.]+|-?1\.#(ind|qnan)0*|-?nan\(ind\)|<?(na|nat|nil|null|none)>?|n\.a\.?|\\n"
+    r"|(un|not )(available|known|defined|connected|measured|collected)|missing|invalid|offline"
+    r"|err(or)?\b.{0,20}|fail(ed|ure)?|fault|fehler|k\.a\.|stale|no ?(data|value|sample|result"
+    r"|reading|signal|good data.*)|bad.{0,40}|uncertain.{0,40}|(i/o )?time[d ]*out|comm?s? ?(fail"
+    r"|error|loss|lost)\w*|(intf )?shut(down)?|pt created|calc (failed|off)|scan off|configure"
+    r"|(over|under) ?(range|flow|load)|out of (serv(ice)?|range)|arc off-?line|unit down"
+    r"|disconnected|\[-\d+\].*"
+)
+_OVER_RANGE = re.compile(
+    r"(?P<sign>[-+]?) ?(∞|1\.#inf0*|(?P<under>under)( ?(range|flow))?|over( ?(range|load|flow))?"
+    r"|o\.?l\.?|ovl?d?|ovf|\+{3,})|(?P<low>-{5,})"
+)
 
 
 def is_blank(cell: str) -> bool:
     return cell.strip().lower() in _BLANKS
+
+
+def is_missing(cell: str) -> bool:
+    """Blank, or a program's word for having no value: `unavailable`, `Bad Input`, `#DIV/0!`."""
+    return is_blank(cell) or bool(_MISSING.fullmatch(cell.strip()[:_LONGEST].lower()))
+
+
+def over_range(cell: str) -> float | None:
+    """Infinity, with its sign, for an instrument's mark that the signal left its range."""
+    if mark := _OVER_RANGE.fullmatch(cell.strip().lower().replace("−", "-")):
+        return -math.inf if mark["sign"] == "-" or mark["under"] or mark["low"] else math.inf
+    return None
 
 
 def split_number(cell: str) -> tuple[str, str | None] | None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.text import FORMULA_STARTS
-from daq_monitor.tables.delimited import Delimited, Rows
+from daq_monitor.tables.grid import Grid
+from daq_monitor.tables.rows import Rows
 
 _NAMES_A_PLACE = re.compile(
     r"(meas(urement|uring)?_)?(point|location|position|direction|axis|sensor|channel|bearing"
@@ -24,7 +25,7 @@ class PointPicker:
     A point is told by all the columns that name a place, as `fan/DE` is by Machine and Location.
     """
 
-    def __init__(self, table: Delimited, wanted: str | None) -> None:
+    def __init__(self, table: Grid, wanted: str | None) -> None:
         self._table, self._wanted = table, wanted and _name(wanted)
         self._columns = [
             column
@@ -47,7 +48,7 @@ class PointPicker:
         self.chosen = (self._matches() or list(self._found))[0]
         if len(self._found) == 1:
             return rows
-        return rows.only(np.array([place == self.chosen for place in places]))
+        return rows.only(np.flatnonzero([place == self.chosen for place in places]))
 
     def name(self) -> str | None:
         """What the table calls the chosen point. Ask after the last rows."""

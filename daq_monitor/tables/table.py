@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq_monitor.model.errors import InputError, Note
-from daq_monitor.tables.delimited import Delimited, Rows
+from daq_monitor.tables.grid import open_grid
 from daq_monitor.tables.numbers import Decimal, split_number
+from daq_monitor.tables.rows import Rows
 
 MOST_CELLS = 2_000_000
 
@@ -34,7 +35,7 @@ class Table:
 
     def where(self, row: int) -> str:
         """`trials.csv, line 7`, to start a message with."""
-        return f"{self.path}, line {self.lines[row]}"
+        return f"{self.path}, {self._batches[0].source.row_word} {self.lines[row]}"
 
     def texts(self, column: int | str) -> list[str]:
         return [cell.strip() for rows in self._batches for cell in rows.cells(self._index(column))]
@@ -62,7 +63,7 @@ class Table:
 
 
 def read_table(path: Path, *, note: Note, decimal: Decimal | None = None) -> Table:
-    source = Delimited(path, note, decimal)
+    source = open_grid(path, note, decimal)
     width = len(source.headings)
     batches: list[Rows] = []
     for rows in source.rows(note):
@@ -75,6 +76,6 @@ def read_table(path: Path, *, note: Note, decimal: Decimal | None = None) -> Tab
         path,
         tuple(heading.name or f"column_{n}" for n, heading in enumerate(source.headings, 1)),
         tuple(heading.unit for heading in source.headings),
-        bool(source.layout.header_cells),
+        source.has_header,
         batches,
     )

@@ -14,11 +14,12 @@ from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.indicators import INDICATORS, Indicator
 from daq_monitor.model.records import QUALITIES, Reading
 from daq_monitor.tables.dates import DateOrder
-from daq_monitor.tables.delimited import Delimited, Rows
+from daq_monitor.tables.grid import Grid, open_grid
 from daq_monitor.tables.headings import words
 from daq_monitor.tables.indicators import IndicatorColumn, find_indicators
 from daq_monitor.tables.numbers import Decimal
 from daq_monitor.tables.points import PointPicker
+from daq_monitor.tables.rows import Rows
 from daq_monitor.tables.timeline import Timeline, find_day_column, find_time_columns
 
 MOST_ROWS = 50_000_000
@@ -78,7 +79,7 @@ def read_trend(
 ) -> Trend:
     """`point` picks among several points or sheets, and `columns` among columns of the same
     indicator. `by_date` prefers a column of days to one of running hours."""
-    table = Delimited(path, note, decimal, sheet=point)
+    table = open_grid(path, note, decimal, sheet=point)
     indicators = find_indicators(table, columns, note)
     if not (time_columns := find_time_columns(table)):
         raise InputError(
@@ -97,7 +98,7 @@ def read_trend(
 
 
 def _one_point(
-    table: Delimited, wanted: str | None, parse: Callable[[Rows], NDArray[np.void]], note: Note
+    table: Grid, wanted: str | None, parse: Callable[[Rows], NDArray[np.void]], note: Note
 ) -> tuple[str | None, list[NDArray[np.void]]]:
     picker = PointPicker(table, wanted)
     batches: list[NDArray[np.void]] = []
@@ -114,7 +115,7 @@ def _one_point(
     return picker.name(), batches
 
 
-def _column(table: Delimited, name: str) -> int | None:
+def _column(table: Grid, name: str) -> int | None:
     return next((n for n, heading in enumerate(table.headings) if heading.name == name), None)
 
 

@@ -16,7 +16,7 @@ from daq_monitor.tables.headings import read_heading
         ("Time in s", "time", "s"),
         ("ACCEL_G", "accel", "g"),
         ("velocity_in_s", "velocity", "in/s"),
-        ("Overall (mm/s pk)", "overall_pk", "mm/s"),
+        ("Overall (mm/s pk)", "overall_peak", "mm/s"),
         ("in_service", "in_service", None),
         ("Bearing (drive end)", "bearing_drive_end", None),
         ("Oil (°C)", "oil", "°C"),

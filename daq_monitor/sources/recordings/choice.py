@@ -1,5 +1,6 @@
 """Which channels to read, at what rate, and how their values become g."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -7,11 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from daq_monitor.model.errors import InputError
+from daq_monitor.model.units import MM_S2_PER_G
 from daq_monitor.sources.recordings.contents import Channel, Contents
 from daq_monitor.sources.recordings.options import RATES_HZ, ReadOptions
-from daq_monitor.tables.headings import G_PER, MV_PER, read_heading, unit_named, words
+from daq_monitor.tables.headings import G_PER, MM_S_PER, MV_PER, read_heading, unit_named, words
 
 _MOST_LISTED = 12
+_TOGETHER_MS = 100
 _FOR_IMPORT = " A table of levels against time is for `import`."
 
 
@@ -35,12 +38,16 @@ def choose_channels(path: Path, contents: Contents, options: ReadOptions) -> lis
     if not chosen:
         found = f": {_listed(channels)}" if channels else ""
         advice = _FOR_IMPORT if any(channel.kind == "levels" for channel in channels) else ""
+        if any(channel.aside for channel in channels):
+            advice += " If the file is wrong about one, give it as --channel."
         raise InputError(
-            f"{path} has no vibration channel, that is, no time record of acceleration or "
-            f"voltage{found}.{advice}"
+            f"{path} has no vibration channel, that is, no time record of acceleration, velocity "
+            f"or voltage{found}.{advice}"
         )
-    lengths = [channels[index].samples or 0 for index in chosen]
-    doubt = "its channels differ in length" if min(lengths) < max(lengths) / 2 else contents.doubt
+    doubt = contents.doubt
+    for part in in_parts(channels, chosen):
+        lengths = [channels[index].samples or 0 for index in part]
+        doubt = "its channels differ in length" if min(lengths) < max(lengths) / 2 else doubt
     if doubt and len(chosen) > 1:
         raise InputError(
             f"{path}: {doubt}. Pick the signal with --channel, from {_listed(channels)}."
@@ -57,6 +64,28 @@ def choose_tachs(path: Path, contents: Contents, options: ReadOptions) -> dict[s
                 f"pulses. The channels are {_listed(contents.channels)}."
             )
     return tachs
+
+
+def in_parts(channels: Sequence[Channel], chosen: Sequence[int]) -> list[list[int]]:
+    """The chosen channels, grouped by their rate, start and gaps."""
+    parts: list[list[int]] = []
+    for index in chosen:
+        part = next((p for p in parts if _in_step(channels[p[0]], channels[index])), None)
+        if part is None:
+            parts.append(part := [])
+        part.append(index)
+    return parts
+
+
+def _in_step(one: Channel, other: Channel) -> bool:
+    """A channel that states no rate or no start is taken to share the other's."""
+    rates_agree = not (one.rate_hz and other.rate_hz) or math.isclose(
+        one.rate_hz, other.rate_hz, rel_tol=1e-6
+    )
+    starts_agree = (
+        not (one.start_ms and other.start_ms) or abs(one.start_ms - other.start_ms) < _TOGETHER_MS
+    )
+    return rates_agree and starts_agree and one.timing == other.timing
 
 
 def choose_rate_hz(path: Path, channels: Sequence[Channel], options: ReadOptions) -> float:
@@ -79,15 +108,28 @@ def choose_rate_hz(path: Path, channels: Sequence[Channel], options: ReadOptions
     return rates[0]
 
 
+def unit_of(channel: Channel, options: ReadOptions) -> str | None:
+    """A calibration belongs to the file's own unit, so only `--scale` sets both aside."""
+    if options.unit and not (channel.calibration and not options.scale):
+        return unit_named(options.unit)
+    return channel.unit or ("V" if options.sensitivity_mv_per_g else None)
+
+
 def g_per_value(path: Path, channel: Channel, options: ReadOptions) -> float:
-    unit = unit_named(options.unit) if options.unit else channel.unit
+    """For a velocity: for each value that it gains in a second."""
+    unit, scale = unit_of(channel, options), options.scale or channel.calibration or 1
     sensitivity = options.sensitivity_mv_per_g or channel.sensitivity_mv_per_g
-    if unit is None and options.sensitivity_mv_per_g:
-        unit = "V"
+    if unit in MM_S_PER and (channel.quantity != "acceleration" or options.channels):
+        return MM_S_PER[unit] / MM_S2_PER_G * scale
+    if channel.quantity == "velocity" and channel.unit not in G_PER:
+        raise InputError(
+            f"{path}: {channel.name!r} is a velocity. Give --unit mm/s or in/s, and for volts "
+            "--scale with the velocity of one volt."
+        )
     if unit in G_PER:
-        return G_PER[unit] * (options.scale or 1)
+        return G_PER[unit] * scale
     if unit in MV_PER and sensitivity:
-        return MV_PER[unit] / sensitivity * (options.scale or 1)
+        return MV_PER[unit] / sensitivity * scale
     if unit in MV_PER:
         raise InputError(
             f"{path}: {channel.name!r} is in volts. Give the sensor's sensitivity with "
@@ -96,8 +138,7 @@ def g_per_value(path: Path, channel: Channel, options: ReadOptions) -> float:
     if unit is None:
         raise InputError(
             f"{path} does not state the unit of {channel.name!r}. Give it with --unit g, --unit "
-            "m/s2, "
-            "or --unit V and --sensitivity MV_PER_G."
+            "m/s2, --unit mm/s, or --unit V and --sensitivity MV_PER_G."
         )
     raise InputError(
         f"{path}: {channel.name!r} is in {unit}, which is not an acceleration or a voltage. If the "
@@ -106,15 +147,20 @@ def g_per_value(path: Path, channel: Channel, options: ReadOptions) -> float:
 
 
 def _vibration_channels(channels: Sequence[Channel], options: ReadOptions) -> list[int]:
-    """Accelerations if there are any, else voltages, else what is named like one, else the rest."""
-    signals = {n: c for n, c in enumerate(channels) if c.kind is None and c.samples != 0}
+    """Accelerations if there are any, else velocities, voltages, what is said or named to be
+    vibration, and last the rest."""
+    signals = {n: c for n, c in enumerate(channels) if not (c.kind or c.aside) and c.samples != 0}
     accelerations = [n for n, channel in signals.items() if channel.unit in G_PER]
+    velocities = [n for n, channel in signals.items() if channel.unit in MM_S_PER]
     voltages = [n for n, channel in signals.items() if channel.unit in MV_PER]
     if options.sensitivity_mv_per_g:
         accelerations = sorted(accelerations + voltages)
     unitless = [n for n, channel in signals.items() if not channel.unit]
-    named = [n for n in unitless if re.search("acc|vib", signals[n].name, re.IGNORECASE)]
-    return accelerations or voltages or named or unitless
+    wanted = "velocity" if unit_named(options.unit or "") in MM_S_PER else "acceleration"
+    stated = [n for n in unitless if signals[n].quantity == wanted]
+    pattern = "vel|vib" if wanted == "velocity" else "acc|vib"
+    named = [n for n in unitless if re.search(pattern, signals[n].name, re.IGNORECASE)]
+    return accelerations or velocities or voltages or stated or named or unitless
 
 
 def _find(path: Path, channels: Sequence[Channel], text: str, option: str = "--channel") -> int:
@@ -141,6 +187,7 @@ def _listed(channels: Sequence[Channel]) -> str:
     listed = [
         f"{number} {channel.name!r}"
         + (f" ({what})" if (what := channel.kind or channel.unit) else "")
+        + (f" ({channel.aside})" if channel.aside and not channel.kind else "")
         for number, channel in enumerate(channels[:_MOST_LISTED], 1)
     ]
     more = len(channels) - len(listed)

@@ -1,8 +1,8 @@
 """What every format's reader returns: the channels as described, and a way to their samples."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ class Piece(NamedTuple):
     """A fresh array, (channels, samples), in the file's own unit."""
     after_gap_s: float | None = None
     """Its time from the first sample, if it does not follow on from the piece before."""
+    rate_hz: float | None = None
+    """In a file whose rate changes."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +35,14 @@ class Channel:
     kind: str | None = None
     """What it holds if that cannot be a waveform: `time`, `a spectrum`."""
     sensitivity_mv_per_g: float | None = None
+    aside: str | None = None
+    """Why it is read only when it is asked for: `a force`, `a magnitude, not an axis`."""
+    quantity: Literal["acceleration", "velocity"] | None = None
+    """Where the file says so apart from the unit."""
+    calibration: float | None = None
+    """How many of `unit` a stored 1 stands for, where the file says."""
+    timing: Hashable = None
+    """Equal for channels whose gaps and changes of rate fall together."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +57,10 @@ class Contents:
     length_is_estimate: bool = False
     doubt: str | None = None
     """Why the signal cannot be told from the other columns without `--channel`."""
+    start_doubt: str | None = None
+    """Why the start that the file states cannot be used as it stands."""
+    marks_over_range: bool = False
+    """An infinite sample is one that was beyond the input's range."""
 
 
 def spans(samples: int, channels: int) -> Iterator[tuple[int, int]]:
@@ -55,9 +69,9 @@ def spans(samples: int, channels: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + step, samples)) for first in range(0, samples, step))
 
 
-def stacked(columns: Sequence[Column], samples: int) -> Iterator[Piece]:
+def stacked(columns: Sequence[Column], samples: int, skipped: int = 0) -> Iterator[Piece]:
     for first, last in spans(samples, len(columns)):
-        yield Piece(np.stack([column(first, last) for column in columns]))
+        yield Piece(np.stack([column(skipped + first, skipped + last) for column in columns]))
 
 
 def sliced(values: Any) -> Column:

@@ -36,7 +36,7 @@ _NAMES = {
     "npy": "NumPy data",
     "uff": "UFF",
     "lvm": "LVM",
-    "text": "text",
+    "text": "a table",
 }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,13 @@ import numpy as np
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.times import to_ms
 from daq_monitor.sources.recordings.contents import Array, Channel, Contents, Piece, sliced, stacked
-from daq_monitor.sources.recordings.naming import kind_by_name, signal_unit
+from daq_monitor.sources.recordings.naming import channel_named
 from daq_monitor.sources.recordings.options import ReadOptions
+from daq_monitor.sources.recordings.spacing import Origin, timed
 from daq_monitor.sources.recordings.timebase import (
     TIMES_JUDGED,
     rate_from_step,
     rate_from_times,
-    timed,
 )
 from daq_monitor.tables.dates import read_date
 from daq_monitor.tables.files import refuse_larger
@@ -39,6 +40,8 @@ def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
     columns = [n for n, name in enumerate(names) if name not in (_TIME, _COMMENT, "")]
     if any(segment["Channel names"] != names for segment in segments):
         raise InputError(f"{path} has different channels in different segments. Split it.")
+    if len({_field(segment, "Delta_X", 0) for segment in segments}) > 1:
+        raise InputError(f"{path} changes its rate from one segment to another. Split it.")
     data = np.concatenate([_padded(segment["data"], len(names)) for segment in segments])
     times_s = data[:, 0] if names[0] == _TIME else None
     # The X column restarts in each segment if its times are relative to the segment's own.
@@ -59,7 +62,8 @@ def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
             if line := row_lines[row]:
                 raise InputError(f"{path}, line {line} has a cell that is not a number.")
         if times_s is not None and timed_hz:
-            return timed(stacked(list(map(sliced, values)), samples), sliced(times_s), path)
+            origin = Origin(path, "sample", note, bool(options.rate_hz))
+            return timed(stacked(list(map(sliced, values)), samples), sliced(times_s), origin)
         return _by_segment(values, segments, channels[chosen[0]].rate_hz)
 
     return Contents("LVM", channels, read)
@@ -70,8 +74,8 @@ def _segments(path: Path, note: Note) -> tuple[list[Segment], list[int]]:
     lines: list[str] = []
     size, is_unfinished = 0, False
     for batch in read_lines(path, note):
-        lines += batch.texts
-        size, is_unfinished = size + sum(map(len, batch.texts)), batch.unfinished
+        lines += batch.texts()
+        size, is_unfinished = size + len(batch.text), batch.unfinished
         refuse_larger(path, max(size, path.stat().st_size), LIMIT_MB, _ADVICE)
     separator = "," if any(line.startswith("Separator,") for line in lines[:20]) else "\t"
     widths = [line.rstrip(separator).count(separator) for line in lines[-2:]]
@@ -129,15 +133,21 @@ def _channel(
         # It is written with six decimals, with or without an exponent.
         rate_hz = rate_from_step(step_s, 5e-7 * (1 if round(step_s, 6) == step_s else step_s))
     is_spectrum = _field(segment, "X_Dimension", place) == "Frequency"
-    kind = "a spectrum" if is_spectrum else kind_by_name(heading)
-    return Channel(
-        name, signal_unit(heading), timed_hz or rate_hz, samples, _start_ms(segment), kind
+    named = channel_named(name, heading)
+    return replace(
+        named,
+        rate_hz=timed_hz or rate_hz,
+        samples=samples,
+        start_ms=_start_ms(segment, place) or _start_ms(segment),
+        kind="a spectrum" if is_spectrum else named.kind,
     )
 
 
-def _start_ms(segment: Segment) -> int | None:
+def _start_ms(segment: Segment, place: int = 0) -> int | None:
     with suppress(ValueError, OverflowError, OSError):
-        return to_ms(read_date(f"{_field(segment, 'Date', 0)} {_field(segment, 'Time', 0)}"))
+        return to_ms(
+            read_date(f"{_field(segment, 'Date', place)} {_field(segment, 'Time', place)}")
+        )
     return None
 
 

@@ -12,6 +12,7 @@ from daq_monitor.model.errors import InputError, Note
 from daq_monitor.sources.recordings.contents import MOST_CHANNELS, Contents
 from daq_monitor.sources.recordings.mat_check import check_structure
 from daq_monitor.sources.recordings.options import ReadOptions
+from daq_monitor.sources.recordings.structs import rewritten
 from daq_monitor.sources.recordings.variables import DEEPEST, MOST_VARIABLES, contents_of
 from daq_monitor.tables.files import first_bytes
 
@@ -28,7 +29,8 @@ def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
         raise InputError(
             f"{path} has more than {MOST_VARIABLES:,} variables and fields. Save the signal alone."
         )
-    return contents_of(path, "MATLAB v7.3" if is_hdf5 else "MATLAB", variables, note)
+    name = "MATLAB v7.3" if is_hdf5 else "MATLAB"
+    return contents_of(path, name, rewritten(variables), options, note)
 
 
 def _classic(path: Path) -> Variables:

@@ -46,7 +46,7 @@ def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
             variables |= {field: records[field] for field in array.dtype.names}
         else:
             variables[name] = array
-    return contents_of(path, "NumPy", variables, note)
+    return contents_of(path, "NumPy", variables, options, note)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.tables.dates import DateOrder
-from daq_monitor.tables.headings import G_PER, MV_PER, unit_named
+from daq_monitor.tables.headings import G_PER, MM_S_PER, MV_PER, unit_named
 from daq_monitor.tables.numbers import Decimal
 
 RATES_HZ = (100.0, 10e6)
@@ -32,7 +32,8 @@ class ReadOptions:
         ):
             if value is not None and not low <= value <= high:
                 raise InputError(f"{option}: {value:g} is not between {low:g} and {high:g}.")
-        if self.unit is not None and unit_named(self.unit) not in G_PER | MV_PER:
+        if self.unit is not None and unit_named(self.unit) not in G_PER | MV_PER | MM_S_PER:
             raise InputError(
-                f"--unit: {self.unit!r} is not one of g, mg, m/s2, mm/s2, in/s2, ft/s2, V or mV."
+                f"--unit: {self.unit!r} is not one of g, mg, m/s2, mm/s2, in/s2, ft/s2, V, mV, "
+                "mm/s or in/s."
             )

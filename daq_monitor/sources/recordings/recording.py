@@ -14,12 +14,15 @@ from daq_monitor.sources.recordings.choice import (
     choose_rate_hz,
     choose_tachs,
     g_per_value,
+    in_parts,
+    unit_of,
 )
-from daq_monitor.sources.recordings.contents import FEWEST_SAMPLES, Channel, Contents
+from daq_monitor.sources.recordings.contents import FEWEST_SAMPLES, Array, Channel, Contents, Piece
 from daq_monitor.sources.recordings.formats import survey
 from daq_monitor.sources.recordings.options import ReadOptions
+from daq_monitor.sources.recordings.velocity_probe import differentiated
 from daq_monitor.tables.files import reading
-from daq_monitor.tables.headings import G_PER, unit_named
+from daq_monitor.tables.headings import MM_S_PER, MV_PER, unit_named
 
 Answer = TypeVar("Answer")
 _SHORTEST_S = 0.01
@@ -27,70 +30,120 @@ _SHORTEST_S = 0.01
 
 @dataclass(frozen=True, slots=True)
 class Recording:
+    """Channels that were sampled together."""
+
     path: Path
     channel_names: tuple[str, ...]
     rate_hz: float
+    """That of the first block. A TDMS file's may change."""
     start_ms: int | None
     duration_s: float | None
     """Without gaps, and an estimate for long text files."""
-    range_g: float | None
-    """The level at which the input clips."""
-    shaft_rpm: float | None
-    _contents: Contents
-    _chosen: Sequence[int]
+    ranges_g: tuple[float | None, ...]
+    """The level at which each channel's input clips."""
+    contents: Contents
+    chosen: Sequence[int]
+    """The channels' places in `contents`."""
     _g_per_value: Sequence[float]
+    _velocities: Sequence[int]
     _tachs: Mapping[str, int]
 
+    @property
+    def shaft_rpm(self) -> float | None:
+        return self.contents.shaft_rpm
+
     def blocks(self) -> Iterator[Block]:
-        own_rate_hz = self._contents.channels[self._chosen[0]].rate_hz or self.rate_hz
-        origin_s, count = 0.0, 0
-        with reading(self.path, self._contents.format):
-            for samples, after_gap_s in self._contents.read([*self._chosen, *self._tachs.values()]):
-                if after_gap_s is not None:  # --rate stretches the file's gaps with its samples
-                    resumes_s = after_gap_s * own_rate_hz / self.rate_hz
-                    origin_s, count = max(resumes_s, origin_s + count / self.rate_hz), 0
+        own_rate_hz = self.contents.channels[self.chosen[0]].rate_hz or self.rate_hz
+        stretch = own_rate_hz / self.rate_hz  # --rate stretches the file's gaps with its samples
+        origin_s, count, rate_hz = 0.0, 0, self.rate_hz
+        with reading(self.path, self.contents.format):
+            for samples, after_gap_s, piece_hz in self._pieces():
+                next_hz = piece_hz if piece_hz and piece_hz != own_rate_hz else self.rate_hz
+                if after_gap_s is not None or next_hz != rate_hz:
+                    origin_s = max((after_gap_s or 0) * stretch, origin_s + count / rate_hz)
+                    count, rate_hz = 0, next_hz
                 if samples.dtype not in (np.float32, np.float64):
                     samples = samples.astype(np.float64)
-                samples, pulses = np.split(samples, [len(self._chosen)])
-                if any(factor != 1 for factor in self._g_per_value):
-                    with np.errstate(over="ignore", invalid="ignore"):
-                        samples *= self._factors(samples.dtype)
-                if samples.size:
-                    tachs_v = dict(zip(self._tachs, pulses, strict=True))
-                    yield Block(samples, self.rate_hz, origin_s + count / self.rate_hz, tachs_v)
+                samples, pulses = np.split(samples, [len(self.chosen)])
+                tachs_v = dict(zip(self._tachs, pulses, strict=True))
+                yield Block(
+                    self._in_g(samples, rate_hz), rate_hz, origin_s + count / rate_hz, tachs_v
+                )
                 count += samples.shape[1]
 
-    def _factors(self, dtype: np.dtype[np.generic]) -> np.ndarray:
-        """One number if it will do: NumPy is slow to spread a column over interleaved samples."""
-        alike = len(set(self._g_per_value)) == 1
-        return np.array(self._g_per_value[0] if alike else [[f] for f in self._g_per_value], dtype)
+    def _pieces(self) -> Iterator[Piece]:
+        read = self.contents.read([*self.chosen, *self._tachs.values()])
+        pieces = (piece for piece in read if piece.samples.size)
+        return differentiated(pieces, self._velocities) if self._velocities else pieces
+
+    def _in_g(self, samples: Array, rate_hz: float) -> Array:
+        factors = [
+            f * rate_hz if n in self._velocities else f for n, f in enumerate(self._g_per_value)
+        ]
+        if any(factor != 1 for factor in factors):
+            # One number if it will do: NumPy is slow to spread a column over interleaved samples.
+            alike = len(set(factors)) == 1
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples *= np.array(factors[0] if alike else [[f] for f in factors], samples.dtype)
+        return samples
 
 
 def open_recording(path: Path, options: ReadOptions, note: Note) -> Recording:
+    """All the chosen channels as one, for work that does not mind when each began."""
+    contents, chosen = _settled(path, options, note)
+    if len({contents.channels[index].timing for index in chosen}) > 1:
+        raise InputError(f"{path}: its channels are timed apart. Pick one with --channel.")
+    return _recording(path, contents, chosen, chosen, options)
+
+
+def open_parts(path: Path, options: ReadOptions, note: Note) -> list[Recording]:
+    """One for each group of the chosen channels that has its own rate, start or gaps."""
+    contents, chosen = _settled(path, options, note)
+    parts = in_parts(contents.channels, chosen)
+    return [_recording(path, contents, part, chosen, options) for part in parts]
+
+
+def _settled(path: Path, options: ReadOptions, note: Note) -> tuple[Contents, list[int]]:
     contents = survey(path, options, note)
     if needs := still_needed(path, contents, options):
         others = [need.replace(f"{path}: ", "").replace(str(path), "It") for need in needs[1:]]
         raise InputError(" ".join([needs[0], *others]))
     chosen = choose_channels(path, contents, options)
-    channels = [contents.channels[index] for index in chosen]
+    tachs = list(choose_tachs(path, contents, options).values())
+    for remark in _remarks(contents, chosen, tachs, options):
+        note(f"{path}: {remark}")
+    return contents, chosen
+
+
+def _recording(
+    path: Path, contents: Contents, part: list[int], chosen: list[int], options: ReadOptions
+) -> Recording:
+    channels = [contents.channels[index] for index in part]
     tachs = choose_tachs(path, contents, options)
     pulses = [contents.channels[index] for index in tachs.values()]
-    rate_hz = choose_rate_hz(path, channels + pulses, options)
+    rate_hz, samples = choose_rate_hz(path, channels + pulses, options), _shortest(channels)
+    if any(len(in_parts(contents.channels, [part[0], tach])) > 1 for tach in tachs.values()):
+        raise InputError(
+            f"--tach: in {path}, the tachometer was not sampled together with "
+            f"{channels[0].name!r}. Pick channels that were with --channel."
+        )
     factors = [g_per_value(path, channel, options) for channel in channels]
-    for remark in _remarks(contents, channels, pulses, options, rate_hz):
-        note(f"{path}: {remark}")
-    samples = _shortest(channels)
+    velocities = [n for n, channel in enumerate(channels) if unit_of(channel, options) in MM_S_PER]
+    names = _distinct([contents.channels[index].name for index in chosen])
     return Recording(
         path,
-        _distinct([channel.name for channel in channels]),
+        tuple(names[chosen.index(index)] for index in part),
         rate_hz,
-        channels[0].start_ms,
+        next((channel.start_ms for channel in channels if channel.start_ms), None),
         samples / rate_hz if samples else None,
-        contents.full_scale and contents.full_scale * max(factors),
-        contents.shaft_rpm,
+        tuple(
+            None if n in velocities else contents.full_scale and contents.full_scale * factor
+            for n, factor in enumerate(factors)
+        ),
         contents,
-        chosen,
+        part,
         factors,
+        velocities,
         tachs,
     )
 
@@ -99,27 +152,28 @@ def still_needed(path: Path, contents: Contents, options: ReadOptions) -> list[s
     """Everything that stands between this file and a replay, so that one try reveals it all."""
     needs: list[str] = []
 
-    def attempt(question: Callable[[], Answer]) -> Answer | None:
+    def attempt(question: Callable[..., Answer], about: object) -> Answer | None:
         try:
-            return question()
+            return question(path, about, options)
         except InputError as error:
             needs.append(str(error))
             return None
 
-    chosen = attempt(lambda: choose_channels(path, contents, options))
-    channels = [contents.channels[index] for index in chosen or ()]
-    if not channels and contents.doubt and not options.channels:
-        channels = [channel for channel in contents.channels if not channel.kind][-1:]
-    if channels:
-        rate_hz = attempt(lambda: choose_rate_hz(path, channels, options))
-        samples = _shortest(channels)
+    chosen = attempt(choose_channels, contents) or []
+    if not chosen and contents.doubt and not options.channels:
+        chosen = [n for n, channel in enumerate(contents.channels) if not channel.kind][-1:]
+    parts = in_parts(contents.channels, chosen)
+    for channels in ([contents.channels[index] for index in part] for part in parts):
+        rate_hz, samples = attempt(choose_rate_hz, channels), _shortest(channels)
         if samples is not None and samples < max(FEWEST_SAMPLES, (rate_hz or 0) * _SHORTEST_S):
             return [
                 f"{path} is too short to measure: {samples} samples, where at least "
                 f"{FEWEST_SAMPLES} and {_SHORTEST_S:g} s are needed."
             ]
-        attempt(lambda: [g_per_value(path, channel, options) for channel in channels])
-    return needs
+    for index in chosen:
+        if attempt(g_per_value, contents.channels[index]) is None:
+            break
+    return list(dict.fromkeys(needs))
 
 
 def _shortest(channels: Sequence[Channel]) -> int | None:
@@ -127,31 +181,42 @@ def _shortest(channels: Sequence[Channel]) -> int | None:
 
 
 def _remarks(
-    contents: Contents,
-    chosen: Sequence[Channel],
-    tachs: Sequence[Channel],
-    options: ReadOptions,
-    rate_hz: float,
+    contents: Contents, indices: Sequence[int], tachs: Sequence[int], options: ReadOptions
 ) -> Iterator[str]:
     """Where the options and the file disagree, and what is not read."""
-    own_rate_hz, unit = chosen[0].rate_hz, unit_named(options.unit or "")
-    if own_rate_hz and abs(own_rate_hz / rate_hz - 1) > 1e-3:
-        yield f"--rate {rate_hz:g} overrides the file's {own_rate_hz:g} Hz."
-    if unit and (own := {channel.unit for channel in chosen} - {None, unit}):
-        yield f"--unit {options.unit} overrides the file's {', '.join(sorted(map(str, own)))}."
-    if options.sensitivity_mv_per_g and all((unit or channel.unit) in G_PER for channel in chosen):
-        yield "the values are accelerations already, so --sensitivity is not used."
+    chosen = [contents.channels[index] for index in indices]
+    yield from _overridden(chosen, options)
     if contents.full_scale and not options.scale and not chosen[0].unit:
-        yield f"full scale is taken as 1 {unit or 'V'}. If it is not, give it with --scale."
+        unit = unit_of(chosen[0], options)
+        yield f"full scale is taken as 1 {unit}. If it is not, give it with --scale."
+    if any(unit_of(channel, options) in MM_S_PER for channel in chosen):
+        yield "the acceleration figures are worked out from the velocity."
+    yield from (f"{c.name!r} is {c.aside}, but is read as asked." for c in chosen if c.aside)
     others = [
-        c.name
-        for c in contents.channels
-        if c not in (*chosen, *tachs) and not c.kind and c.samples != 0
+        f"{c.name} ({c.aside})" if c.aside else c.name
+        for n, c in enumerate(contents.channels)
+        if n not in (*indices, *tachs) and not c.kind and c.samples != 0
     ]
     if others and not options.channels:
-        yield f"left out, as not known to be acceleration: {', '.join(others[:12])}."
-    if len({channel.samples for channel in chosen}) > 1:
+        yield f"left out, unless --channel asks for them: {', '.join(others[:12])}."
+    parts = in_parts(contents.channels, indices)
+    if any(len({contents.channels[index].samples for index in part}) > 1 for part in parts):
         yield "the channels differ in length, and are read as far as the shortest goes."
+
+
+def _overridden(chosen: Sequence[Channel], options: ReadOptions) -> Iterator[str]:
+    for own_hz in {channel.rate_hz for channel in chosen if channel.rate_hz}:
+        if options.rate_hz and abs(own_hz / options.rate_hz - 1) > 1e-3:
+            yield f"--rate {options.rate_hz:g} overrides the file's {own_hz:g} Hz."
+    if own := {c.unit for c in chosen if c.unit not in (None, unit_of(c, options))}:
+        yield f"--unit {options.unit} overrides the file's {', '.join(sorted(map(str, own)))}."
+    if any(channel.calibration for channel in chosen):
+        if options.scale:
+            yield "--scale overrides the file's calibration."
+        elif options.unit and unit_named(options.unit) != chosen[0].unit:
+            yield "it holds its own calibration, so --unit is not used without --scale."
+    if options.sensitivity_mv_per_g and not any(unit_of(c, options) in MV_PER for c in chosen):
+        yield "the values are not volts, so --sensitivity is not used."
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:

@@ -16,6 +16,8 @@ def first_stretch(recording: Recording, wanted_s: float) -> Block:
     run: list[Block] = []
     best_count, count, end_s = 0, 0, 0.0
     for block in recording.blocks():
+        if block.rate_hz != recording.rate_hz:
+            continue
         if block.offset_s - end_s > 0.5 / recording.rate_hz:
             run, count = [], 0
         run.append(block)

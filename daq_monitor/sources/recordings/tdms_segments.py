@@ -24,14 +24,13 @@ _LONG_CHUNK = 1 << 18
 
 @dataclass(frozen=True, slots=True)
 class Walk:
-    first_end: int
     end: int
     """Where the last sound segment ends. After a crash, zeros or half a header may follow."""
     is_cut: bool
 
 
 def walk_segments(path: Path) -> Walk:
-    size, position, first_end = path.stat().st_size, 0, 0
+    size, position = path.stat().st_size, 0
     with path.open("rb", buffering=0) as file:
         for _ in range(MOST_SEGMENTS):
             file.seek(position)
@@ -44,16 +43,15 @@ def walk_segments(path: Path) -> Walk:
             if metadata > min(length, size - position - _LEAD_IN):
                 break
             position += _LEAD_IN + length
-            first_end = first_end or min(position, size)
             if position >= size:
                 break
         else:
             raise InputError(f"{path} has more than {MOST_SEGMENTS:,} segments. Defragment it.")
-    if not first_end:
+    if not position:
         raise InputError(
             f"{path} has no TDMS data. If it is a .tdms_index file, give the .tdms file beside it."
         )
-    return Walk(first_end, min(position, size), is_cut=position != size)
+    return Walk(min(position, size), is_cut=position != size)
 
 
 class _Start(io.RawIOBase):

@@ -1,154 +1,171 @@
-"""Delimited text: a column to a channel, with or without a time column."""
+"""A table, as text, a workbook or Parquet: a column to a channel, with or without a time column."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
-from itertools import islice
+from datetime import timedelta
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 from daq_monitor.model.errors import InputError, Note
-from daq_monitor.sources.recordings.contents import Array, Channel, Contents, Piece
-from daq_monitor.sources.recordings.naming import kind_by_name, signal_unit
-from daq_monitor.sources.recordings.options import ReadOptions
-from daq_monitor.sources.recordings.timebase import (
-    TIMES_JUDGED,
-    GapFinder,
-    rate_from_times,
+from daq_monitor.model.times import to_ms
+from daq_monitor.sources.recordings import titles
+from daq_monitor.sources.recordings.clocks import (
+    Clock,
+    Counter,
+    find_clock,
+    first_values,
+    is_counter,
 )
-from daq_monitor.sources.recordings.titles import rate_in_titles, unit_in_titles
+from daq_monitor.sources.recordings.contents import Array, Channel, Contents, Piece
+from daq_monitor.sources.recordings.naming import MAGNITUDE, channel_named
+from daq_monitor.sources.recordings.options import ReadOptions
+from daq_monitor.sources.recordings.spacing import Origin, Timed, evenly
 from daq_monitor.tables.cells import is_value
-from daq_monitor.tables.delimited import Delimited, Rows, ignore
-from daq_monitor.tables.files import unpacked_size
-from daq_monitor.tables.headings import SECONDS_PER
-from daq_monitor.tables.numbers import is_blank
-from daq_monitor.tables.timeline import Timeline, find_time_columns
+from daq_monitor.tables.grid import Grid, ignore, open_grid
+from daq_monitor.tables.headings import G_PER, MM_S_PER
+from daq_monitor.tables.numbers import is_blank, over_range
+from daq_monitor.tables.rows import Rows
+from daq_monitor.tables.timeline import Timeline
+from daq_monitor.tables.zones import stated_zone
 
-_MOST_TIMES_JUDGED = 1_000_000
+_A_COUNT = "a count"
+_OVERFLOW = 9e37  # SCPI instruments write 9.9E37
+_MOST_AXES_COMPARED = 8
 
 
 def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
-    table = Delimited(path, note, options.decimal)
-    head, count = _head(table)
-    clock = find_time_columns(table) or _unnamed_time_column(head)
-    rate_hz, start_ms = _timing(table, clock, options, note) if clock else (None, None)
-    titles = table.layout.titles
-    common = Channel(
-        "",
-        unit_in_titles(titles),
-        rate_hz or rate_in_titles(titles),
-        count or round(unpacked_size(path) / table.bytes_per_row),
-        start_ms,
-    )
+    table = open_grid(path, note, options.decimal)
+    clock = find_clock(table, options, note)
+    samples, is_estimate = table.length()
+    start_ms, start_doubt = _start(table, clock, options)
+    rate_hz = (clock and clock.rate_hz) or titles.rate_in_titles(table.titles)
+    sensitivity = titles.sensitivity_in_titles(table.titles)
     channels = [
         replace(
-            common,
-            name=heading.label or f"ch{column + 1}",
-            unit=signal_unit(heading) or common.unit,
-            kind="time" if column in clock else _kind(head, column),
+            c, rate_hz=rate_hz, samples=samples, start_ms=start_ms, sensitivity_mv_per_g=sensitivity
         )
-        for column, heading in enumerate(table.headings)
+        for c in _channels(table, clock)
     ]
+    counter = next((n for n, channel in enumerate(channels) if channel.kind == _A_COUNT), None)
 
     def read(chosen: Sequence[int]) -> Iterator[Piece]:
-        timeline = Timeline(table, clock, options.date_order, ignore) if rate_hz else None
-        gaps = GapFinder(rate_hz or 1)
-        for rows in table.rows(note):
-            values = np.stack([_samples(rows, column) for column in chosen])
-            if timeline:
-                yield from gaps.pieces(timeline.seconds(rows), values, partial(_where, rows))
-            else:
-                yield Piece(values)
+        times: Timeline | Counter
+        if clock and clock.rate_hz:
+            times, pace_hz = (
+                Timeline(table, clock.columns, options.date_order, ignore),
+                clock.rate_hz,
+            )
+        elif counter is not None and (pace_hz := rate_hz or options.rate_hz or 0):
+            times = Counter(counter, pace_hz)
+        else:
+            return (Piece(_samples(rows, chosen)) for rows in table.rows(note))
+        batches = (Timed(times.seconds(r), _samples(r, chosen), r.lines) for r in table.rows(note))
+        return evenly(batches, pace_hz, Origin(path, table.row_word, note, bool(options.rate_hz)))
 
-    name = "spreadsheet" if path.suffix.lower() == ".xlsx" else "text"
-    doubt = _doubt(head, channels)
-    return Contents(name, channels, read, length_is_estimate=not count, doubt=doubt)
-
-
-def _head(table: Delimited) -> tuple[Rows, int | None]:
-    """The first batch of rows, and the number of all rows if the file is short."""
-    with closing(table.rows(ignore)) as batches:
-        first = list(islice(batches, 3))
-    if not first:
-        raise InputError(f"{table.path} has no rows of numbers.")
-    return first[0], sum(map(len, first)) if len(first) < 3 else None
-
-
-def _where(rows: Rows, row: int) -> str:
-    return rows.where(max(row, 0))
+    return Contents(
+        table.format,
+        channels,
+        read,
+        length_is_estimate=is_estimate,
+        doubt=_doubt(table, channels),
+        start_doubt=start_doubt,
+        marks_over_range=True,
+    )
 
 
-def _samples(rows: Rows, column: int) -> Array:
-    values = rows.numbers(column)
-    cells = rows.cells(column) if np.isnan(values).any() else []
-    for row in (row for row, cell in enumerate(cells) if is_blank(cell)):
+def _samples(rows: Rows, columns: Sequence[int]) -> Array:
+    """Infinity where the instrument marks its range as exceeded."""
+    samples = np.empty((len(columns), len(rows)))
+    for values, column in zip(samples, columns, strict=True):
+        values[:], unread = rows.numbers_or(column, over_range)
+        if len(unread):
+            raise rows.not_a_number(unread[0], column)
+        if not -_OVERFLOW < values.min() <= values.max() < _OVERFLOW:
+            values[abs(values) >= _OVERFLOW] *= np.inf
+            _refuse_blanks(rows, column, np.flatnonzero(np.isnan(values)))
+    return samples
+
+
+def _refuse_blanks(rows: Rows, column: int, unknown: Array) -> None:
+    cells = rows.cells(column) if len(unknown) else []
+    for row in (row for row in unknown.tolist() if is_blank(cells[row])):
         title = rows.source.title(column)
         raise InputError(f"{rows.where(row)} has no sample in {title}. Write NaN for a lost one.")
-    return values
 
 
-def _first_values(head: Rows, column: int) -> Array:
-    with suppress(InputError):
-        return head.numbers(column)
-    return np.full(2, np.nan)
+def _start(table: Grid, clock: Clock | None, options: ReadOptions) -> tuple[int | None, str | None]:
+    """The first sample's time, or else what keeps the titles from giving it."""
+    if clock and clock.start_ms is not None:
+        return clock.start_ms, None
+    try:
+        start = titles.start_in_titles(table.titles, options.date_order)
+    except InputError as doubt:
+        return None, f"{table.path}: {doubt}"
+    if start is None or not 1971 <= start.year < 2200:
+        return None, None
+    if clock and clock.first_s is not None and abs(clock.first_s) < 86_400:
+        start += timedelta(seconds=clock.first_s)  # a part of a record, or time from a trigger
+    return to_ms(start.replace(tzinfo=start.tzinfo or stated_zone([], table.titles))), None
 
 
-def _counts_up(values: Array) -> bool:
-    return bool(np.all(np.diff(values) == 1))
+def _channels(table: Grid, clock: Clock | None) -> list[Channel]:
+    times = (*clock.columns, *clock.others) if clock else ()
+    channels = [
+        replace(channel, kind="time" if n in times else _kind(table, n) or channel.kind)
+        for n, heading in enumerate(table.headings)
+        for channel in [channel_named(heading.label or f"ch{n + 1}", heading)]
+    ]
+    signals = [n for n, c in enumerate(channels) if c.kind not in ("time", "nothing", _A_COUNT)]
+    for n, unit in zip(signals, titles.units_in_titles(table.titles, len(signals)), strict=True):
+        channels[n] = replace(channels[n], unit=channels[n].unit or unit)
+    for n, channel in enumerate(channels):
+        if channel.unit in MM_S_PER and not channel.kind and _is_steady(first_values(table, n)):
+            channels[n] = replace(channel, aside="a steady motion")
+    for n in _magnitudes(table, channels):
+        channels[n] = replace(channels[n], aside=MAGNITUDE)
+    return channels
 
 
-def _unnamed_time_column(head: Rows) -> tuple[int, ...]:
-    """The first column, if it is unnamed or called x, and rises evenly without being a count."""
-    headings, values = head.source.headings, _first_values(head, 0)
-    could_be = len(headings) > 1 and (
-        headings[0].name in ("", "x") or headings[0].unit in SECONDS_PER
-    )
-    rises = np.all(np.diff(values) >= 0) and not _counts_up(values)
-    return (0,) if could_be and rises and rate_from_times(values) else ()
+def _kind(table: Grid, column: int) -> str | None:
+    """What the cells show, whatever the heading says."""
+    sample = table.sample[column]
+    cells = [cell for cell in sample[:20] if not is_blank(cell)]
+    if not cells or (len(sample) > 40 and not any(sample[20:])):
+        return "nothing"
+    if not any(is_value(cell) or over_range(cell) for cell in cells):
+        return "text"
+    return _A_COUNT if is_counter(first_values(table, column)) else None
 
 
-def _kind(head: Rows, column: int) -> str | None:
-    cells = [cell for cell in head.source.layout.sample[column][:20] if not is_blank(cell)]
-    if not any(map(is_value, cells)):
-        return "text" if cells else "nothing"
-    if ":" in cells[0]:
-        return "time"
-    if len(head) > 2 and _counts_up(_first_values(head, column)):
-        return "a count"
-    return kind_by_name(head.source.headings[column])
+def _is_steady(values: Array) -> bool:
+    """A vibration's velocity swings about 0. That of a belt or a car does not."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return bool(abs(values.mean()) > 2 * values.std())
 
 
-def _doubt(head: Rows, channels: Sequence[Channel]) -> str | None:
+def _magnitudes(table: Grid, channels: Sequence[Channel]) -> Iterator[int]:
+    """The columns that are the length of three others, by whatever name or language."""
+    axes = [n for n, c in enumerate(channels) if not c.kind and c.unit in (None, *G_PER)]
+    values = {n: first_values(table, n)[:500] for n in axes[:_MOST_AXES_COMPARED]}
+    with np.errstate(invalid="ignore", over="ignore"):
+        for column, own in values.items():
+            others = [v for n, v in values.items() if n != column and len(v) == len(own)]
+            for three in combinations(others if own.min() >= 0 else (), 3):
+                if np.std(own - np.linalg.norm(three, axis=0)) < 0.1 * np.std(own):
+                    yield column
+                    break
+
+
+def _doubt(table: Grid, channels: Sequence[Channel]) -> str | None:
     """Columns without a unit are all taken as signals only if each of them swings like one."""
     if any(channel.unit for channel in channels if not channel.kind):
         return None
-    for column in (n for n, channel in enumerate(channels) if not channel.kind):
-        values = _first_values(head, column)
+    for column in (n for n, channel in enumerate(channels) if not (channel.kind or channel.aside)):
+        values = first_values(table, column)
         with np.errstate(invalid="ignore", over="ignore"):
             steps = np.diff(values[np.isfinite(values)])
         if len(steps) > 1 and min(np.mean(steps > 0), np.mean(steps < 0)) < 0.05:
             return "not every column looks like vibration, and none has a unit"
     return None
-
-
-def _timing(
-    table: Delimited, clock: Sequence[int], options: ReadOptions, note: Note
-) -> tuple[float | None, int | None]:
-    """The rate and the start that the time column gives."""
-    timeline = Timeline(table, clock, options.date_order, ignore if options.rate_hz else note)
-    times_s: Array = np.empty(0)
-    with closing(table.rows(ignore)) as batches:
-        for rows in batches:
-            times_s = np.append(times_s, timeline.seconds(rows))
-            has_ticked = np.count_nonzero(np.diff(times_s)) > 4
-            if len(times_s) > (TIMES_JUDGED if has_ticked else _MOST_TIMES_JUDGED):
-                break
-    rate_hz = rate_from_times(times_s)
-    if rate_hz is None and len(times_s) > 2:
-        note(
-            f"{table.path}: {table.title(clock[0])} does not rise evenly, so it gives no sample "
-            "rate and no gaps."
-        )
-    return rate_hz, round(times_s[0] * 1000) if timeline.dated else None

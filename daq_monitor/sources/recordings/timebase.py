@@ -1,14 +1,11 @@
 """The true sample rate and the gaps behind times that were rounded when they were written."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from pathlib import Path
-
 import numpy as np
 
-from daq_monitor.model.errors import InputError
-from daq_monitor.sources.recordings.contents import Array, Column, Piece
+from daq_monitor.sources.recordings.contents import Array
 
+LONGEST_HOLE = 16
+"""Up to this many samples in a row count as lost from a stream. More are a gap in it."""
 TIMES_JUDGED = 60_000
 
 # Rates that converters run at: products of small primes, the CD family, and NI's 51.2 kS/s over n.
@@ -17,7 +14,6 @@ _USUAL_RATES_HZ = np.unique(
     + [11_025.0 * 2**n for n in range(5)]
 )
 _NI_RATES_HZ = 51_200 / np.arange(1, 32)
-_DRIFT_ALLOWED = 0.05
 
 
 def rate_from_step(step_s: float, error_s: float) -> float:
@@ -35,65 +31,58 @@ def rate_from_times(times_s: Array) -> float | None:
     ticks = np.flatnonzero(np.diff(times_s) != 0) + 1  # coarse times stand still between ticks
     if len(ticks) < 2 or not np.isfinite(times_s).all():
         return None
+    places = _places_with_holes(times_s)
+    if places is not None:
+        edges = np.flatnonzero(np.diff(places) > LONGEST_HOLE + 1) + 1
+        stretch = slice(*longest_stretch(edges, len(places)))
+        return _fitted_rate_hz(places[stretch], times_s[stretch])
     steps, counts = np.diff(times_s[ticks]), np.diff(ticks)
     usual = (steps > 0) & (steps <= 2.5 * np.median(steps))
     if usual.mean() < 0.9:
         return None
-    edges = np.array([0, *_gaps(times_s, steps[usual].sum() / counts[usual].sum()), len(times_s)])
+    gaps = find_jumps(times_s, steps[usual].sum() / counts[usual].sum())
+    first, last = longest_stretch(gaps, len(times_s))
+    ticks = ticks[(ticks > first) & (ticks < last)]
+    return _fitted_rate_hz(ticks, times_s[ticks])
+
+
+def longest_stretch(cuts: Array, count: int) -> tuple[int, int]:
+    edges = np.array([0, *cuts, count])
     longest = np.argmax(np.diff(edges))
-    ticks = ticks[(ticks > edges[longest]) & (ticks < edges[longest + 1])]
-    if len(ticks) < 2:
+    return int(edges[longest]), int(edges[longest + 1])
+
+
+def _fitted_rate_hz(places: Array, times_s: Array) -> float | None:
+    if len(places) < 2:
         return None
-    counts, elapsed_s = ticks - ticks.mean(), times_s[ticks] - times_s[ticks[0]]
-    step_s = float(counts @ elapsed_s / (counts @ counts))
+    centred, elapsed_s = places - places.mean(), times_s - times_s[0]
+    step_s = float(centred @ elapsed_s / (centred @ centred))
     if not 1e-12 < step_s < 1e12:
         return None
-    scatter_s = np.ptp(elapsed_s - step_s * counts) if len(ticks) > 4 else step_s
-    return rate_from_step(step_s, scatter_s / np.ptp(ticks))
+    scatter_s = np.ptp(elapsed_s - step_s * centred) if len(places) > 4 else step_s
+    return rate_from_step(step_s, scatter_s / np.ptp(places))
 
 
-class GapFinder:
-    """Follows a time column from batch to batch, and cuts the samples where it jumps."""
-
-    def __init__(self, rate_hz: float) -> None:
-        self._step_s = 1 / rate_hz
-        self._start_s = 0.0
-        self._recent_s: Array = np.empty(0)
-
-    def pieces(
-        self, times_s: Array, samples: Array, where: Callable[[int], str]
-    ) -> Iterator[Piece]:
-        known = len(self._recent_s)
-        if not known:
-            self._start_s = times_s[0]
-        joined = np.concatenate([self._recent_s, times_s]) - self._start_s
-        self._recent_s = joined[-TIMES_JUDGED:] + self._start_s
-        steps = np.diff(joined)
-        tick_s = max(self._step_s, float(np.median(steps[steps > 0])) if (steps > 0).any() else 0)
-        for row in np.flatnonzero(~(steps > -2 * tick_s))[:1]:
-            raise InputError(
-                f"{where(row + 1 - known)}: the time goes backwards or is missing. Split the file "
-                "there."
-            )
-        gaps = _gaps(joined, self._step_s)
-        steady_s = joined[-1] - joined[0] - (steps[gaps - 1] - self._step_s).sum()
-        expected_s = len(steps) * self._step_s
-        if (
-            abs(steady_s - expected_s) > _DRIFT_ALLOWED * expected_s + 4 * tick_s
-            or len(gaps) > 8 + len(steps) / 10
-        ):
-            raise InputError(
-                f"{where(0)} onwards: the times do not keep to {1 / self._step_s:g} Hz. Split the "
-                "file where its rate changes, or remove the time column and give --rate."
-            )
-        cuts = [int(gap) - known for gap in gaps if gap >= known]
-        for first, last in zip([None, *cuts], [*cuts, None], strict=True):
-            yield Piece(
-                samples[:, first:last], None if first is None else float(joined[known + first])
-            )
+def _places_with_holes(times_s: Array) -> Array | None:
+    """Each sample's number in its stream, if the times lie on a grid and skip some of it."""
+    steps = np.diff(times_s)
+    if steps.min() <= 0 or steps.max() < 1.5 * steps.min():
+        return None
+    typical_s = np.quantile(steps, 0.4, method="lower")
+    strides = steps / steps[abs(steps / typical_s - 1) < 0.5].mean()
+    whole = np.rint(np.minimum(strides, 1e9))
+    holes = np.flatnonzero((whole > 1) & (whole <= LONGEST_HOLE + 1))
+    is_on_grid = (abs(strides - whole) < 0.3) | (whole > LONGEST_HOLE + 1)
+    if not len(holes) or whole.min() < 1 or is_on_grid.mean() < 0.98:
+        return None
+    # 800 Hz in whole milliseconds skips a millisecond too, but as regularly as it can.
+    apart = np.diff(holes)
+    if len(apart) >= 8 and np.ptp(np.quantile(apart, [0.05, 0.95], method="nearest")) <= 1:
+        return None
+    return np.asarray(np.r_[0, np.cumsum(whole)])
 
 
-def _gaps(times_s: Array, step_s: float) -> Array:
+def find_jumps(times_s: Array, step_s: float) -> Array:
     """The indices at which time jumps ahead of the sample count, and stays ahead.
 
     Rounding and jitter also make long steps, but the samples that follow catch up with them.
@@ -102,25 +91,19 @@ def _gaps(times_s: Array, step_s: float) -> Array:
     suspects = np.flatnonzero(steps > 1.5 * step_s) + 1
     if not len(suspects):
         return suspects
-    from scipy.ndimage import maximum_filter1d, minimum_filter1d
-
     standstill = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps)).max()
     half = max(128, int(standstill))
     lead_s = times_s - times_s[0] - step_s * np.arange(len(times_s))
-    highest = maximum_filter1d(lead_s, 2 * half + 1, origin=half, mode="nearest")[suspects - 1]
-    lowest = minimum_filter1d(lead_s, 2 * half + 1, origin=-half, mode="nearest")[suspects]
+    highest = _running_max(lead_s, 2 * half + 1)[suspects - 1]
+    lowest = -_running_max(-lead_s[::-1], 2 * half + 1)[::-1][suspects]
     return np.asarray(suspects[lowest - highest > 0.5 * step_s * standstill])
 
 
-def timed(pieces: Iterator[Piece], seconds: Column, path: Path) -> Iterator[Piece]:
-    """The same samples, cut where an array of their times jumps."""
-    finder, first = None, 0
-    for samples, _ in pieces:
-        finder = finder or GapFinder(rate_from_times(seconds(0, TIMES_JUDGED)) or 1)
-        times_s = seconds(first, first + samples.shape[1])
-        yield from finder.pieces(times_s, samples, partial(_sample_number, path, first))
-        first += samples.shape[1]
-
-
-def _sample_number(path: Path, first: int, row: int) -> str:
-    return f"{path}, sample {first + row + 1:,}"
+def _running_max(values: Array, width: int) -> Array:
+    """Of each value and the `width` - 1 before it. SciPy's takes longer to import than to run."""
+    values, reach = values.copy(), 1
+    while reach < width:
+        shift = min(reach, width - reach)
+        values[shift:] = np.maximum(values[shift:], values[:-shift])
+        reach += shift
+    return values

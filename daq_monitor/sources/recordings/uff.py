@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,21 +20,27 @@ from daq_monitor.sources.recordings.contents import (
     stacked,
 )
 from daq_monitor.sources.recordings.options import ReadOptions
+from daq_monitor.sources.recordings.spacing import Origin, timed
 from daq_monitor.sources.recordings.timebase import (
     TIMES_JUDGED,
     rate_from_step,
     rate_from_times,
-    timed,
 )
 from daq_monitor.tables.dates import needs_order, read_date
 from daq_monitor.tables.files import refuse_larger
-from daq_monitor.tables.headings import seconds_in, unit_named
+from daq_monitor.tables.headings import G_PER, seconds_in, unit_named
 
 LIMIT_MB = 250
-_FUNCTION = 58
+_FUNCTION, _UNITS = 58, 164
 _GENERAL, _TIME_RESPONSE = 0, 1  # function types
 _FREQUENCY = 18  # an abscissa type
 _REAL = (2, 4)  # ordinate types
+_VELOCITY, _ACCELERATION = 11, 12  # an ordinate's specific types, like these:
+_NOT_VIBRATION = {
+    2: "a stress", 3: "a strain", 5: "a temperature", 6: "a heat flux", 8: "a displacement",
+    9: "a force", 13: "a force", 15: "a pressure", 16: "a mass", 17: "a time", 18: "a frequency",
+    19: "a speed", 20: "an order", 21: "a sound pressure",
+}  # fmt: skip
 _SIX_DIGITS = 5e-6  # the step is written as E13.5
 
 
@@ -53,8 +60,9 @@ def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
     headers = [file.read_sets(n, header_only=True) for n in sets[: MOST_CHANNELS + 1]]
     if any(header["num_pts"] > size for header in headers):
         raise InputError(f"{path} claims more samples than it can hold.")
+    per_metre = _lengths_per_metre(file)
     channels = [
-        _channel(name, header, _rate_hz(file, n, header))
+        _channel(name, header, _rate_hz(file, n, header), per_metre)
         for n, name, header in zip(sets, _names(headers), headers, strict=False)
     ]
 
@@ -67,7 +75,8 @@ def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
         pieces = stacked([sliced(record["data"]) for record in records], samples)
         if records[0]["abscissa_spacing"] or not channels[chosen[0]].rate_hz:
             return pieces
-        return timed(pieces, sliced(records[0]["x"] * _unit_s(records[0])), path)
+        origin = Origin(path, "sample", note, bool(options.rate_hz))
+        return timed(pieces, sliced(records[0]["x"] * _unit_s(records[0])), origin)
 
     return Contents("UFF", channels, read)
 
@@ -114,11 +123,34 @@ def _rate_hz(file: Any, index: int, header: dict[str, Any]) -> float | None:
     return rate_from_step(step_s, step_s * _SIX_DIGITS) if 1e-300 < step_s < 1e300 else None
 
 
-def _channel(name: str, header: dict[str, Any], rate_hz: float | None) -> Channel:
+def _lengths_per_metre(file: Any) -> float | None:
+    """From the file's system of units, which serves records that name no unit of their own."""
+    sets = [n for n, kind in enumerate(file.get_set_types()) if kind == _UNITS]
+    with suppress(Exception):  # pyuff raises nothing narrower
+        length = float(file.read_sets(sets[0])["length"])
+        return length if 1e-9 < length < 1e9 else None
+    return None
+
+
+def _channel(
+    name: str, header: dict[str, Any], rate_hz: float | None, per_metre: float | None
+) -> Channel:
     start_ms = None
     with suppress(ValueError, OverflowError, OSError):
         start_ms = None if needs_order(header["id3"]) else to_ms(read_date(header["id3"]))
     # pyuff decodes as UTF-8, which loses a Latin-1 superscript two.
     unit = unit_named(header.get("ordinate_axis_units_lab", "").replace("s\ufffd", "s²"))
     kind = None if _is_time_record(header) else "a spectrum, not a time record"
-    return Channel(name, unit, rate_hz, header["num_pts"], start_ms, kind)
+    channel = Channel(name, unit, rate_hz, header["num_pts"], start_ms, kind)
+    ordinate = header.get("ordinate_spec_data_type")
+    if ordinate in (_VELOCITY, _ACCELERATION):
+        is_velocity = ordinate == _VELOCITY
+        channel = replace(channel, quantity="velocity" if is_velocity else "acceleration")
+        if unit is None and per_metre:
+            return replace(
+                channel, unit="m/s" if is_velocity else "m/s²", calibration=1 / per_metre
+            )
+    what = _NOT_VIBRATION.get(ordinate or 0)
+    if what == "a displacement" and unit in G_PER:  # a writer's default, which the unit belies
+        return channel
+    return replace(channel, aside=what)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,18 +16,18 @@ from daq_monitor.sources.recordings.contents import (
     FEWEST_SAMPLES,
     MOST_CHANNELS,
     Array,
-    Channel,
     Column,
     Contents,
     Piece,
     stacked,
 )
-from daq_monitor.sources.recordings.naming import kind_by_name, signal_unit
+from daq_monitor.sources.recordings.naming import channel_named
+from daq_monitor.sources.recordings.options import ReadOptions
+from daq_monitor.sources.recordings.spacing import Origin, timed
 from daq_monitor.sources.recordings.timebase import (
     TIMES_JUDGED,
     rate_from_step,
     rate_from_times,
-    timed,
 )
 from daq_monitor.tables.dates import needs_order, read_date
 from daq_monitor.tables.headings import SECONDS_PER, read_heading, unit_named, words
@@ -38,6 +38,8 @@ MOST_VARIABLES = 10_000
 
 _RATE = r"fs(hz)?|sr|srate|sampl(e|ing)(rate|freq|frequency)(hz)?|ratehz"
 _PLAIN_RATE = r"rate"
+_STEP = r"dt|deltat"
+_SHARED = (_RATE, _PLAIN_RATE, _STEP)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,9 +48,13 @@ class _Vector:
     variable: str
     samples: int
     values: Column
+    place: tuple[int, int]
+    """Which column of its variable it is, and of how many."""
 
 
-def contents_of(path: Path, format_name: str, variables: Mapping[str, Any], note: Note) -> Contents:
+def contents_of(
+    path: Path, format_name: str, variables: Mapping[str, Any], options: ReadOptions, note: Note
+) -> Contents:
     """A variable is anything with `shape`, `dtype` and slicing. `a.b` is field b of struct a."""
     facts = _Facts(variables)
     found = (v for name, array in variables.items() for v in _vectors(name, array, facts))
@@ -63,15 +69,18 @@ def contents_of(path: Path, format_name: str, variables: Mapping[str, Any], note
         stated_hz = facts.rate_hz(vector.variable)
         if vector is clock and not stated_hz and heading.unit not in SECONDS_PER:
             note(f"{path}: {vector.name!r} is read as time in seconds. If it is not, give --rate.")
+        named = channel_named(vector.name, heading)
+        is_time = vector is clock or (names_time(heading) and heading.unit == "s")
         channels.append(
-            Channel(
-                vector.name,
-                unit_named(facts.text("units?", vector.variable)) or signal_unit(heading),
-                stated_hz or clock_rate_hz,
-                vector.samples,
-                facts.start_ms(vector.variable),
-                "time" if vector is clock else kind_by_name(heading),
-                facts.number("sensitivitymvperg", vector.variable),
+            replace(
+                named,
+                unit=unit_named(facts.unit(vector)) or named.unit,
+                rate_hz=stated_hz or clock_rate_hz,
+                samples=vector.samples,
+                start_ms=facts.start_ms(vector.variable),
+                kind="time" if is_time else named.kind,
+                sensitivity_mv_per_g=facts.number("sensitivitymvperg", vector.variable),
+                calibration=facts.number("unitfactor", vector.variable),
             )
         )
 
@@ -80,7 +89,9 @@ def contents_of(path: Path, format_name: str, variables: Mapping[str, Any], note
         pieces = stacked([vectors[index].values for index in chosen], samples)
         clock, clock_rate_hz = clocks.get(samples, (None, 0.0))
         if clock and abs(clock_rate_hz / (channels[chosen[0]].rate_hz or 1) - 1) < 0.01:
-            return timed(pieces, _seconds(clock), path)
+            return timed(
+                pieces, _seconds(clock), Origin(path, "sample", note, bool(options.rate_hz))
+            )
         return pieces
 
     return Contents(format_name, channels, read, facts.number("rangeg"), facts.shaft_rpm())
@@ -97,7 +108,7 @@ def _vectors(name: str, array: Any, facts: "_Facts") -> Iterator[_Vector]:
         label = (
             labels[index] if len(labels) == width else name if width == 1 else f"{name}{index + 1}"
         )
-        yield _Vector(label, name, samples, _column(array, index))
+        yield _Vector(label, name, samples, _column(array, index), (index, width))
 
 
 def _column(array: Any, index: int) -> Column:
@@ -128,6 +139,11 @@ class _Facts:
 
     def __init__(self, variables: Mapping[str, Any]) -> None:
         self._matches: dict[str, list[str]] = {}
+        self._signals = {
+            name.rpartition(".")[0]
+            for name, array in variables.items()
+            if np.prod(array.shape) >= FEWEST_SAMPLES
+        }
         self._small = {
             name: np.asarray(array[()]).ravel()
             for name, array in variables.items()
@@ -146,8 +162,12 @@ class _Facts:
         texts = set(self.texts(pattern, near))
         return texts.pop() if len(texts) == 1 else ""
 
+    def unit(self, vector: _Vector) -> str:
+        units, (index, width) = self.texts("units?", vector.variable), vector.place
+        return units[index] if len(units) == width else self.text("units?", vector.variable)
+
     def rate_hz(self, near: str) -> float | None:
-        step_s = self.number("dt|deltat", near)
+        step_s = self.number(_STEP, near)
         from_step = step_s and rate_from_step(step_s, step_s * 1e-6)
         return self.number(_RATE, near) or from_step or self.number(_PLAIN_RATE, near)
 
@@ -171,5 +191,7 @@ class _Facts:
                 and re.fullmatch(pattern, "".join(words(name.rpartition(".")[2])))
             ]
         names, struct = self._matches[pattern], near.rpartition(".")[0]
-        own = (name for name in names if name.rpartition(".")[0] == struct)
-        return self._small[next(own, names[0])] if names else np.empty(0)
+        own = [name for name in names if name.rpartition(".")[0] == struct]
+        if near and pattern not in _SHARED:  # one signal's unit or name is not another's
+            names = [n for n in names if "." not in n or n.rpartition(".")[0] not in self._signals]
+        return self._small[(own or names)[0]] if own or names else np.empty(0)

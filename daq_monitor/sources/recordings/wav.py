@@ -5,6 +5,7 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import soundfile
 
 from daq_monitor.model.errors import InputError, Note
+from daq_monitor.model.units import M_S2_PER_G
 from daq_monitor.sources.recordings.contents import Array, Channel, Contents, Piece, spans
 from daq_monitor.sources.recordings.options import ReadOptions
 
@@ -20,6 +22,11 @@ _FLOATS = ("FLOAT", "DOUBLE")
 _PROMISES_MORE = re.compile(r"\n(data|riff) *:.*should be|not closed|truncated|does not match")
 _SALVAGE_FRAMES = 1024
 _MOST_CHUNKS = 100
+# The Modal Shop's USB devices: a format, a serial number, each channel's sensitivity, and a date.
+_CALIBRATION = re.compile(
+    rb"(?<!\d)(?:(1)\d{6}(\d{5})(\d{5})|([23])\d{6}(\d{7})(\d{7}))\d{6}(?!\d)"
+)
+_FULL_SCALE_COUNTS = 2**23
 
 
 def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
@@ -27,7 +34,8 @@ def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
         rate_hz, width, frames = float(sound.samplerate), sound.channels, sound.frames
         name, subtype, is_cut = sound.format, sound.subtype, _PROMISES_MORE.search(sound.extra_info)
     promised = frames
-    start = _data_start(path) if subtype in _SAMPLE_BYTES else None
+    chunks = _chunks(path)
+    start = chunks.get(b"data") if subtype in _SAMPLE_BYTES else None
     if start and not frames:  # a recorder writes the length last
         frames = (path.stat().st_size - start) // (width * _SAMPLE_BYTES[subtype])
     if is_cut or frames > promised:
@@ -38,6 +46,8 @@ def survey(path: Path, options: ReadOptions, note: Note) -> Contents:
             yield Piece(batch.T if list(chosen) == list(range(width)) else batch.T[list(chosen)])
 
     channels = [Channel(f"ch{n + 1}", None, rate_hz, frames) for n in range(width)]
+    if b"CAL1" in chunks and not (options.scale and options.unit):
+        channels = _calibrated(path, chunks[b"CAL1"], channels)
     return Contents(name, channels, read, full_scale=None if subtype in _FLOATS else 1.0)
 
 
@@ -52,16 +62,40 @@ def _opened(path: Path) -> Iterator[Any]:
         yield sound
 
 
-def _data_start(path: Path) -> int | None:
+def _chunks(path: Path) -> dict[bytes, int]:
+    """Where each chunk's content starts."""
+    starts: dict[bytes, int] = {}
     with path.open("rb") as file:
-        if file.read(12)[:4] not in (b"RIFF", b"RF64"):
-            return None
-        for _ in range(_MOST_CHUNKS):
+        is_riff = file.read(12)[:4] in (b"RIFF", b"RF64")
+        for _ in range(_MOST_CHUNKS if is_riff else 0):
             name, size = struct.unpack("<4sI", file.read(8).ljust(8, b"\0"))
-            if name == b"data":
-                return file.tell()
+            starts.setdefault(name, file.tell())
             file.seek(size + size % 2, os.SEEK_CUR)
-    return None
+    return starts
+
+
+def _calibrated(path: Path, start: int, channels: list[Channel]) -> list[Channel]:
+    """Format 1 is an accelerometer, in counts per m/s², whose second channel is the first with
+    more gain. Formats 2 and 3 are two voltage inputs, in counts per volt and per 50 mV."""
+    with path.open("rb") as file:
+        file.seek(start - 4)
+        found = _CALIBRATION.search(file.read(min(*struct.unpack("<I", file.read(4)), 1000)))
+    form, *counts = [int(field) for field in found.groups() if field] if found else [0, 0]
+    if not all(counts) or len(channels) > len(counts):
+        raise InputError(
+            f"{path} has a calibration (CAL1) that cannot be read. Give --unit, and with --scale "
+            "what full scale is in it."
+        )
+    unit, per_unit = ("g", M_S2_PER_G) if form == 1 else ("V", 20 if form == 3 else 1)
+    return [
+        replace(
+            channel,
+            unit=unit,
+            calibration=_FULL_SCALE_COUNTS / (count * per_unit),
+            aside="the same sensor at another gain" if form == 1 and n else None,
+        )
+        for n, (channel, count) in enumerate(zip(channels, counts, strict=False))
+    ]
 
 
 def _raw(path: Path, start: int, subtype: str, frames: int, width: int) -> Iterator[Array]:

@@ -40,7 +40,7 @@ def test_sound_files_whole_and_cut_off(tmp_path, read, signal, container, subtyp
     found = read(path, unit="V", scale=5, sensitivity_mv_per_g=100)
     np.testing.assert_allclose(found.samples_g, signal * 50, atol=2e-3)
     assert (found.recording.rate_hz, found.notes) == (2000, "")
-    assert found.recording.range_g == (50 if "PCM" in subtype else None)
+    assert found.recording.ranges_g == (50 if "PCM" in subtype else None,) * 2
     np.testing.assert_allclose(
         read(path, unit="g", channels=("2",)).samples_g, signal[1:], atol=1e-4
     )
@@ -221,7 +221,7 @@ def test_a_capture_needs_no_options(tmp_path, read, signal):
         2000,
         START_MS,
     )
-    assert (found.shaft_rpm, found.range_g, found.duration_s) == (1465, 50, 3)
+    assert (found.shaft_rpm, found.ranges_g, found.duration_s) == (1465, (50, 50), 3)
 
 
 @pytest.mark.parametrize("binary", [0, 1])

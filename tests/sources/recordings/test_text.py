@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.sources.recordings.timebase import GapFinder, rate_from_times
+from daq_monitor.sources.recordings.spacing import Origin, Timed, evenly
+from daq_monitor.sources.recordings.timebase import rate_from_times
 
 START = datetime(2026, 3, 1, 23, 59, 59, tzinfo=UTC)
 
@@ -70,9 +71,9 @@ def test_dates_give_the_start(read, written):
 
 
 def test_a_jump_in_time_is_a_gap(read, written, signal):
-    kept = np.r_[0:2500, 3500:4000, 4003:6000]
+    kept = np.r_[0:2500, 3500:4000, 4020:6000]
     found = read(written("time_s,accel_g\n", plain, kept))
-    assert found.gaps == [(2500, pytest.approx(1.75)), (3000, pytest.approx(2.0015))]
+    assert found.gaps == [(2500, pytest.approx(1.75)), (3000, pytest.approx(2.01))]
     np.testing.assert_equal(found.samples_g[0], signal[0, kept])
 
 
@@ -140,16 +141,19 @@ def test_rounded_times_give_the_true_rate_and_only_the_true_gap(
     times_s = np.array([form % time for time in exact_s.tolist()], float)
     found_hz = rate_from_times(times_s)
     assert found_hz == pytest.approx(rate_hz, rel=2e-5)
-    finder, gaps = GapFinder(found_hz), []
-    for first in range(0, len(times_s), batch):
-        numbers = np.arange(first, min(first + batch, len(times_s)))
-        pieces = finder.pieces(times_s[numbers], numbers[None], str)
-        gaps += [(piece.samples[0, 0], piece.after_gap_s) for piece in pieces if piece.after_gap_s]
+    pieces = evenly(batches(times_s, batch), found_hz, Origin("a", "line", pytest.fail))
+    gaps = [(piece.samples[0, 0], piece.after_gap_s) for piece in pieces if piece.after_gap_s]
     assert gaps == [(lost_at, pytest.approx(lost_at / rate_hz + 0.25, abs=2e-3))]
 
 
-def test_a_rate_that_changes_is_refused():
-    finder, samples = GapFinder(1000), np.zeros((1, 5000))
-    list(finder.pieces(np.arange(5000) / 1000, samples, str))
+def batches(times_s, size):
+    for first in range(0, len(times_s), size):
+        numbers = np.arange(first, min(first + size, len(times_s)))
+        yield Timed(times_s[numbers], numbers[None].astype(float), numbers)
+
+
+@pytest.mark.parametrize("later_hz", [500, 2000])
+def test_a_rate_that_changes_is_refused(later_hz):
+    times_s = np.r_[np.arange(9000) / 1000, 9 + np.arange(9000) / later_hz]
     with pytest.raises(InputError, match="do not keep to 1000 Hz"):
-        list(finder.pieces(5 + np.arange(5000) / 2000, samples, str))
+        list(evenly(batches(times_s, 9000), 1000, Origin("a", "line", pytest.fail)))

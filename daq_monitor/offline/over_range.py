@@ -1,0 +1,39 @@
+"""Samples that an instrument marked as beyond its range, and the seconds that hold them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from daq_monitor.model.records import TRUSTED, Block, Reading
+
+
+class OverRange:
+    """Such a second is `clipped`: a lower bound that can raise an alarm, and no sensor fault."""
+
+    def __init__(self, channels: int) -> None:
+        self._times_s = [np.empty(0)] * channels
+
+    def pinned(self, block: Block) -> Block:
+        """With each infinite sample at the farthest that the channel was seen to reach."""
+        if not (is_over := np.isinf(block.samples_g)).any():
+            return block
+        samples_g = block.samples_g.copy()
+        for channel in np.flatnonzero(is_over.any(axis=1)):
+            values = samples_g[channel]
+            times_s = block.offset_s + (np.flatnonzero(is_over[channel]) + 0.5) / block.rate_hz
+            self._times_s[channel] = np.append(self._times_s[channel], times_s)
+            if len(finite := values[np.isfinite(values)]):
+                np.clip(values, finite.min(), finite.max(), out=values)
+        return replace(block, samples_g=samples_g)
+
+    def marked(self, readings: Sequence[Reading], start_s: float) -> list[Reading]:
+        """For each second in turn, which starts at `start_s` in the blocks' time."""
+        marked = list(readings)
+        for channel, times_s in enumerate(self._times_s):
+            if len(times_s):
+                first, end = np.searchsorted(times_s, [start_s, start_s + 1])
+                self._times_s[channel] = times_s[end:]
+                if end > first and marked[channel].quality in TRUSTED:
+                    marked[channel] = marked[channel]._replace(quality="clipped")
+        return marked

@@ -36,11 +36,6 @@ def remove(
     with Database.open(history_location(db, config), "write" if yes else "read") as database:
         captures = captures_of(database, config)
         found = (removal.remove if yes else removal.survey)(database, captures, point, period)
-    if found.forgets_pruned_past and not found.is_whole_point:
-        note(
-            "The baseline and the forecast are learnt again from the readings that retention has "
-            f"kept, which begin at {local(found.pruned_before_ms or 0)}."
-        )
     if as_json:
         _print_removal(found, yes)
     else:

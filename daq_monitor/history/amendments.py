@@ -115,7 +115,8 @@ def _trim_spans(connection: Connection, point: Point, gone: Period) -> None:
         spans.c.last_ms >= gone.since_ms,
         spans.c.first_ms < gone.until_ms,
     )
-    is_pruned = connection.scalar(
+    # A fleet's old months are dropped by hand, and leave no note of it.
+    is_pruned = point.site or connection.scalar(
         select(documents.c.kind).filter_by(site=point.site or "", point=point.name, kind="pruned")
     )
     for span in connection.execute(touched).all():

@@ -3,12 +3,14 @@
 import hashlib
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Self
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -95,10 +97,8 @@ class Captures:
         originals, copies = self.of(old), []
         try:
             for capture in originals:
-                with np.load(capture.path, allow_pickle=False) as saved:
-                    arrays = {**saved, "channel_names": [new, *saved["channel_names"][1:]]}
                 copies.append(self._path(new, capture.time_ms, capture.reason))
-                self._write(copies[-1], arrays, ".partial-copy")
+                self._copy(capture, copies[-1], new)
             yield
         except BaseException:
             for path in copies:
@@ -106,6 +106,15 @@ class Captures:
             raise
         for capture in originals:
             capture.path.unlink(missing_ok=True)
+
+    def _copy(self, capture: Capture, path: Path, point: str) -> None:
+        try:
+            with capture.path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
+                arrays = {**saved, "channel_names": [point]}
+        except (BadZipFile, EOFError, ValueError):  # Cut short by a power cut: it goes as it is.
+            shutil.copyfile(capture.path, path)
+        else:
+            self._write(path, arrays, ".partial-copy")
 
     def _path(self, point: str, time_ms: int, reason: str) -> Path:
         stamp = f"{to_datetime(time_ms):%Y%m%dT%H%M%S}{time_ms % 1000:03}Z"

@@ -214,11 +214,11 @@ def has_readings(connection: Connection, point: Point, period: Period, span_id: 
     return bool(page_of_readings(connection, point, period, 1, span_id))
 
 
-def stop_times(connection: Connection, point: Point, since_ms: int) -> Iterator[int]:
+def stop_times(connection: Connection, point: Point) -> Iterator[int]:
     stops = select(seconds.c.time_ms).filter_by(
         point_id=point.id, quality=_QUALITY_CODES["stopped"]
     )
-    return iter(connection.scalars(stops.where(seconds.c.time_ms >= since_ms)))
+    return iter(connection.scalars(stops))
 
 
 def newest_readings(connection: Connection, point: Point, most: int) -> list[Reading]:

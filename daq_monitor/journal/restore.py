@@ -90,7 +90,7 @@ def catch_up(database: Database, name: str, relearn: bool = False) -> None:
 
 def _saved_state(connection: Connection, point: Point) -> PointState:
     saved = document(connection, point, "state")
-    if saved is None:
+    if not saved:
         return PointState()
     try:
         if saved.get("version") == VERSION:

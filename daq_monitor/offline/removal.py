@@ -34,6 +34,7 @@ from daq_monitor.journal.restore import catch_up
 from daq_monitor.journal.undo import alone_with, changing
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.period import ALL_TIME, Period
+from daq_monitor.model.records import Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import local
 from daq_monitor.model.units import MINUTE_MS
@@ -59,16 +60,6 @@ class Removal:
         """Records of maintenance outlive the readings, unless all time was asked for."""
         by_people = any(event.kind == "maintenance" for event in self.events)
         return self.period == ALL_TIME or (bool(self.touched) and not self.left and not by_people)
-
-    @property
-    def forgets_pruned_past(self) -> bool:
-        """Whether the estimators must learn again, although retention has deleted readings."""
-        if self.pruned_before_ms is None or not self.touched:
-            return False
-        newest_ms = max(each.period.until_ms for each in self.touched)
-        first_id = self.touched[0].id
-        came_late = any(s.id < first_id and s.period.until_ms > newest_ms for s in self.left)
-        return not came_late
 
     @property
     def events_in_period(self) -> list[LoggedEvent]:
@@ -192,9 +183,8 @@ def _from_the_log(removal: Removal) -> _Rebuilt:
         gone |= {event for event in later if event.kind == "change" and not event.live}
     others = [event for event in removal.events if event not in gone]
     stale = [*gone, *set(others) - set(_in_turn([], others))]
-    relearns = removal.pruned_before_ms is None or removal.forgets_pruned_past
-    emptied = ("state", "forecasts", "diagnosis") if relearns else ()
-    return _Rebuilt(removal.period, stale, Consequences([], [], {kind: {} for kind in emptied}))
+    emptied: dict[str, Json] = {kind: {} for kind in ("state", "normal", "forecasts", "diagnosis")}
+    return _Rebuilt(removal.period, stale, Consequences([], [], emptied))
 
 
 def _from_the_imports(database: Database, removal: Removal, point: Point) -> _Rebuilt:
@@ -202,13 +192,13 @@ def _from_the_imports(database: Database, removal: Removal, point: Point) -> _Re
     # The imports since, whatever their dates, and the last word of the one that is cut short.
     later = [each for each in removal.left if each.id >= first_id]
     since_ms = min([period.since_ms, *(each.period.since_ms for each in later)])
-    actions = [event for event in removal.events if event.is_by_a_person and not event.refers_to]
+    marks = [event for event in removal.events if event.life_ends_ms is not None]
     with (
         tempfile.TemporaryDirectory(dir=database.file("").parent) as folder,
         Database.open(Path(folder, "scratch.db"), "create") as scratch,
         database.reading() as old,
     ):
-        reenact(old, point, period, removal.left, actions, since_ms, scratch)
+        reenact(old, point, period, removal.left, marks, scratch)
         with scratch.reading() as new:
             copy = one_point(new, point.name)
             fresh = Consequences.of(new, copy, since_ms)

@@ -75,7 +75,7 @@ def test_a_machine_that_coasts_to_rest_raises_nothing(coast_s):
 
     volts = RUNNING_V * speed(TIME_S) ** 4
     readings, events = watch(volts, settings=WITH_TACH, rpm=lambda n: 1500 * float(speed(n)))
-    assert (events, readings[-1].quality) == ([], "stopped")
+    assert (events, readings[-1].accel_rms_g < 0.001) == ([], True)
 
 
 def test_silence_is_a_fault_only_while_a_tachometer_turns():

@@ -88,7 +88,7 @@ rollups = Table(
     *(Column(f"speed_rpm_{part}", Double) for part in ("min", "sum", "max")),
 )
 
-# Rows are only ever added. An acknowledgement is an event that `refers_to` another one's key.
+# Only `remove` deletes rows. An acknowledgement is an event that `refers_to` another one's key.
 event_log = Table(
     "event_log",
     metadata,

@@ -22,7 +22,13 @@ points:
   - {name: fan, shaft_rpm: 980, bearing: 6203, simulate: {defect: none, healthy_mm_s: 0.9}}
 web: {port: 0}
 """
-PAGES = {"": ".spark", "point": "#fan svg", "diagnosis": "#envelope svg", "events": "#log li"}
+PAGES = {
+    "": ".spark",
+    "point": "#fan svg",
+    "diagnosis": "#envelope svg",
+    "spectra": "#slice svg",
+    "events": "#log li",
+}
 SCREENS = {"desktop": (1200, 800), "phone": (390, 800)}
 
 

@@ -86,7 +86,7 @@ def diagnose(
     fastest, duration_s = max(strikes.values()), len(samples_g) / rate_hz
     span = None if isinstance(speed, Tachometer) else checked_range(speed)
     given_rpm = span.lowest if span and span.lowest == span.highest else None
-    if obstacle := _unusable(samples_g):
+    if obstacle := why_unusable(samples_g):
         return Diagnosis("unclear", obstacle, given_rpm, duration_s)
     try:
         tracked = track(samples_g, rate_hz, speed)
@@ -117,14 +117,17 @@ def diagnose(
     )
 
 
-def diagnose_waveform(waveform: Waveform, orders: DefectOrders) -> Diagnosis:
-    """By the best that it has kept of its speed."""
-    speed: Speed | None = waveform.shaft_rpm
+def speed_of(waveform: Waveform) -> Speed | None:
+    """The best that it has kept."""
     if waveform.tach_v is not None:
-        speed = Tachometer(waveform.tach_v, waveform.pulses_per_turn or 1)
-    elif waveform.rpm_range:
-        speed = RpmRange(*(min(max(rpm, SHAFT_RPM[0]), SHAFT_RPM[1]) for rpm in waveform.rpm_range))
-    if speed is None:
+        return Tachometer(waveform.tach_v, waveform.pulses_per_turn or 1)
+    if waveform.rpm_range:
+        return RpmRange(*np.clip(waveform.rpm_range, *SHAFT_RPM).tolist())
+    return waveform.shaft_rpm
+
+
+def diagnose_waveform(waveform: Waveform, orders: DefectOrders) -> Diagnosis:
+    if (speed := speed_of(waveform)) is None:
         summary = "The speed is missing or cannot be trusted, so no part can be named."
         return Diagnosis("unclear", summary, None, len(waveform.samples_g) / waveform.rate_hz)
     return diagnose(waveform.samples_g, waveform.rate_hz, speed, orders)
@@ -132,7 +135,7 @@ def diagnose_waveform(waveform: Waveform, orders: DefectOrders) -> Diagnosis:
 
 def spectra(samples_g: Floats, rate_hz: float, shaft_rpm: float | None = None) -> Spectra:
     """With no bearing known, the band is the one with the tallest line that is not the shaft's."""
-    if obstacle := _unusable(samples_g):
+    if obstacle := why_unusable(samples_g):
         raise InputError(obstacle)
     step_hz = rate_hz / len(samples_g)
     is_resolved = shaft_rpm and FEWEST_TURNS * step_hz <= shaft_rpm / 60 < rate_hz / 8
@@ -186,7 +189,7 @@ def _shaft_hz(
     )
 
 
-def _unusable(samples_g: Floats) -> str | None:
+def why_unusable(samples_g: Floats) -> str | None:
     if len(samples_g) < _FEWEST_SAMPLES:
         return f"The signal has {len(samples_g)} samples, and a spectrum needs {_FEWEST_SAMPLES}."
     if not np.abs(samples_g).max() < 1e9:

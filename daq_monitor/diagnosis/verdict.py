@@ -9,16 +9,10 @@ from daq_monitor.diagnosis.lines import LINE_DB, LineMap, steady_hz
 from daq_monitor.diagnosis.patterns import PARTS, Bearing, Family, Part, seen
 from daq_monitor.dsp.envelope import Envelopes
 from daq_monitor.dsp.shaft import is_mains
+from daq_monitor.model.bearings import PART_NAMES
 from daq_monitor.model.records import Floats
 
 Defect = Literal["outer", "inner", "ball", "cage", "none", "unclear"]
-
-PART_NAMES: dict[Part, str] = {
-    "outer": "outer race",
-    "inner": "inner race",
-    "ball": "ball",
-    "cage": "cage",
-}
 
 
 class Bars(NamedTuple):

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -11,6 +12,7 @@ from daq_monitor.model.records import Floats
 from daq_monitor.model.units import MM_S2_PER_G
 
 _LOWEST_HZ = 2.0  # below this, integration turns a sensor's drift into velocity
+_RINGING_HZ = (2000.0, 10_000.0)
 _ODD_PARTS = map(math.prod, product((1, 3, 9, 27, 81), (1, 5, 25, 125, 625), (1, 7)))
 _FAST_LENGTHS = sorted(odd << twos for odd in _ODD_PARTS for twos in range(1, 33))
 
@@ -45,12 +47,17 @@ def padded_length(least: int) -> int:
 
 def amplitudes(signals: Floats, count: int) -> Floats:
     """The first `count` bins of each row's Hann-windowed spectrum, as RMS, without the mean."""
-    length = signals.shape[-1]
-    window = 1 - np.cos(np.arange(length, dtype=np.float32) * np.float32(2 * np.pi / length))
     centred = signals - signals.mean(axis=-1, keepdims=True)
-    centred *= window
+    centred *= _hann(signals.shape[-1])
     # With a norm given, NumPy keeps to single precision, which is much faster.
     return np.abs(np.fft.rfft(centred, norm="forward")[..., :count]) * np.float32(np.sqrt(2))
+
+
+@lru_cache(maxsize=8)
+def _hann(length: int) -> Floats:
+    return np.asarray(
+        1 - np.cos(np.arange(length, dtype=np.float32) * np.float32(2 * np.pi / length))
+    )
 
 
 def velocity_spectrum(accel_g: Floats, rate_hz: float, top_hz: float) -> Spectrum:
@@ -79,3 +86,24 @@ def noise_floor(amplitude: Floats, width: int) -> Floats:
 
 def decibels(height: Floats) -> Floats:
     return np.asarray(20 * np.log10(np.maximum(height, 1e-3)))
+
+
+def ringing_band_hz(rate_hz: float) -> tuple[float, float]:
+    """Above a machine's own tones, and within what an accelerometer and the rate can follow."""
+    return min(_RINGING_HZ[0], rate_hz / 6), min(_RINGING_HZ[1], 0.45 * rate_hz)
+
+
+def envelope_spectrum(accel_g: Floats, rate_hz: float, top_hz: float) -> Spectrum:
+    """Of the ringing band, in g RMS."""
+    return envelope_of(
+        np.fft.rfft(accel_g, norm="forward"), rate_hz / len(accel_g), rate_hz, top_hz
+    )
+
+
+def envelope_of(transform: np.ndarray, step_hz: float, rate_hz: float, top_hz: float) -> Spectrum:
+    """The same, from the signal's transform with no window."""
+    low, high = (round(hz / step_hz) for hz in ringing_band_hz(rate_hz))
+    count = min(int(top_hz / step_hz) + 1, high - low)
+    length = padded_length(max(high - low, 3 * count))
+    envelope = np.abs(np.fft.ifft(transform[low:high], length))
+    return Spectrum(step_hz, 2 * length * amplitudes(envelope, count))

@@ -13,6 +13,7 @@ from daq_monitor.model.codec import to_json
 from daq_monitor.model.forecast import Forecast, Outcome
 from daq_monitor.model.records import Event, Json, Reading
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.spectra import PointSpectra
 from daq_monitor.model.times import now_ms
 
 _PLACE = text("""INSERT INTO placements (point_id, fingerprint, start_ms)
@@ -28,6 +29,7 @@ class Batch:
     readings: dict[str, tuple[Span, list[Reading]]] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     forecasts: list[tuple[int, Forecast]] = field(default_factory=list)
+    spectra: list[PointSpectra] = field(default_factory=list)
     documents: dict[tuple[str, str], Json] = field(default_factory=dict)
     """By point name and kind."""
     placements: list[tuple[str, str, int]] = field(default_factory=list)
@@ -61,6 +63,7 @@ class Batch:
             self.readings_of(span).extend(readings)
         self.events += later.events
         self.forecasts += later.forecasts
+        self.spectra += later.spectra
         self.documents |= later.documents
         self.placements += later.placements
 
@@ -79,6 +82,10 @@ class Batch:
             store_events(connection, self.events, ids, live)
             rows = [forecast_row(ids[each.point], at_ms, each) for at_ms, each in self.forecasts]
             insert_forecast_rows(connection, rows)
+            if self.spectra:
+                from daq_monitor.history.spectra import store_spectra  # It needs NumPy.
+
+                store_spectra(connection, self.spectra, ids)
             for (name, kind), body in self.documents.items():
                 save_document(connection, name, kind, body)
             for name, fingerprint, start_ms in self.placements:

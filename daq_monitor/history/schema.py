@@ -11,6 +11,7 @@ from sqlalchemy import (
     Column,
     Double,
     Integer,
+    LargeBinary,
     MetaData,
     SmallInteger,
     Table,
@@ -19,7 +20,7 @@ from sqlalchemy import (
 
 from daq_monitor.model.indicators import INDICATORS
 
-REVISIONS = ("0001", "0002")
+REVISIONS = ("0001", "0002", "0003")
 """Every revision this release can open, oldest first."""
 
 ZONE_COUNTS = ("in_a", "in_b", "in_c", "in_d")
@@ -56,6 +57,7 @@ spans = Table(
     Column("first_ms", BigInteger, nullable=False),
     Column("last_ms", BigInteger, nullable=False),
     Column("stored_ms", BigInteger, nullable=False),
+    Column("bands", Text),
 )
 
 # `zone` and `quality` are positions in ZONES and QUALITIES.
@@ -70,6 +72,7 @@ seconds = Table(
     Column("quality", SmallInteger, nullable=False),
     Column("speed_rpm", Double),
     Column("operating_state", Text),
+    Column("bands", LargeBinary),
 )
 
 rollups = Table(
@@ -86,6 +89,35 @@ rollups = Table(
     *(Column(f"{each}_{part}", Double) for each in INDICATORS for part in ("min", "sum", "max")),
     Column("speed_rpm_n", Integer),
     *(Column(f"speed_rpm_{part}", Double) for part in ("min", "sum", "max")),
+)
+
+band_rollups = Table(
+    "band_rollups",
+    metadata,
+    Column("point_id", Integer, primary_key=True),
+    Column("step_s", Integer, primary_key=True),
+    Column("time_ms", BigInteger, primary_key=True),
+    Column("band", Text, primary_key=True),
+    Column("n", Integer, nullable=False),
+    *(Column(f"level_{part}", Double, nullable=False) for part in ("min", "sum", "max")),
+)
+
+# Each spectrum's lines are little-endian half-precision numbers, to be multiplied by its scale.
+spectra = Table(
+    "spectra",
+    metadata,
+    Column("point_id", Integer, primary_key=True),
+    Column("time_ms", BigInteger, primary_key=True),
+    Column("reason", Text, nullable=False),
+    Column("speed_rpm", Double),
+    Column("defect", Text),
+    *(Column(f"band_{edge}_hz", Double, nullable=False) for edge in ("low", "high")),
+    *(
+        Column(f"{kind}_{part}", Double, nullable=False)
+        for kind in ("velocity", "envelope")
+        for part in ("start_hz", "step_hz", "scale")
+    ),
+    *(Column(f"{kind}_lines", LargeBinary, nullable=False) for kind in ("velocity", "envelope")),
 )
 
 # Only `remove` deletes rows. An acknowledgement is an event that `refers_to` another one's key.

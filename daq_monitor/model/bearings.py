@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.units import MM_PER_INCH
 
+PART_NAMES = {"outer": "outer race", "inner": "inner race", "ball": "ball", "cage": "cage"}
 _HIGHEST_ORDER = 100
 
 

@@ -57,7 +57,7 @@ class Block:
     def duration_s(self) -> float:
         return float(self.samples_g.shape[1] / self.rate_hz)
 
-    def cut(self, first: int, end: int) -> Block:
+    def cut(self, first: int, end: int | None) -> Block:
         """The samples from one index up to another."""
         tachs_v = {name: volts[first:end] for name, volts in self.tachs_v.items()}
         offset_s = self.offset_s + first / self.rate_hz

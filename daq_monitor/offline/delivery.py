@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
@@ -13,6 +14,9 @@ from daq_monitor.history.readings import Span, page_of_readings
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings
+
+if TYPE_CHECKING:
+    from daq_monitor.offline.analyses import Analyst
 
 _READINGS_THAT_IDENTIFY = 10_000
 _SHARE_LEFT_BY_AN_EDIT = 0.9
@@ -31,6 +35,8 @@ class Delivery:
     """By the offset of the reading after it: each gap's own offset, and a message."""
     file: Path
     """The last, if there are several."""
+    analyst: "Analyst | None" = None
+    """For readings that were measured from a signal."""
 
     def labels(self) -> list[str]:
         """What its start is kept under: its readings, and the file whatever it was read as."""

@@ -20,6 +20,7 @@ from daq_monitor.model.settings import LONGEST_NAME, PointSettings
 from daq_monitor.model.text import printable
 from daq_monitor.model.times import spoken
 from daq_monitor.model.units import INPUT_RANGE_MV
+from daq_monitor.offline.analyses import Analyst
 from daq_monitor.offline.delivery import Delivery
 from daq_monitor.offline.over_range import OverRange
 from daq_monitor.pipeline.stream import Stream
@@ -201,6 +202,7 @@ class _Part:
     ) -> None:
         self._points, self._options, self._note, self._advance = points, options, note, advance
         self._tracks = [_Track(point.name) for point in points]
+        self._analysts = [Analyst(point, channel) for channel, point in enumerate(points)]
         self._spans: list[Span] = []
         self._gaps: dict[int, tuple[int, str]] = {}
         self._dropped_s: list[float] = []
@@ -209,9 +211,11 @@ class _Part:
 
     def deliveries(self, series: Series) -> list[Delivery]:
         self._note_dropped(series)
+        last_file = series.snapshots[-1].path
+        each = zip(self._points, self._spans, self._tracks, self._analysts, strict=True)
         return [
-            Delivery(point, span, track.readings, len(track), self._gaps, series.snapshots[-1].path)
-            for point, span, track in zip(self._points, self._spans, self._tracks, strict=True)
+            Delivery(point, span, track.readings, len(track), self._gaps, last_file, analyst)
+            for point, span, track, analyst in each
         ]
 
     def measure_file(self, series: Series, recording: Recording, offset_ms: int) -> None:
@@ -225,6 +229,8 @@ class _Part:
         over, blocks = OverRange(len(self._points)), recording.blocks()
         stream, before, done = None, len(self._tracks[0]), 0.0
         stretches: list[Stream] = []
+        for analyst in self._analysts:
+            analyst.begin_file(recording, self._options, offset_ms)
         for block in map(over.pinned, blocks) if recording.contents.marks_over_range else blocks:
             if stream is None or not stream.continues_with(block):
                 try:
@@ -240,7 +246,7 @@ class _Part:
                 time_ms = offset_ms + round(start_s * 1000)
                 if len(self._tracks[0]) > before and second[0].start_s == 0:
                     self._add_gap(time_ms)
-                self._keep(over.marked(stream.readings(second, time_ms), start_s))
+                self._keep(stream, over.marked(stream.readings(second, time_ms), start_s))
             share = min(1 - done, block.duration_s / (recording.duration_s or math.inf))
             done += share
             self._advance(share)
@@ -248,7 +254,9 @@ class _Part:
         if stream and len(self._tracks[0]) > before:
             self._dropped_s.append(stream.pending_s)
         else:
-            self._keep(over.marked(self._short(recording, stream, offset_ms), 0))
+            self._keep(stream, over.marked(self._short(recording, stream, offset_ms), 0))
+        for analyst in self._analysts:
+            analyst.end_file(stream)
 
     def _short(self, recording: Recording, stream: Stream | None, offset_ms: int) -> list[Reading]:
         if stream is None:
@@ -264,10 +272,11 @@ class _Part:
             raise InputError(f"{recording.path}: {error}") from None
         return [r._replace(quality="short") if r.quality == "ok" else r for r in readings]
 
-    def _keep(self, readings: Sequence[Reading]) -> None:
+    def _keep(self, stream: Stream | None, readings: Sequence[Reading]) -> None:
         self.last_ms = readings[0].time_ms
-        for track, reading in zip(self._tracks, readings, strict=True):
+        for track, analyst, reading in zip(self._tracks, self._analysts, readings, strict=True):
             track.add(reading)
+            analyst.see(stream, reading)
 
     def _add_gap(self, time_ms: int) -> None:
         since_ms = self.last_ms + 1000

@@ -102,10 +102,14 @@ class Ingest:
                 if pipeline and (known_until_ms is None or time_ms > known_until_ms):
                     if gap := delivery.gaps.get(time_ms - start_ms):
                         batch.events.append(Event(start_ms + gap[0], name, "gap", None, gap[1]))
-                    batch.take(pipeline.step(reading), delivery.span)
+                    batch.take(outcome := pipeline.step(reading), delivery.span)
+                    if delivery.analyst:
+                        delivery.analyst.keep(outcome, start_ms, pipeline, batch)
                     in_order += 1
                 elif not any(each.since_ms <= time_ms < each.until_ms for each in pruned):
-                    rows.append(apart.learn(reading)[0])
+                    rows.append(late := apart.learn(reading)[0])
+                    if delivery.analyst:
+                        delivery.analyst.keep_late(late, start_ms, batch)
             added += self._commit(batch, pipeline)
             batch = Batch()
             advance(len(chunk))

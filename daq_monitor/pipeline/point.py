@@ -9,6 +9,7 @@ from daq_monitor.condition.normal import Normal
 from daq_monitor.condition.sensor import SensorAlarms
 from daq_monitor.condition.speed import believable
 from daq_monitor.condition.standing import Standing, Subject
+from daq_monitor.diagnosis.suspicion import Suspicion
 from daq_monitor.model.forecast import Forecast, Outcome
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.records import RUNNING, TRUSTED, Event, Reading, Said
@@ -139,6 +140,7 @@ class Pipeline:
             self.prognosis.accept()
             return
         self.prognosis.replace()
+        state.suspicion = Suspicion()
         state.rest.forget_running()
         state.normal, state.levels = Normal(), AlarmState()
         self._levels = LevelAlarms(self.settings, state.levels)

@@ -1,5 +1,6 @@
 """From one unbroken stream of blocks to readings, for points whose bands may differ."""
 
+from collections import deque
 from collections.abc import Sequence
 
 from daq_monitor.condition.quality import SignalJudge
@@ -7,6 +8,8 @@ from daq_monitor.dsp.meter import Meter
 from daq_monitor.dsp.recent import RecentBlocks
 from daq_monitor.model.records import Block, Measurement, Reading
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.waveform import Waveform
+from daq_monitor.pipeline.analysis import LONGEST_S
 from daq_monitor.pipeline.shaft_speed import ShaftSpeed
 
 Second = Sequence[Measurement]
@@ -30,7 +33,11 @@ class Stream:
             for channel, point in enumerate(points)
             if point.speed
         }
+        self._points = points
         self._needs_signal = any(speed.needs_signal for speed in self._speeds.values())
+        self._rpm = {channel: deque[float | None](maxlen=LONGEST_S) for channel in self._speeds}
+        self.read_s = 0.0
+        """How much signal has become readings."""
         self._recent = RecentBlocks()
         bands = list(dict.fromkeys(point.band_hz for point in points))
         self._channels = [[i for i, p in enumerate(points) if p.band_hz == band] for band in bands]
@@ -57,8 +64,7 @@ class Stream:
 
     def feed(self, block: Block) -> list[Second]:
         self.end_s = block.offset_s + block.duration_s
-        if self._needs_signal:
-            self._recent.add(block, keep_from_s=block.offset_s - 1)
+        self._recent.add(block, keep_from_s=block.offset_s - LONGEST_S - 1)
         alone = len(self._meters) == 1
         measured = [
             meter.feed(block.samples_g if alone else block.samples_g[channels])
@@ -83,8 +89,19 @@ class Stream:
             )
         ]
         start_s = self.start_s + second[0].start_s
+        self.read_s = min(second[0].start_s + 1, self.end_s - self.start_s)
         signal = self._recent.between(start_s, start_s + 1) if self._needs_signal else None
         for channel, speed in self._speeds.items():
             rpm = speed.rpm(signal, told_rpm[channel] if told_rpm else None)
             readings[channel] = readings[channel]._replace(speed_rpm=rpm)
+            self._rpm[channel].append(rpm)
         return readings
+
+    def waveform(self, channel: int, duration_s: int) -> Waveform:
+        """The signal up to the end of the last reading. It has no time of day."""
+        point, until_s = self._points[channel], self.start_s + self.read_s
+        cut = self._recent.between(until_s - duration_s, until_s, slice(channel, channel + 1))
+        waveform = Waveform(point.name, 0, cut.rate_hz, cut.samples_g[0], point.shaft_rpm)
+        if point.speed is None:
+            return waveform
+        return waveform.turning(point.speed, list(self._rpm[channel])[-duration_s:], cut.tachs_v)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from daq_monitor.diagnosis.diagnose import Diagnosis, Spectra
 from daq_monitor.diagnosis.lines import LINE_DB
-from daq_monitor.diagnosis.verdict import PART_NAMES
+from daq_monitor.model.bearings import PART_NAMES
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.text import printable
 

@@ -8,6 +8,7 @@ from daq_monitor.history.readings import StoredSpan
 from daq_monitor.history.status import PointStatus
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event, Json
+from daq_monitor.model.spectra import PointSpectra
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +24,8 @@ class Chapter:
     more_events: bool
     spans: Sequence[StoredSpan]
     analysis: Json | None
+    spectra: Sequence[PointSpectra]
+    """The baseline, if there is one, and the period's last."""
 
     @property
     def coverage(self) -> float:

@@ -10,12 +10,14 @@ from matplotlib import dates, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from daq_monitor.dsp.lines import hz_of
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY
 from daq_monitor.model.records import RUNNING, Json
 from daq_monitor.model.times import to_datetime
 from daq_monitor.model.zones import ZONES, ZoneLimits
 from daq_monitor.presentation.report_contents import Chapter
+from daq_monitor.presentation.spectra_view import cursors_hz
 
 _INK, _QUIET, _WARN, _ALARM = "#27415c", "#6b7480", "#b26a00", "#b3261e"
 _ZONE_FILLS = ("#ffffff", "#f1f3f5", "#fdf1dc", "#fbe3e1")
@@ -132,14 +134,37 @@ def spectra(analysis: Json) -> str:
         axes.set(xlabel="Hz", ylim=(0, 1.35 * max(curve["values"]) or 1))
         axes.set_xlim(0, min(hz[-1], 12 * cursors.get("shaft", np.inf)))
         axes.set_title(title, loc="left", fontsize=8)
-        for part, at_hz in cursors.items():
-            if name == "envelope" or part == "shaft":
-                axes.axvline(at_hz, color=_QUIET, ls=":", lw=0.7, zorder=0)
-                place = axes.get_xaxis_transform()
-                axes.text(
-                    at_hz, 1, part, transform=place, rotation=90, va="top", color=_QUIET, size=7
-                )
+        _mark(axes, cursors, name == "envelope")
     return _data_uri(figure)
+
+
+@rc_context(_STYLE)
+def against_baseline(chapter: Chapter) -> str:
+    figure, now = Figure((8, 2.1), layout="constrained"), chapter.spectra[-1]
+    titles = {
+        "velocity_mm_s": "velocity spectrum (mm/s)",
+        "envelope_g": "envelope spectrum (g), {:.0f}-{:.0f} Hz band".format(*now.band_hz),
+    }
+    cursors = cursors_hz(chapter.status.point.settings, now.speed_rpm)
+    for axes, (kind, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
+        styles = (("now", _INK), ("baseline", _WARN))
+        for each, (label, colour) in zip(reversed(chapter.spectra), styles, strict=False):
+            lines = getattr(each, kind)
+            axes.plot(hz_of(lines), lines.values, color=colour, lw=0.7, label=label)
+        top_hz = min(axes.dataLim.x1, 12 * cursors.get("shaft", np.inf))
+        axes.set(xlabel="Hz", xlim=(0, top_hz), ylim=(0, 1.35 * axes.dataLim.y1 or 1))
+        axes.set_title(title, loc="left", fontsize=8)
+        _mark(axes, cursors, kind == "envelope_g")
+    axes.legend(loc="upper right", frameon=False)
+    return _data_uri(figure)
+
+
+def _mark(axes: Axes, cursors: dict[str, float], with_parts: bool) -> None:
+    for part, at_hz in cursors.items():
+        if (with_parts or part == "shaft") and at_hz < axes.get_xlim()[1]:
+            axes.axvline(at_hz, color=_QUIET, ls=":", lw=0.7, zorder=0)
+            place = axes.get_xaxis_transform()
+            axes.text(at_hz, 1, part, transform=place, rotation=90, va="top", color=_QUIET, size=7)
 
 
 def _data_uri(figure: Figure) -> str:

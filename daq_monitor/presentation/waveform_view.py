@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from daq_monitor.diagnosis.diagnose import diagnose_waveform, spectra
+from daq_monitor.dsp.lines import fewer
 from daq_monitor.model.bearings import DefectOrders
 from daq_monitor.model.records import Floats, Json
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.spectra import Lines
 from daq_monitor.model.times import iso
 from daq_monitor.model.waveform import Waveform
+from daq_monitor.presentation.spectra_view import cursors_hz
 
 _MOST_VALUES = 4000
 # The end of a capture is what came after its event.
@@ -28,14 +31,6 @@ def analyse(waveform: Waveform, settings: PointSettings) -> Json:
     )
     shown = (found and found.spectra) or spectra(analysed.samples_g, rate_hz, shaft_rpm)
     shaft_hz = ((found and found.shaft_rpm) or shaft_rpm or 0) / 60
-    multiples = {"shaft": 1.0} if shaft_hz else {}
-    if shaft_hz and orders:
-        multiples |= {
-            "cage": orders.ftf,
-            "outer": orders.bpfo,
-            "ball": 2 * orders.bsf,
-            "inner": orders.bpfi,
-        }
     samples_g = np.nan_to_num(waveform.samples_g, nan=0, posinf=0, neginf=0)
     detail = min(len(samples_g), round(rate_hz * (_DETAIL_TURNS / shaft_hz if shaft_hz else 0.2)))
     return {
@@ -49,7 +44,7 @@ def analyse(waveform: Waveform, settings: PointSettings) -> Json:
         "velocity_mm_s": _maxima(shown.velocity.amplitude, shown.velocity.step_hz),
         "envelope": _maxima(shown.envelope.amplitude, shown.envelope.step_hz),
         "band_hz": [round(hz) for hz in shown.band_hz],
-        "cursors_hz": {name: round(order * shaft_hz, 3) for name, order in multiples.items()},
+        "cursors_hz": cursors_hz(settings, 60 * shaft_hz),
         "diagnosis": found and found.to_json(),
     }
 
@@ -59,9 +54,8 @@ def _curve(values: Floats, start: float, step: float) -> Json:
 
 
 def _maxima(values: Floats, step: float) -> Json:
-    size = math.ceil(len(values) / _MOST_VALUES)
-    maxima = np.maximum.reduceat(values, np.arange(0, len(values), size))
-    return _curve(maxima, step * (size - 1) / 2, step * size)
+    lines = fewer(Lines(0, step, values), _MOST_VALUES)
+    return _curve(lines.values, lines.start_hz, lines.step_hz)
 
 
 def _extremes(values: Floats, start: float, step: float) -> Json:

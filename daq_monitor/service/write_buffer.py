@@ -11,6 +11,7 @@ log = logging.getLogger(__name__)
 
 READINGS_PER_POINT = 7200
 _LOG_ROWS = 20_000
+_SPECTRA = 500
 
 
 class Buffer:
@@ -56,7 +57,7 @@ class Buffer:
         """`only_readings` lets the estimators' figures go, in case they are the obstacle."""
         with self._lock:
             if only_readings:
-                self._taken.documents, self._taken.forecasts = {}, []
+                self._taken.documents, self._taken.forecasts, self._taken.spectra = {}, [], []
             self._taken.extend(self._waiting)
             self._waiting, self._taken, self._blocked = self._taken, Batch(), True
             for name, (event, count) in self._reported.items():
@@ -66,7 +67,7 @@ class Buffer:
     def _trim(self) -> None:
         """The oldest go first."""
         waiting = self._waiting
-        del waiting.events[:-_LOG_ROWS], waiting.forecasts[:-_LOG_ROWS]
+        del waiting.events[:-_LOG_ROWS], waiting.forecasts[:-_LOG_ROWS], waiting.spectra[:-_SPECTRA]
         for _, readings in waiting.readings.values():
             if (excess := len(readings) - READINGS_PER_POINT) > 0:
                 first = readings[0]

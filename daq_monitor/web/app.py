@@ -14,7 +14,7 @@ from starlette.types import ASGIApp
 from daq_monitor.history.events import UnknownEvent
 from daq_monitor.history.points import UnknownPoint
 from daq_monitor.model.errors import InputError, MonitorError
-from daq_monitor.web import api, health_api, pages, waveform_api
+from daq_monitor.web import api, health_api, pages, spectra_api, waveform_api
 from daq_monitor.web.access import Guard
 from daq_monitor.web.backend import Backend
 
@@ -36,7 +36,13 @@ def create_app(
         title="daq-monitor", version="1", docs_url=None, redoc_url=None, lifespan=_lifespan
     )
     app.state.backend = backend
-    for router in (api.router, waveform_api.router, health_api.router, pages.router):
+    for router in (
+        api.router,
+        waveform_api.router,
+        spectra_api.router,
+        health_api.router,
+        pages.router,
+    ):
         app.include_router(router)
     mimetypes.add_type("text/javascript", ".js")  # Windows' registry may say text/plain.
     app.mount("/static", StaticFiles(directory=pages.STATIC))

@@ -8,7 +8,7 @@ from fastapi import APIRouter
 from fastapi.responses import FileResponse, HTMLResponse, Response
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from daq_monitor.diagnosis.verdict import PART_NAMES
+from daq_monitor.model.bearings import PART_NAMES
 from daq_monitor.model.indicators import ABOUT
 from daq_monitor.model.records import EVENT_KINDS
 from daq_monitor.presentation.forecast_words import UNCONFIRMED
@@ -49,6 +49,7 @@ def _add_page(path: str, page: str) -> None:
 _add_page("/", "overview")
 _add_page("/point", "point")
 _add_page("/diagnosis", "diagnosis")
+_add_page("/spectra", "spectra")
 _add_page("/events", "events")
 
 

@@ -8,9 +8,10 @@ from sqlalchemy import Connection
 
 from daq_monitor.history.captures import Captures
 from daq_monitor.history.database import Database
-from daq_monitor.history.events import events_in, standing_events
+from daq_monitor.history.events import events_in, marks, standing_events
 from daq_monitor.history.readings import extents, page_of_readings, spans_of
 from daq_monitor.history.rollups import tally
+from daq_monitor.history.spectra import now_and_baseline
 from daq_monitor.history.status import PointStatus, services, statuses
 from daq_monitor.history.trend import trend
 from daq_monitor.model.errors import MonitorError
@@ -87,6 +88,8 @@ def _chapter(
     if saved and saved[-1].time_ms >= period.since_ms:
         with suppress(MonitorError):
             analysis = analyse(saved[-1].load(), point.settings)
+    said = marks(connection, point).get(point.name, [])
+    lives_ms = [at_ms + 1 for at_ms, what in said if what == "replaced" and at_ms < period.until_ms]
     return Chapter(
         status,
         period,
@@ -99,4 +102,5 @@ def _chapter(
             ::-1
         ],
         analysis,
+        now_and_baseline(connection, point, period, max(lives_ms, default=Period().since_ms)),
     )

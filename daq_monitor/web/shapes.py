@@ -157,6 +157,18 @@ class Analysis(Open):
     diagnosis: Diagnosis | None
 
 
+class Spectra(Open):
+    time: datetime
+    point: str
+    reason: str = Field(description="`scheduled`, or the kind of the event.")
+    speed_rpm: float | None
+    defect: str | None
+    band_hz: tuple[float, float] = Field(description="The band of the envelope.")
+    cursors_hz: dict[str, float]
+    velocity_mm_s: Curve | None = None
+    envelope_g: Curve | None = None
+
+
 class Remark(BaseModel):
     model_config = ConfigDict(extra="forbid")
 

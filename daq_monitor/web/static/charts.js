@@ -36,6 +36,22 @@ export const rule = (y, tone) => ({
 
 export const caption = (text, place) => ({ text, showarrow: false, ...place });
 
+/** The layout for dotted cursors. Each is [place, name, whether it is the suspected defect's]. */
+export function cursorMarks(node, cursors, layer = "below") {
+  const narrow = node.clientWidth < 600;
+  const tone = (suspect) => colour(suspect ? "alarm" : "quiet");
+  return {
+    margin: { l: 8, r: 20, t: narrow ? 60 : 40, b: 8 },
+    shapes: cursors.map(([x, , suspect]) => ({
+      type: "line", layer, x0: x, x1: x, yref: "paper", y0: 0, y1: 1,
+      line: { color: tone(suspect), width: 1, dash: "dot" },
+    })),
+    annotations: cursors.map(([x, name, suspect]) =>
+      caption(name, { x, yref: "paper", y: 1, yanchor: "bottom", textangle: narrow ? -90 : 0, font: { color: tone(suspect) } }),
+    ),
+  };
+}
+
 export function draw(node, traces, { xaxis, yaxis, ...layout }) {
   const axis = { gridcolor: colour("line", 0.6), zeroline: false, automargin: true };
   const titled = ({ title, ...rest }) => ({ ...axis, title: { text: title, standoff: 8 }, ...rest });

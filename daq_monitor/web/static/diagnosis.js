@@ -1,5 +1,5 @@
 // A waveform and its spectra, with cursors where each defect would show.
-import { caption, colour, draw, line } from "./charts.js";
+import { colour, cursorMarks, draw, line } from "./charts.js";
 import { currentPoint, lostPoint } from "./condition.js";
 import { VELOCITY, inChosenUnit, label, localTime, preferences, shown } from "./format.js";
 import { $, Refusal, api, csvAddress, element, fill, live, setText } from "./page.js";
@@ -12,23 +12,13 @@ const points = ({ start, step, values }, convert = (value) => value) => ({
   y: values.map(convert),
 });
 
-/** Each cursor is [frequency, name, whether it is the suspected defect's]. */
 function drawSpectrum(node, curve, unit, cursors) {
   const shaftHz = analysis.cursors_hz.shaft;
   const topHz = Math.min(curve.x.at(-1), shaftHz ? Math.max(12 * shaftHz, ...cursors.map(([hz]) => 1.1 * hz)) : Infinity);
-  const narrow = node.clientWidth < 600;
-  const tone = (suspect) => colour(suspect ? "alarm" : "quiet");
   return draw(node, [line(curve, { line: { color: colour("ink"), width: 1.2 }, hovertemplate: "%{x:.1f} Hz: %{y:.3~g}<extra></extra>" })], {
     xaxis: { title: "Hz", range: [0, topHz], showgrid: false },
     yaxis: { title: unit },
-    margin: { l: 8, r: 20, t: narrow ? 60 : 40, b: 8 },
-    shapes: cursors.map(([hz, , suspect]) => ({
-      type: "line", layer: "below", x0: hz, x1: hz, yref: "paper", y0: 0, y1: 1,
-      line: { color: tone(suspect), width: 1, dash: "dot" },
-    })),
-    annotations: cursors.map(([hz, name, suspect]) =>
-      caption(name, { x: hz, yref: "paper", y: 1, yanchor: "bottom", textangle: narrow ? -90 : 0, font: { color: tone(suspect) } }),
-    ),
+    ...cursorMarks(node, cursors),
   });
 }
 

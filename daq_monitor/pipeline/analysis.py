@@ -1,0 +1,127 @@
+"""The closer look that a point's signal gets on a schedule and with each warning."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daq_monitor.diagnosis.diagnose import diagnose_waveform, speed_of, why_unusable
+from daq_monitor.diagnosis.suspicion import Suspicion
+from daq_monitor.diagnosis.tracking import Untrusted, track
+from daq_monitor.dsp.lines import lines_of
+from daq_monitor.dsp.spectrum import (
+    Spectrum,
+    envelope_spectrum,
+    fast_length,
+    ringing_band_hz,
+    velocity_spectrum,
+)
+from daq_monitor.model.bearings import DefectOrders
+from daq_monitor.model.records import Event, Floats, Json
+from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.spectra import PointSpectra
+from daq_monitor.model.waveform import Waveform
+
+# Worst first: a second that raises several gets one look.
+WARNINGS = ("alarm", "alert", "change", "maintenance_due")
+LONGEST_S = 10
+EVERY_S = 60
+CONFIRM_EVERY_S = 5
+"""While a part has been named, but not often enough to be believed."""
+
+_SHORTEST_S = 4
+_TURNS = 40
+_MOST_LINES = 2048
+_TOP_HZ = 1000.0
+_TOP_ORDERS = (12, 80)
+_CHANGING = 1.004
+
+
+@dataclass(frozen=True, slots=True)
+class Analysis:
+    spectra: PointSpectra
+    diagnosis: Json | None = None
+    """As it is shown and stored."""
+    line_g: float = 0.0
+    """The named part's first line in the envelope."""
+
+    def at(self, time_ms: int, reason: str | None = None) -> "Analysis":
+        reason = reason or self.spectra.reason
+        return replace(self, spectra=replace(self.spectra, time_ms=time_ms, reason=reason))
+
+    def inform(self, suspicion: Suspicion) -> None:
+        if self.spectra.defect:
+            suspicion.add(self.spectra.time_ms, self.spectra.defect, self.line_g)
+
+
+def seconds_to_analyse(shaft_rpm: float | None) -> int:
+    """A slow shaft needs longer to show its lines, as far as the signal is kept."""
+    turns_s = math.ceil(_TURNS * 60 / shaft_rpm) if shaft_rpm else 0
+    return min(LONGEST_S, max(_SHORTEST_S, turns_s))
+
+
+def worst_warning(events: Iterable[Event]) -> str | None:
+    raised = {event.kind for event in events if event.state == "raised"}
+    return next((kind for kind in WARNINGS if kind in raised), None)
+
+
+def explained(event: Event, suspicion: Suspicion) -> Event:
+    if suspicion.holds and event.state == "raised" and event.kind in WARNINGS:
+        return replace(event, message=f"{event.message} {suspicion.sentence()}")
+    return event
+
+
+def analyse(
+    waveform: Waveform, settings: PointSettings, time_ms: int, reason: str
+) -> Analysis | None:
+    """None if the signal is too short or broken."""
+    if why_unusable(waveform.samples_g):
+        return None
+    found = None
+    if settings.defect_orders and (waveform.shaft_rpm or settings.speed):
+        found = diagnose_waveform(waveform, DefectOrders(*settings.defect_orders))
+    speed_rpm = (found and found.shaft_rpm) or waveform.shaft_rpm
+    velocity, envelope = _spectra(_steadied(waveform), waveform.rate_hz, speed_rpm)
+    spectra = PointSpectra(
+        settings.name,
+        time_ms,
+        reason,
+        speed_rpm and round(speed_rpm, 1),
+        found.defect if found else None,
+        lines_of(velocity, _MOST_LINES),
+        lines_of(envelope, _MOST_LINES),
+        ringing_band_hz(waveform.rate_hz),
+    )
+    if found is None:
+        return Analysis(spectra)
+    return Analysis(
+        spectra, found.to_json(), envelope.tone(found.families[0].hz) if found.families else 0
+    )
+
+
+def _steadied(waveform: Waveform) -> Floats:
+    """At the mean speed, so that lines stay sharp while the speed changes."""
+    lowest, highest = waveform.rpm_range or (1, 1)
+    if waveform.shaft_rpm and highest > _CHANGING * lowest and (speed := speed_of(waveform)):
+        try:
+            steadied_g = track(waveform.samples_g, waveform.rate_hz, speed).samples_g
+        except Untrusted:
+            return waveform.samples_g
+        return waveform.samples_g if why_unusable(steadied_g) else steadied_g
+    return waveform.samples_g
+
+
+def _spectra(
+    samples_g: Floats, rate_hz: float, speed_rpm: float | None
+) -> tuple[Spectrum, Spectrum]:
+    used_g = samples_g[-fast_length(len(samples_g)) :]
+    centred_g = (used_g - used_g.mean()).astype(np.float32, copy=False)
+    top_hz = _TOP_HZ
+    if speed_rpm:
+        top_hz = float(np.clip(_TOP_HZ, *np.multiply(_TOP_ORDERS, speed_rpm / 60)))
+    least_hz = 32 * rate_hz / len(used_g)
+    return (
+        velocity_spectrum(centred_g, rate_hz, max(top_hz, _TOP_HZ, least_hz)),
+        envelope_spectrum(centred_g, rate_hz, max(top_hz, least_hz)),
+    )

@@ -69,27 +69,31 @@ def backtest(
             pipeline.mark("failed")
             state = pipeline.state
     overall = scores([cut for life in lives for cut in life.cuts], alpha)
+    life_left = scores([cut for life in lives for cut in life.life_cuts], alpha)
     if out:
         from daq_monitor.presentation.study_figures import backtest_charts
 
         draw(backtest_charts(lives, alpha), out)
     result = {
         "alpha": alpha,
+        "life_left": list(map(asdict, life_left)),
         "scores": list(map(asdict, overall)),
         "lives": list(map(asdict, lives)),
     }
-    show(result, _sections(lives, overall), as_json, as_csv)
+    show(result, _sections(lives, overall, life_left), as_json, as_csv)
 
 
-def _sections(lives: Sequence[LifeResult], overall: Sequence[Score]) -> Iterator[Section]:
+def _sections(
+    lives: Sequence[LifeResult], overall: Sequence[Score], life_left: Sequence[Score]
+) -> Iterator[Section]:
     yield Section(
         "Lives, in running hours",
         ["life", "indicator", "limit", "limit_at_h", "life_h", "warning_lead_h", "withdrawn"],
         [astuple(life)[:7] for life in lives],
     )
     summary = records(
-        "All lives. miss is the usual factor between p50 and the truth; cover should be near 0.8, "
-        "late near 0.1",
+        "Time to the limit. miss is the usual factor between p50 and the truth; "
+        "cover should be near 0.8, late near 0.1",
         overall,
     )
     yield Section(
@@ -99,3 +103,5 @@ def _sections(lives: Sequence[LifeResult], overall: Sequence[Score]) -> Iterator
         is_main=True,
     )
     yield summary
+    if life_left:
+        yield records("Life left, to the end of each table, beside a plain line", life_left)

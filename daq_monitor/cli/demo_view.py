@@ -22,7 +22,7 @@ from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.period import ALL_TIME
 from daq_monitor.model.records import Event, Json, Reading
 from daq_monitor.model.times import now_ms
-from daq_monitor.presentation.forecast_words import hours, time_left
+from daq_monitor.presentation.forecast_words import hours, life_left, time_left
 
 _STYLES = {"A": "green", "B": "cyan", "C": "yellow", "D": "bold red", None: "dim"}
 _BLOCKS = " ▁▂▃▄▅▆▇█"
@@ -78,8 +78,8 @@ def _narrate(moments: Iterator[_Moment]) -> None:
         if news or age_h >= due_h:
             due_h = age_h + _PLAIN_LINE_EVERY_H
             level = f"{moment.reading.velocity_rms_mm_s:.2f} mm/s, zone {moment.reading.zone}"
-            left = time_left(moment.forecast)
-            say(f"{hours(age_h):>8}  {level} ({moment.status.zone_basis}), time to limit: {left}")
+            left = life_left(moment.forecast)
+            say(f"{hours(age_h):>8}  {level} ({moment.status.zone_basis}), life left: {left}")
         for event in news:
             say(f"{'':8}  {event.kind}: {event.message}")
         sys.stdout.flush()
@@ -98,7 +98,8 @@ def _panel(moment: _Moment, address: str) -> RenderableType:
         "Impacts", f"peak {reading.accel_peak_g:.2f} g, kurtosis {reading.kurtosis or 0:.1f}"
     )
     facts.add_row("Running for", hours(moment.forecast.running_h))
-    facts.add_row("Time to limit", Text(time_left(moment.forecast), "bold"))
+    facts.add_row("Life left", Text(life_left(moment.forecast), "bold"))
+    facts.add_row("Time to limit", time_left(moment.forecast))
     facts.add_row("Diagnosis", Text(diagnosis["summary"] if diagnosis else "not yet"))
     news = [Text.assemble((f"{e.kind}: ", "dim"), e.message) for e in moment.events[-2:]]
     body = Group(facts, "", *_chart(moment), "", *news)

@@ -1,9 +1,8 @@
-"""`forecast`: when each point will reach its limit."""
+"""`forecast`: how long each bearing has left, and when it will reach a limit."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,7 +21,13 @@ from daq_monitor.model.settings import LONGEST_NAME, PointSettings
 from daq_monitor.model.text import printable
 from daq_monitor.model.times import local, parse_duration_s, parse_time_ms
 from daq_monitor.model.units import HOUR_MS
-from daq_monitor.presentation.forecast_words import estimator_sentences, hours, outlook
+from daq_monitor.presentation.forecast_words import (
+    estimator_sentences,
+    grounds,
+    headline,
+    hours,
+    outlook,
+)
 
 if TYPE_CHECKING:
     from daq_monitor.offline.forecast import Question
@@ -68,7 +73,7 @@ def forecast(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Forecast the running time left until a limit."""
+    """Forecast the running time that a bearing has left, and the time until a limit."""
     from daq_monitor.history.forecasts import past_forecasts
     from daq_monitor.history.points import points_named
     from daq_monitor.offline.forecast import Question
@@ -120,11 +125,14 @@ def _of_trend(question: Question, trend: Trend, path: Path, settings: PointSetti
     return answer
 
 
-def _flat(answer: Json, fields: Sequence[str]) -> list[object]:
-    return [
-        *(answer[field] for field in fields),
-        *(answer["hours_to_limit"][q] for q in _QUANTILES),
-    ]
+def _print_flat(answers: Sequence[Json], fields: Sequence[str], as_csv: bool = True) -> None:
+    header = (*fields, *(f"{q}_h" for q in _QUANTILES), *(f"life_{q}_h" for q in _QUANTILES))
+    rows = []
+    for answer in answers:
+        left = [answer[name][q] for name in ("hours_to_limit", "life_left_h") for q in _QUANTILES]
+        left = left if as_csv else [each and float(f"{each:.2g}") for each in left]
+        rows.append([*(answer[field] for field in fields), *left, answer["life_left_by"]])
+    (print_csv if as_csv else print_table)((*header, "life_left_by"), rows)
 
 
 def _show_past(rows: list[Json], as_json: bool, as_csv: bool) -> None:
@@ -132,10 +140,9 @@ def _show_past(rows: list[Json], as_json: bool, as_csv: bool) -> None:
         return print_json(rows)
     site = ["site"] if any(row["site"] for row in rows) else []
     fields = ["time", "point", *site, "indicator", "phase", "level", "limit", "running_h"]
-    header = (*fields, *(f"{q}_h" for q in _QUANTILES))
     if not as_csv:
         rows = [row | {"time": local(parse_time_ms(row["time"], 0, "time"))} for row in rows]
-    return (print_csv if as_csv else print_table)(header, (_flat(row, fields) for row in rows))
+    return _print_flat(rows, fields, as_csv)
 
 
 def _show(answers: list[Forecast], as_json: bool, as_csv: bool) -> None:
@@ -144,10 +151,7 @@ def _show(answers: list[Forecast], as_json: bool, as_csv: bool) -> None:
     elif as_csv:
         fields = ["point", "site", "indicator", "phase", "level", "limit", "running_h"]
         fields += ("horizon_h", "chance_within_horizon", "next_inspection_h", "reason")
-        print_csv(
-            (*fields, *(f"{q}_h" for q in _QUANTILES)),
-            (_flat(each.to_json(), fields) for each in answers),
-        )
+        _print_flat([each.to_json() for each in answers], fields)
     else:
         for index, answer in enumerate(answers):
             if index:
@@ -160,12 +164,9 @@ def _describe(answer: Forecast) -> None:
     label = "/".join(filter(None, (answer.site, answer.point)))
     level = "not measured" if answer.level is None else amount(indicator, answer.level)
     basis = f" (zones by {answer.zone_basis})" if indicator == VELOCITY else ""
-    age = hours(answer.running_h)
-    say(f"{label}: {ABOUT[indicator].label} {level} after {age} of running{basis}")
-    lines = {"Forecast": outlook(answer)}
-    quantiles = asdict(answer.hours_to_limit)
-    if quantiles["p10"] is not None:
-        lines["Time left"] = ", ".join(f"{q} {hours(quantiles[q])}" for q in _QUANTILES)
+    say(f"{label}: {headline(answer)}")
+    now = f"{ABOUT[indicator].label} {level} after {hours(answer.running_h)} of running{basis}"
+    lines = {"Grounds": grounds(answer), "Now": now, "Limit": outlook(answer)}
     if answer.chance_within_horizon is not None:
         lines["Chance"] = f"{answer.chance_within_horizon:.0%} within {hours(answer.horizon_h)}"
     if answer.next_inspection_h is not None:
@@ -175,4 +176,5 @@ def _describe(answer: Forecast) -> None:
     if answer.limit is not None and answer.level is not None:
         lines |= {name.capitalize(): text for name, text in estimator_sentences(answer).items()}
     for name, text in lines.items():
-        say(f"  {name:<12} {text}")
+        if text:
+            say(f"  {name:<12} {text}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -13,14 +12,15 @@ from daq_monitor.cli.options import AsCsv, AsJson, ConfigFile, Db, Point
 from daq_monitor.cli.output import print_csv, print_json, print_table, refuse_both, say
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.health import Health
-from daq_monitor.model.records import READING_FIELDS
+from daq_monitor.model.records import READING_FIELDS, Json
 from daq_monitor.model.times import local, now_ms, parse_duration_s, spoken
-from daq_monitor.presentation.forecast_words import UNCONFIRMED, time_left
+from daq_monitor.presentation.forecast_words import UNCONFIRMED, headline, life_left, time_left
 from daq_monitor.presentation.normal_words import normal_range
 
 if TYPE_CHECKING:
     from daq_monitor.history.status import PointStatus
 
+_QUANTILES = ("p10", "p50", "p90")
 _PLUGIN_STATES = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
 _OK, _WARNING, _CRITICAL, _UNKNOWN = range(4)
 
@@ -104,25 +104,22 @@ def _verdict(
 
 
 def _print_csv(found: Sequence[PointStatus]) -> None:
-    plain = (*READING_FIELDS[:8], "site", "condition", "age_s", "zone_basis")
-    quantiles = ("p10", "p50", "p90")
-    later = READING_FIELDS[8:]
+    header = (
+        *(*READING_FIELDS[:8], "site", "condition", "age_s", "zone_basis", "standing"),
+        *(f"hours_to_limit_{q}" for q in _QUANTILES),
+        *READING_FIELDS[8:],
+        *(f"life_left_h_{q}" for q in _QUANTILES),
+        "life_left_by",
+    )
     rows = []
     for each in found:
-        fields, hours = (
-            each.to_json(),
-            asdict(each.forecast.hours_to_limit) if each.forecast else {},
-        )
-        kinds = " ".join(event.kind for event in each.standing)
-        rows.append(
-            [
-                *(fields[key] for key in plain),
-                kinds,
-                *map(hours.get, quantiles),
-                *map(fields.get, later),
-            ]
-        )
-    print_csv((*plain, "standing", *(f"hours_to_limit_{q}" for q in quantiles), *later), rows)
+        fields: Json = each.to_json() | {
+            "standing": " ".join(event.kind for event in each.standing)
+        }
+        for name in ("hours_to_limit", "life_left_h") if each.forecast else ():
+            fields |= {f"{name}_{q}": hours for q, hours in fields["forecast"][name].items()}
+        rows.append(map(fields.get, header))
+    print_csv(header, rows)
 
 
 def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Health]) -> None:
@@ -135,15 +132,20 @@ def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Health]) -
         "quality",
         "rpm",
         "age",
+        "life left",
         "time to limit",
     )
     print_table(header, map(_row, found))
     for each in found:
+        if each.forecast:
+            say(f"{each.point.label}: {headline(each.forecast)}")
         say(f"{each.point.label}: {normal_range(each.learnt)}")
         for event in each.standing:
             seen = ", acknowledged" if event.acknowledged_ms else ""
             since = f"event {event.rig_id or event.id}, since {local(event.time_ms)}{seen}"
-            say(f"{each.point.label}: {event.kind} ({since}). {event.message}")
+            # Its message has the hours of that day, and the headline has today's.
+            message = "" if event.kind == "maintenance_due" else f" {event.message}"
+            say(f"{each.point.label}: {event.kind} ({since}).{message}")
         if each.unconfirmed:
             say(f"{each.point.label}: {UNCONFIRMED}")
         if each.diagnosis and each.diagnosis["defect"] != "none":
@@ -169,5 +171,6 @@ def _row(each: PointStatus) -> tuple[object, ...]:
         last and last.quality,
         last and last.speed_rpm,
         None if each.age_s is None else spoken(round(each.age_s)),
+        each.forecast and life_left(each.forecast),
         each.forecast and time_left(each.forecast),
     )

@@ -11,7 +11,7 @@ from statistics import median
 from daq_monitor.condition.regime import Levels, Regime
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
 from daq_monitor.model.indicators import ABOUT, INDICATORS, Indicator, amount
-from daq_monitor.model.learnt import Learnt, LearntRange
+from daq_monitor.model.learnt import Known, Learnt, LearntRange
 from daq_monitor.model.records import Event, Reading
 from daq_monitor.model.running import RunningClock
 from daq_monitor.model.units import DAY_MS, HOUR_MS
@@ -32,6 +32,8 @@ _CALM_MS, _CALM_RUNNING_MS = 12 * HOUR_MS, HOUR_MS
 @dataclass(slots=True)
 class Normal:
     raised: bool = False
+    warned_by: Indicator | None = None
+    warned_h: float = 0.0
     cleared: bool = False
     """A warning has gone by itself before."""
     clock: RunningClock = field(default_factory=RunningClock)
@@ -100,6 +102,13 @@ class Normal:
         }
         return Learnt(regime.doubt > 0, regime.speed_rpm, regime.state, ranges)
 
+    def known(self) -> Known:
+        tops = {}
+        for regime in self.regimes[:1]:
+            if regime.is_known and (regime.stops or not regime.doubt):
+                tops = {name: math.exp(each.top) for name, each in regime.ranges.items()}
+        return Known(tops, self.warned_by, self.warned_h) if self.raised else Known(tops)
+
     def _add_stop(self, reading: Reading, rule: WarningRule) -> Event | None:
         """A calm that began while the machine ran goes on while it stands."""
         for regime in self.regimes[:1]:
@@ -160,6 +169,7 @@ class Normal:
         if excess[name] <= 0:
             return None
         self.raised, self.worst, self.high_ms, self.calm_ms = True, excess, reading.time_ms, 0
+        self.warned_by, self.warned_h = name, self.clock.running_ms / HOUR_MS
         message = _rise(name, _warns_above(regime, name, rule) + excess[name], regime)
         return Event(reading.time_ms, reading.point, "change", "raised", message)
 

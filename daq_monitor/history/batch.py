@@ -47,7 +47,11 @@ class Batch:
         if forecasts:
             body = {"forecasts": [each.to_json() for each in forecasts]}
             self.documents[forecasts[0].point, "forecasts"] = body
-            self.forecasts += [(time_ms, each) for each in forecasts if each.level is not None]
+            self.forecasts += [
+                (time_ms, each)
+                for each in forecasts
+                if each.level is not None or (each is forecasts[0] and each.life.basis)
+            ]
 
     def keep(self, point: str, kind: str, record: object) -> None:
         """As it is at this moment."""

@@ -1,6 +1,7 @@
 """How each forecast has moved."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from sqlalchemy import Connection, func, select
@@ -17,7 +18,7 @@ from daq_monitor.model.times import iso
 
 
 def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, Any]:
-    hours = forecast.hours_to_limit
+    hours, life = forecast.hours_to_limit, forecast.life_left_h
     return {
         "point_id": point_id,
         "time_ms": time_ms,
@@ -29,7 +30,8 @@ def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, A
         "p10_h": hours.p10,
         "p50_h": hours.p50,
         "p90_h": hours.p90,
-        **dict.fromkeys(("life_p10_h", "life_p50_h", "life_p90_h", "life_left_by")),
+        **{f"life_{name}_h": each for name, each in asdict(life).items()},
+        "life_left_by": forecast.life_left_by,
     }
 
 
@@ -67,6 +69,8 @@ def past_forecasts(
             **{name: getattr(row, name) for name in ("indicator", "phase", "level", "limit")},
             "running_h": row.running_h,
             "hours_to_limit": {"p10": row.p10_h, "p50": row.p50_h, "p90": row.p90_h},
+            "life_left_h": {"p10": row.life_p10_h, "p50": row.life_p50_h, "p90": row.life_p90_h},
+            "life_left_by": row.life_left_by,
         }
         for row in connection.execute(query)
     ]

@@ -108,7 +108,8 @@ class PointStatus:
         judged = self.judged_by
         limits, forecast = judged.limits, self.forecast
         empty = dict.fromkeys(("time", *READING_FIELDS[2:]))
-        brief = ("indicator", "level", "limit", "phase", "hours_to_limit", "reason")
+        life = ("life_left_h", "life_left_by", "replace_in_h")
+        brief = ("indicator", "level", "limit", "phase", "hours_to_limit", "reason", *life, "life")
         return {
             "point": self.point.name,
             "site": self.point.site,
@@ -124,6 +125,7 @@ class PointStatus:
             "band_hz": judged.band_hz,
             "zone_basis": self.zone_basis,
             "alarms": [event.to_json() for event in self.standing],
+            **{name: forecast and to_json(getattr(forecast, name)) for name in life},
             "forecast": forecast and {name: to_json(getattr(forecast, name)) for name in brief},
             "diagnosis": self.diagnosis,
             "normal": to_json(self.learnt),

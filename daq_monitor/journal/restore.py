@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import marks, standing_events
-from daq_monitor.history.points import Point, document, one_point
+from daq_monitor.history.points import Point, all_points, document, one_point
 from daq_monitor.history.readings import extents, readings_of
 from daq_monitor.history.rollups import summaries, tally
 from daq_monitor.model.codec import from_json
@@ -53,6 +53,7 @@ def restore(
     if state.last_ms is None:
         _read_on(Pipeline(settings, False, state), _summarised(connection, point), pending)
     pipeline = Pipeline(settings, live, state, standing)
+    meet_peers(connection, pipeline, point.site)
     unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
     _read_on(pipeline, readings_of(connection, point, unseen), pending)
     for mark in pending:
@@ -62,6 +63,15 @@ def restore(
             if state.last_ms - MINUTE_MS <= mark.time_ms:
                 withdraw(pipeline, mark.what, state.last_ms + 1000, out)
         out.events += pipeline.reconcile(state.last_ms + 1000)
+    return pipeline
+
+
+def meet_peers(connection: Connection, pipeline: Pipeline, site: str | None = None) -> Pipeline:
+    """Give it the finished lives of the site's other points that have the same bearing."""
+    own = pipeline.settings
+    for peer in all_points(connection) if own.defect_orders else ():
+        if peer.site == site and own.shares_bearing_with(peer.settings) and marks(connection, peer):
+            pipeline.prognosis.peers[peer.name] = _saved_state(connection, peer).prognosis.earlier
     return pipeline
 
 

@@ -10,6 +10,7 @@ from daq_monitor.model.records import Event, Json, Reading
 from daq_monitor.model.zones import Zone
 
 Phase = Literal["learning", "steady", "wearing", "at_limit"]
+LifeBasis = Literal["age", "published_rigs", "own_lives"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +88,28 @@ class MaintenanceFigures:
 
 
 @dataclass(frozen=True, slots=True)
+class Life:
+    """What stands behind the life left, and what follows from it."""
+
+    basis: LifeBasis | None = None
+    """None while there are too few readings."""
+    failed_lives: int = 0
+    sound_lives: int = 0
+    """The finished lives that had a say: of this point, and of others with the same bearing."""
+    stepped: Indicator | None = None
+    """An indicator that has stepped up as with a change of load."""
+    duty: float | None = None
+    """The share of the last weeks in which the machine ran. The dates assume that it goes on."""
+    p10_date: str | None = None
+    p50_date: str | None = None
+    p90_date: str | None = None
+    replace_date: str | None = None
+    cost_per_h: float | None = None
+    cost_to_failure_per_h: float | None = None
+    saving_per_h: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Forecast:
     point: str
     indicator: Indicator
@@ -98,10 +121,15 @@ class Forecast:
     hours_to_limit: Quantiles = Quantiles()
     reason: str | None = None
     """Why a quantile is missing."""
+    life_left_h: Quantiles = Quantiles()
+    """Until the bearing is finished. It is the same whichever indicator and limit are asked."""
+    life_left_by: Indicator | None = None
+    replace_in_h: float | None = None
+    life: Life = Life()
     onset_h: float | None = None
     """The age at which wear began."""
     in_rush: bool = False
-    """The level has just begun to climb much faster, which caps `hours_to_limit`."""
+    """The level has just begun to climb much faster than the forecast assumes."""
     horizon_h: float | None = None
     chance_within_horizon: float | None = None
     next_inspection_h: float | None = None

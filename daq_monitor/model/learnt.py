@@ -19,3 +19,14 @@ class Learnt:
     speed_rpm: float | None = None
     operating_state: str | None = None
     ranges: dict[Indicator, LearntRange] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Known:
+    """What the early warning can tell the forecast."""
+
+    tops: dict[Indicator, float] = field(default_factory=dict)
+    """How high its load takes the machine, once that is known."""
+    warned_by: Indicator | None = None
+    warned_h: float | None = None
+    """The age at which the standing warning was raised."""

@@ -83,6 +83,10 @@ class PointSettings:
     def __post_init__(self) -> None:
         checked_name(self.name, "A point's name")
 
+    def shares_bearing_with(self, other: Self) -> bool:
+        same = self.defect_orders is not None and self.defect_orders == other.defect_orders
+        return same and self.name != other.name
+
     def state_at(self, speed_rpm: float) -> str | None:
         """The first whose range holds the speed."""
         return next(

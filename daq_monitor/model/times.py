@@ -89,3 +89,10 @@ def spoken(seconds: float) -> str:
 
 def _rounded(amount: float) -> str:
     return f"{amount:.2g}" if amount < 10 else f"{amount:,.0f}"
+
+
+def roughly(hours: float) -> str:
+    """As `spoken`, to the two significant figures that a forecast deserves at most."""
+    units = ((2 / 60, 1 / 3600, "s"), (1.65, 1 / 60, "min"), (72, 1, "h"), (730 * 24, 24, "d"))
+    size_h, unit = next((each[1:] for each in units if hours < each[0]), (8766, "years"))
+    return f"{float(f'{hours / size_h:.2g}'):g} {unit}"

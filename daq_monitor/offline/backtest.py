@@ -17,15 +17,18 @@ from daq_monitor.model.records import Reading
 from daq_monitor.model.running import RunningClock
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import HOUR_MS
+from daq_monitor.offline.plain_line import plain_life_left, rise_in
 from daq_monitor.pipeline.point import Pipeline, judged
-from daq_monitor.prognosis.onset import HEALTHY_BAND
-from daq_monitor.prognosis.outlook import FEWEST_READINGS
 from daq_monitor.prognosis.series import Series, running_median
+from daq_monitor.prognosis.wear import FEWEST_READINGS
 from daq_monitor.tables import Trend
 
 # A forecast is made at each tenth of the healthy stretch, and at each tenth of the final rise.
 _TENTHS = np.arange(1, 10) / 10
+_LIFE_CUTS = {"healthy": (0.4, 0.8), "rising": (0.2, 0.4, 0.6, 0.8)}
+_ANSWERS = ("joint", "life_left", "plain_line")
 _LARGEST_MISS = 20.0
+_HEALTHY_BAND = 1.2
 _SHARE_OF_PEAK = 0.8
 
 
@@ -53,6 +56,8 @@ class Score:
     cover: float | None
     late: float | None
     width: float | None
+    early: float | None = None
+    """On healthy cuts, the share with a p50 under a fifth of the truth."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +72,8 @@ class LifeResult:
     withdrawn_warnings: int
     cuts: list[Cut]
     scores: list[Score]
+    life_cuts: list[Cut]
+    """Of the life left, which ends with the table."""
 
 
 def backtest_life(
@@ -90,7 +97,10 @@ def backtest_life(
         )
     end_h, moments = _moments(life, limit, f"{name}: {ABOUT[indicator].label}", indicator)
     cuts, warned_h, withdrawn = [], None, 0
-    repaired = False
+    repaired, life_cuts = False, []
+    telling: Indicator = "accel_rms_g" if "accel_rms_g" in trend.indicators else indicator
+    whole = _in_hindsight(judged(trend.readings(name), settings), telling, name, causal=True)
+    life_moments = _life_moments(whole)
     for reading in trend.readings(name):
         event = next((e for e in pipeline.learn(reading)[1] if e.kind == "change"), None)
         now_h = prognosis.running_h
@@ -102,20 +112,35 @@ def backtest_life(
         if now_h in moments:
             estimates = dict(_estimates(pipeline.ask(indicator, limit), limits.alarm))
             cuts.append(Cut(now_h, moments.pop(now_h), end_h - now_h, estimates))
+        if now_h in life_moments:
+            row, stretch = life_moments.pop(now_h)
+            left = {"life_left": pipeline.ask(indicator, limit).life_left_h}
+            left["plain_line"] = plain_life_left(whole[: row + 1])
+            life_cuts.append(Cut(now_h, stretch, float(whole.hours[-1]) - now_h, left))
     life_h = prognosis.running_h
     lead_h = None if warned_h is None else max(0, (end_h if repaired else life_h) - warned_h)
     return LifeResult(
-        name, indicator, limit, end_h, life_h, lead_h, withdrawn, cuts, scores(cuts, alpha)
+        name,
+        indicator,
+        limit,
+        end_h,
+        life_h,
+        lead_h,
+        withdrawn,
+        cuts,
+        scores(cuts, alpha),
+        life_cuts,
     )
 
 
 def scores(cuts: Sequence[Cut], alpha: float) -> list[Score]:
-    """The joint forecast on both stretches, and each estimator on the rise."""
+    """The answers on both stretches, and each estimator on the rise."""
     rising = [cut for cut in cuts if cut.stretch == "rising"]
     healthy = [cut for cut in cuts if cut.stretch == "healthy"]
     names = dict.fromkeys(name for cut in rising for name in cut.estimates)
     found = [_score(name, rising, alpha) for name in names]
-    return [*found, _score("joint", healthy, alpha)] if healthy else found
+    dated = [name for name in _ANSWERS if healthy and name in healthy[0].estimates]
+    return found + [_score(name, healthy, alpha) for name in dated]
 
 
 def _telling_indicator(trend: Trend, settings: PointSettings, limit: float | None) -> Indicator:
@@ -128,7 +153,10 @@ def _telling_indicator(trend: Trend, settings: PointSettings, limit: float | Non
     return first
 
 
-def _in_hindsight(readings: Iterable[Reading], indicator: Indicator, name: str) -> Series:
+def _in_hindsight(
+    readings: Iterable[Reading], indicator: Indicator, name: str, causal: bool = False
+) -> Series:
+    """Smoothed over five readings: around each, or if `causal` up to it."""
     clock, hours, levels = RunningClock(), array("d"), array("d")
     for reading in readings:
         level = getattr(reading, indicator)
@@ -139,7 +167,23 @@ def _in_hindsight(readings: Iterable[Reading], indicator: Indicator, name: str) 
         raise InputError(
             f"{name} has {len(hours)} running readings. A backtest needs over {FEWEST_READINGS}."
         )
-    return Series(np.array(hours), running_median(np.array(levels)), np.ones(len(hours)))
+    smoothed = running_median(np.array(levels))
+    return Series(
+        np.array(hours),
+        np.r_[levels[:2], smoothed[:-2]] if causal else smoothed,
+        np.ones(len(hours)),
+    )
+
+
+def _life_moments(life: Series) -> dict[float, tuple[int, str]]:
+    """By their hours, the rows at which to ask for the life left, and their stretch."""
+    start, last = rise_in(life)[0], len(life) - 1
+    rows = {int(share * start): "healthy" for share in _LIFE_CUTS["healthy"]}
+    if len(life) - start >= FEWEST_READINGS:
+        rows |= {start + round(share * (last - start)): "rising" for share in _LIFE_CUTS["rising"]}
+    return {
+        float(life.hours[r]): (r, stretch) for r, stretch in rows.items() if r >= FEWEST_READINGS
+    }
 
 
 def _moments(
@@ -158,7 +202,7 @@ def _moments(
             "readings, so there is nothing to forecast. Give a finished life, or a higher --limit."
         )
     healthy = np.quantile(life.levels[:end], 0.25)
-    onset = int(np.flatnonzero(life.levels[:end] <= healthy * HEALTHY_BAND)[-1])
+    onset = int(np.flatnonzero(life.levels[:end] <= healthy * _HEALTHY_BAND)[-1])
     moments: dict[float, str] = {}
     for stretch, first, last in (("healthy", 0, onset), ("rising", onset, end)):
         rows = (first + _TENTHS * (last - first)).astype(int)
@@ -193,4 +237,5 @@ def _score(name: str, cuts: Sequence[Cut], alpha: float) -> Score:
         cover=fmean(covered) if ranged else None,
         late=fmean(low is None or true_h < low for low, true_h, _ in bounds) if ranged else None,
         width=median(widths) if widths and dated else None,
+        early=fmean(r < 0.2 for r in ratios) if cuts[0].stretch == "healthy" else None,
     )

@@ -15,7 +15,7 @@ from daq_monitor.history.database import Database, locate
 from daq_monitor.history.locks import as_the_importer, service_is_running
 from daq_monitor.history.points import Point, all_points, document
 from daq_monitor.history.readings import extents, spans_of
-from daq_monitor.journal.restore import catch_up, checkpoint, restore
+from daq_monitor.journal.restore import catch_up, checkpoint, meet_peers, restore
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event
@@ -126,7 +126,8 @@ class Ingest:
     ) -> Pipeline:
         out.points.append((settings, bool(point and point.live)))
         if point is None:
-            return Pipeline(settings, live=False)
+            with self._database.reading() as connection:
+                return meet_peers(connection, Pipeline(settings))
         if changes := settings.changes_from(point.settings):
             message = f"The settings changed: {'; '.join(changes)}."
             out.events.append(Event(start_ms, point.name, "service", None, message))

@@ -67,6 +67,7 @@ class _Snapshot(Collector):
 
     def _condition(self) -> Iterator[Metric]:
         hours = _gauge("hours_to_limit", "Running hours to the limit.", "indicator", "percentile")
+        life = _gauge("life_left_hours", "Running hours that the bearing has left.", "percentile")
         standing = _gauge("standing", "Events that are raised and not cleared.", "kind")
         age = _gauge("last_reading_age_seconds", "Time since the last reading.")
         gaps = CounterMetricFamily(
@@ -77,12 +78,16 @@ class _Snapshot(Collector):
                 for percentile, value in asdict(forecast.hours_to_limit).items():
                     if value is not None:
                         hours.add_metric([*labels, forecast.indicator, percentile], value)
+            left = asdict(status.forecast.life_left_h) if status.forecast else {}
+            for percentile, value in left.items():
+                if value is not None:
+                    life.add_metric([*labels, percentile], value)
             for kind in _STANDING_KINDS:
                 standing.add_metric([*labels, kind], sum(e.kind == kind for e in status.standing))
             if status.age_s is not None:
                 age.add_metric(labels, status.age_s)
             gaps.add_metric(labels, self._gaps.get(status.point.id, 0))
-        yield from (hours, standing, age, gaps)
+        yield from (life, hours, standing, age, gaps)
 
     def _health(self) -> Iterator[Metric]:
         for name, (key, meaning) in _HEALTH.items():

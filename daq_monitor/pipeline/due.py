@@ -8,7 +8,7 @@ from daq_monitor.condition.standing import Standing
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import ABOUT, amount
 from daq_monitor.model.records import Event
-from daq_monitor.model.times import spoken
+from daq_monitor.model.times import roughly
 from daq_monitor.model.units import DAY_MS, HOUR_MS
 
 _LIVE_FORECAST_EVERY_S = (10.0, 60.0)
@@ -25,7 +25,11 @@ def forecast_wait_ms(forecasts: Sequence[Forecast], live: bool) -> int:
     if not forecasts:
         return 60_000
     age_s = forecasts[0].running_h * 3600
-    left_s = [p10_h * 3600 for p10_h in map(_to_limit_h, forecasts) if 0 < p10_h < math.inf]
+    left_s = [
+        p10_h * 3600
+        for p10_h in (*map(_to_limit_h, forecasts), _life_h(forecasts[0]))
+        if 0 < p10_h < math.inf
+    ]
     wait_s = max(0.002 * age_s, min([0.02 * age_s, *(0.1 * each for each in left_s)]))
     least_s, most_s = _LIVE_FORECAST_EVERY_S if live else _BATCH_FORECAST_EVERY_S
     return round(1000 * min(max(wait_s, least_s), most_s))
@@ -63,19 +67,23 @@ def _calls(
     forecasts: Sequence[Forecast], lead_h: float, standing: Standing
 ) -> Iterator[tuple[float, str]]:
     """The cautious hours left by each reckoning, and what to say of them."""
-    inside = f"inside the lead time of {spoken(lead_h * 3600)}."
+    inside = f"of running, inside the lead time of {roughly(lead_h)}."
+    if by := forecasts[0].life_left_by:
+        life_h, going_by = _life_h(forecasts[0]), f"Going by its {ABOUT[by].label}"
+        yield life_h, f"{going_by}, the bearing could be finished within {roughly(life_h)} {inside}"
     for each in forecasts:
-        limit = (
-            f"The {ABOUT[each.indicator].label} limit of {amount(each.indicator, each.limit or 0)}"
-        )
+        label, level = ABOUT[each.indicator].label, amount(each.indicator, each.limit or 0)
+        limit = f"The {label} limit of {level}"
         if ("alarm", each.indicator) in standing:
             yield 0.0, f"{limit} has been reached."
         # A limit that is reached without its alarm may be a knock, and the alarm's delay decides.
         elif 0 < (p10_h := _to_limit_h(each)) < math.inf:
-            yield (
-                p10_h,
-                f"{limit} could be reached within {spoken(p10_h * 3600)} of running, {inside}",
-            )
+            yield p10_h, f"{limit} could be reached within {roughly(p10_h)} {inside}"
+
+
+def _life_h(forecast: Forecast) -> float:
+    """Earlier lives date a bearing that shows no wear, but only wear calls for its replacement."""
+    return (forecast.life_left_by and forecast.life_left_h.p10) or math.inf
 
 
 def _to_limit_h(forecast: Forecast) -> float:

@@ -10,6 +10,7 @@ from daq_monitor.condition.sensor import SensorAlarms
 from daq_monitor.condition.speed import believable
 from daq_monitor.condition.standing import Standing, Subject
 from daq_monitor.diagnosis.suspicion import Suspicion
+from daq_monitor.model.fitted import WARNING_RULE, WarningRule
 from daq_monitor.model.forecast import Forecast, Outcome
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.records import RUNNING, TRUSTED, Event, Reading, Said
@@ -32,8 +33,9 @@ class Pipeline:
         live: bool = False,
         state: PointState | None = None,
         standing: Iterable[Subject] = (),
+        rule: WarningRule = WARNING_RULE,
     ) -> None:
-        self.settings, self._live = settings, live
+        self.settings, self._live, self._rule = settings, live, rule
         self.state = state = state or PointState()
         self.prognosis = Prognosis(settings.name, PrognosisSettings.of(settings), state.prognosis)
         self._standing = Standing(standing)
@@ -97,7 +99,7 @@ class Pipeline:
             return events
         if state.skew_ms:
             reading = reading._replace(time_ms=time_ms + state.skew_ms)
-        if change := state.normal.add(reading):
+        if change := state.normal.add(reading, self._rule):
             events.append(replace(change, time_ms=time_ms))
         self.prognosis.add(reading, state.normal.gains)
         return events
@@ -109,7 +111,7 @@ class Pipeline:
         settings = self.settings.in_state(self.state.operating_state)
         prognosis = replace(self.prognosis, settings=PrognosisSettings.of(settings))
         limit = limit or settings.alarm_limits.get(indicator)
-        forecast = prognosis.forecast(indicator, limit, horizon_h)
+        forecast = prognosis.forecast(indicator, limit, horizon_h, self.state.normal.known())
         return replace(forecast, zone_basis=settings.zone_basis)
 
     def forecast(self, events: Iterable[Event] = ()) -> Outcome:
@@ -139,8 +141,10 @@ class Pipeline:
             state.normal.accept()
             self.prognosis.accept()
             return
-        self.prognosis.replace()
         state.suspicion = Suspicion()
+        self.prognosis.replace(
+            None if what == "replaced" else what == "failed", state.normal.known()
+        )
         state.rest.forget_running()
         state.normal, state.levels = Normal(), AlarmState()
         self._levels = LevelAlarms(self.settings, state.levels)

@@ -1,6 +1,7 @@
 """A forecast in words, the same in the terminal, the dashboard and the report."""
 
 from dataclasses import astuple
+from datetime import datetime
 
 from daq_monitor.model.forecast import (
     Forecast,
@@ -10,46 +11,123 @@ from daq_monitor.model.forecast import (
     Quantiles,
 )
 from daq_monitor.model.indicators import ABOUT, VELOCITY, amount
-from daq_monitor.model.times import spoken
+from daq_monitor.model.times import roughly
 
 UNCONFIRMED = "The last reading is over a limit. Measure again to confirm it."
 
 
 def hours(running_h: float | None) -> str:
-    return "not in sight" if running_h is None else spoken(running_h * 3600)
+    return "not in sight" if running_h is None else roughly(running_h)
+
+
+def headline(forecast: Forecast) -> str:
+    """The one sentence that a planner can act on."""
+    life, left, by = forecast.life, forecast.life_left_h, forecast.life_left_by
+    likely = f"the bearing most likely has {hours(left.p50)} of running left ({_spread(left)})"
+    likely += f", going by its {ABOUT[by].label}." if by else "."
+    if forecast.phase == "at_limit":
+        reached = f"Inspect the bearing now: {_limit(forecast)} has been reached"
+        return f"{reached}, and {likely}" if by else f"{reached}."
+    if left.p10 is None:
+        return "There are too few readings of a running machine for a forecast yet."
+    if left.p50 is None:
+        if life.stepped:
+            label = ABOUT[life.stepped].label
+            return (
+                f"Nothing to plan yet: the {label} has stepped up and stayed there, as with a load."
+            )
+        return "Nothing to plan yet: no indicator has a lasting rise beyond its usual range."
+    to_limit_h = forecast.hours_to_limit.p10 if forecast.phase == "wearing" else None
+    replace_h = left.p10 if forecast.replace_in_h is None else forecast.replace_in_h
+    if to_limit_h is not None and to_limit_h < replace_h:
+        return (
+            f"Plan maintenance within {hours(to_limit_h)} of running, "
+            f"when {_limit(forecast)} could be reached; {likely}"
+        )
+    if forecast.replace_in_h is None:
+        return (
+            f"Plan to replace it within {hours(left.p10)} of running{_by(life.p10_date)}: {likely}"
+        )
+    when = f"in {hours(replace_h)} of running{_by(life.replace_date)}" if replace_h else "now"
+    return f"It is cheapest to replace it {when}: {likely}"
+
+
+def grounds(forecast: Forecast) -> str:
+    """What the life left rests on, and what the decision saves."""
+    life = forecast.life
+    cautious = hours(forecast.life_left_h.p10)
+    lives = f"{life.failed_lives} failed and {life.sound_lives} taken out sound"
+    lives += ", and on published rig tests" if forecast.life_left_by else ""
+    sentence = {
+        None: "",
+        "age": f"From its age alone, nine times in ten at least {cautious} is left.",
+        "published_rigs": "This rests on published accelerated tests, not on this site's bearings.",
+        "own_lives": f"This rests on this site's own bearings: {lives}.",
+    }[life.basis]
+    if life.saving_per_h and life.cost_to_failure_per_h:
+        share = min(life.saving_per_h / life.cost_to_failure_per_h, 0.99)
+        sentence += f" Replacing in time saves {share:.0%} an hour against running to failure."
+    elif life.cost_per_h:
+        sentence += " At these costs it is cheapest to run it to failure."
+    if life.duty and life.duty < 0.95 and life.p50_date:
+        sentence += f" Dates assume that it keeps running {life.duty:.0%} of the time."
+    return sentence
+
+
+def life_left(forecast: Forecast) -> str:
+    """Short enough for a table's cell."""
+    left = forecast.life_left_h
+    if left.p50 is None:
+        return "no forecast yet" if left.p10 is None else "no end in sight"
+    return f"{hours(left.p50)} ({_spread(left)})"
 
 
 def time_left(forecast: Forecast) -> str:
-    """Short enough for a table's cell."""
-    p10, p50, p90 = astuple(forecast.hours_to_limit)
+    """To the limit, for a table's cell."""
+    left = forecast.hours_to_limit
     if forecast.phase == "at_limit":
         text = "limit reached"
-    elif p10 is None:
+    elif left.p10 is None:
         text = "no forecast yet"
-    elif forecast.phase == "steady" and p50 is None:
-        text = "no wear in sight"
-    elif p50 is None:
-        text = f"{hours(p10)} or more"
+    elif left.p50 is None:
+        text = "not rising" if forecast.phase == "steady" else _spread(left)
     else:
-        text = f"{hours(p50)} ({hours(p10)} {'or more' if p90 is None else f'to {hours(p90)}'})"
+        text = f"{hours(left.p50)} ({_spread(left)})"
     indicator = forecast.indicator
     return text if indicator == VELOCITY else f"{text}, by {ABOUT[indicator].label}"
 
 
 def outlook(forecast: Forecast) -> str:
-    """The joint forecast in a sentence or two."""
+    """The time to the limit in a sentence or two."""
     p10, p50, p90 = astuple(forecast.hours_to_limit)
+    limit = f"T{_limit(forecast)[1:]}"
     if forecast.phase == "at_limit":
-        return f"The limit of {amount(forecast.indicator, forecast.limit or 0)} has been reached."
+        return f"{limit} has been reached."
+    if forecast.phase == "steady" and forecast.life_left_by and forecast.limit:
+        wear = ABOUT[forecast.life_left_by].label
+        return f"{limit} is not being neared, but the {wear} shows wear: go by the life left."
     if p10 is None or p50 is None:
-        cautious = "" if p10 is None else f" Nine times in ten, at least {hours(p10)} is left."
+        cautious = "" if p10 is None else f" Nine times in ten, it is at least {hours(p10)} away."
         return f"{forecast.reason or 'No forecast yet.'}{cautious}"
     spread = f"after {hours(p10)}" if p90 is None else f"between {hours(p10)} and {hours(p90)}"
-    rush = "The level has begun to climb much faster. " if forecast.in_rush else ""
+    rush = "The level has begun to climb much faster, so expect less. " if forecast.in_rush else ""
     return (
-        f"{rush}The limit of {amount(forecast.indicator, forecast.limit or 0)} is expected in "
-        f"{hours(p50)} of running, and {'nine' if p90 is None else 'eight'} times in ten {spread}."
+        f"{rush}{limit} is expected in {hours(p50)} of running, and "
+        f"{'nine' if p90 is None else 'eight'} times in ten {spread}."
     )
+
+
+def _limit(forecast: Forecast) -> str:
+    name = forecast.indicator
+    return f"the {ABOUT[name].label} limit of {amount(name, forecast.limit or 0)}"
+
+
+def _spread(left: Quantiles) -> str:
+    return f"{hours(left.p10)} {'or more' if left.p90 is None else f'to {hours(left.p90)}'}"
+
+
+def _by(date: str | None) -> str:
+    return f" (by {datetime.fromisoformat(date).astimezone():%Y-%m-%d})" if date else ""
 
 
 def estimator_sentences(forecast: Forecast) -> dict[str, str]:
@@ -90,10 +168,13 @@ def _gamma(figures: GammaFigures) -> str:
 def _maintenance(figures: MaintenanceFigures) -> str:
     if figures.availability is None:
         return "The level's curve does not lead to the alarm."
+    if not figures.mtbf_h:
+        return "By the level's curve, the alarm level has been reached."
     due_h = figures.hours_to_maintenance
     due = "now" if due_h == 0 else "later" if due_h is None else f"in {hours(due_h)}"
+    share = "over 99" if figures.availability > 0.99 else f"{100 * figures.availability:.2g}"
     return (
         f"On the level's curve maintenance is due {due}. The MTBF, the running time left until "
         f"the alarm, is {hours(figures.mtbf_h)}, which with the repair time makes an "
-        f"availability of {100 * figures.availability:.5g}\N{NO-BREAK SPACE}%."
+        f"availability of {share}\N{NO-BREAK SPACE}%."
     )

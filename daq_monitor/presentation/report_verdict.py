@@ -6,7 +6,7 @@ from daq_monitor.history.points import Point
 from daq_monitor.history.status import PointStatus, watched
 from daq_monitor.model.records import Event, EventKind
 from daq_monitor.model.times import local
-from daq_monitor.presentation.forecast_words import UNCONFIRMED, outlook
+from daq_monitor.presentation.forecast_words import UNCONFIRMED, headline
 
 # Most pressing first.
 _ADVICE: dict[EventKind, str] = {
@@ -73,7 +73,7 @@ def actions(found: Sequence[PointStatus]) -> list[str]:
             event = min(status.standing, key=lambda event: order.index(event.kind))
             why = f"At {local(event.time_ms)}: {event.message}"
             if event.kind == "maintenance_due" and status.forecast:
-                why = outlook(status.forecast)
+                why = headline(status.forecast)
             ranked.append(
                 (order.index(event.kind), f"{status.point.label}: {_ADVICE[event.kind]}. {why}")
             )

@@ -1,48 +1,71 @@
-"""How real bearings climb: in jumps, stalls and a last rush that no fit of the past foretells."""
+"""How real bearings climb: in jumps, stalls and a last rush that no fit of the past foretells.
+
+The law has no unit of time in it, so what it learnt on rigs that last for hours carries over to
+machines that last for years, as far as they wear in the same way.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from daq_monitor.prognosis.onset import HEALTHY_BAND, Rise
-from daq_monitor.prognosis.passage import Passage
+import numpy as np
 
+from daq_monitor.model.fitted import ClimbLaw
+from daq_monitor.model.indicators import Indicator
+from daq_monitor.prognosis.lives import Durations, passage_by_age
+from daq_monitor.prognosis.onset import LARGEST_LOAD_STEP, LEAST_CLIMB
+from daq_monitor.prognosis.passage import NORMAL_SCORES, Passage
+from daq_monitor.prognosis.wear import Wear
 
-@dataclass(frozen=True, slots=True)
-class ClimbLaw:
-    """time left = pace × time since onset × (climb left / climb done)^exponent, in log levels.
-
-    Exponential growth would have pace and exponent 1. `scripts/choose_constants.py` fits them.
-    """
-
-    pace: float
-    exponent: float
-    log_spread: float
-    gradual_odds: float
-    """The odds on the gamma process against this law, for a rise that is wholly gradual."""
-    rushing_odds: float
-    """The least odds on it when it gives less time than this law."""
+# The chance that the faintest rise is no wear. It is gone once no load could explain the rise.
+_DOUBT = 0.6
 
 
-REAL_BEARINGS = ClimbLaw(
-    pace=0.75, exponent=0.4, log_spread=0.8, gradual_odds=100.0, rushing_odds=10.0
-)
+class Terms(NamedTuple):
+    elapsed_h: float
+    age_h: float
+    progress: float
+    impacts_h: float
+    """Since the peak level began to rise, if that came first."""
+
+    def passage(self, law: ClimbLaw) -> Passage:
+        share = (self.age_h / self.elapsed_h) ** law.age_power * self.progress**law.power
+        share *= (self.impacts_h / self.elapsed_h) ** law.impact_power
+        spreads = np.where(NORMAL_SCORES < 0, law.spread_below, law.spread_above)
+        return Passage.from_hours(
+            law.pace * self.elapsed_h * share * np.exp(spreads * NORMAL_SCORES)
+        )
+
+
+def terms_of(wear: Wear, indicator: Indicator, target: float | None = None) -> Terms:
+    """Of the time to `target`, or with none to the end of the life."""
+    rise = wear.rises[indicator]
+    impacts_from_h = min(wear.rises.get("accel_peak_g", rise).onset_h, rise.onset_h)
+    age_h = float(rise.cells.hours[-1])
+    highest = float(rise.smoothed[rise.cells.hours >= rise.onset_h].max())
+    progress = max(math.log(highest / rise.healthy), LEAST_CLIMB)
+    if target is not None:
+        progress = max(math.log(target / rise.smoothed[-1]), 1e-3) / progress
+    return Terms(age_h - rise.onset_h, age_h, progress, age_h - impacts_from_h)
 
 
 @dataclass(frozen=True, slots=True)
 class TypicalClimb:
-    rise: Rise
+    wear: Wear
+    indicator: Indicator
     law: ClimbLaw
 
-    def passage(self, target: float, cell: int) -> Passage | None:
-        elapsed_h, left_to_done = self.progress(target, cell)
-        if elapsed_h <= 0:
-            return None
-        median_h = self.law.pace * elapsed_h * left_to_done**self.law.exponent
-        return Passage.lognormal(median_h, self.law.log_spread)
-
-    def progress(self, target: float, cell: int) -> tuple[float, float]:
-        """Hours since the onset, and the ratio of the climb left to the climb done."""
-        level = float(self.rise.smoothed[cell])
-        done = max(math.log(level / self.rise.healthy), math.log(HEALTHY_BAND) / 4)
-        left = max(math.log(target / level), 1e-3)
-        return float(self.rise.cells.hours[cell]) - self.rise.onset_h, left / done
+    def passage(self, target: float | None) -> Passage:
+        """A faint rise may be no wear at all, and then only the age says anything."""
+        terms, rise = terms_of(self.wear, self.indicator, target), self.wear.rises[self.indicator]
+        wearing = terms.passage(self.law)
+        highest = math.log(rise.smoothed.max() / rise.healthy)
+        doubt = _DOUBT * (1 - highest / LARGEST_LOAD_STEP)
+        if doubt <= 0:
+            return wearing
+        sound = passage_by_age(terms.age_h, Durations())
+        hours = np.exp(np.r_[wearing.log_hours, sound.log_hours])
+        either = Passage.from_samples(hours, np.repeat([1 - doubt, doubt], len(hours) // 2))
+        # The doubt may give more time, and never moves the median or the cautious end.
+        later = np.maximum(either.log_hours - wearing.log_hours, 0) * np.clip(NORMAL_SCORES, 0, 1)
+        return Passage(np.maximum.accumulate(wearing.log_hours + later))

@@ -41,7 +41,7 @@ _NEGLIGIBLE = 2e-3
 
 
 class _Belief(NamedTuple):
-    """Every filter after one cell. Variances are in units of the noise's."""
+    """Every filter after the last cell. Variances are in units of the noise's."""
 
     level: Floats
     rate: Floats
@@ -83,16 +83,15 @@ class GammaWear:
         self._times = np.maximum(cells.hours[:, None] - start_h, 0) / self._span_h
         self._full_turn = (1 + self._growth) ** self._power - 1
         self._clock = ((1 + self._growth * self._times) ** self._power - 1) / self._full_turn
-        self._beliefs = self._filter()
+        self._now = self._filter()
+        self._weights, self._noise = self._posterior()
 
-    def passage(self, target: float, cell: int) -> Passage | None:
-        if cell < 3:
-            return None
-        weights, noise = self._posterior(cell)
-        kept = (weights > _NEGLIGIBLE) & (self._beliefs[cell].rate > 0)
+    def passage(self, target: float) -> Passage | None:
+        weights, noise = self._weights, self._noise
+        kept = (weights > _NEGLIGIBLE) & (self._now.rate > 0)
         if weights[kept].sum() < 0.5:
             return None
-        now = _Belief(*(values[kept] for values in self._beliefs[cell]))
+        now = _Belief(*(values[kept] for values in self._now))
         noise, wear = noise[kept], self._wear[kept] * self._unseen_wear
         # Wear comes in jumps, and the median passage overshoots by a third of their scale.
         distance = np.maximum(target - now.level, 1e-3 * target) + noise * wear / now.rate / 3
@@ -102,17 +101,17 @@ class GammaWear:
         )
         spread = np.sqrt(np.log1p(noise * np.abs(variance) / distance**2))
         # Student's t, to first order, since the noise is estimated from these same cells.
-        scores = _SCORES * (1 + (_SCORES**2 + 1) / (4 * (cell - 1)))
-        clock = self._clock[cell, kept] + step * np.exp(scores[:, None] * spread)
+        scores = _SCORES * (1 + (_SCORES**2 + 1) / (4 * (len(self._cells) - 2)))
+        clock = self._clock[-1, kept] + step * np.exp(scores[:, None] * spread)
         times = (1 + clock * self._full_turn[kept]) ** (1 / self._power[kept]) - 1
-        hours = (times / self._growth[kept] - self._times[cell, kept]) * self._span_h[kept]
+        hours = (times / self._growth[kept] - self._times[-1, kept]) * self._span_h[kept]
         return Passage.from_samples(
             np.minimum(hours, FARTHEST_H).ravel(), np.outer(_SCORE_WEIGHTS, weights[kept]).ravel()
         )
 
     def fit(self) -> WearFit:
-        weights, noise = self._posterior(len(self._cells) - 1)
-        now = self._beliefs[-1]
+        weights, noise = self._weights, self._noise
+        now = self._now
         pace = self._growth * self._power * (1 + self._growth) ** (self._power - 1)
         pace /= self._full_turn * self._span_h
         rate = float(weights @ (now.rate * pace))
@@ -128,14 +127,13 @@ class GammaWear:
             chance_of_speeding_up=min(float(weights[self._power > 1].sum()), 1.0),
         )
 
-    def _filter(self) -> list[_Belief]:
+    def _filter(self) -> _Belief:
         cells = self._cells
         zero = np.zeros(len(self._wear))
         level, rate, covariance, squares, log_determinant = zero + cells.levels[0], *[zero] * 4
         level_variance = rate_variance = zero + _UNKNOWN
         steps = np.diff(self._clock, axis=0, prepend=0)
         noises = cells.counts.mean() / cells.counts
-        beliefs = []
         for seen, noise, step in zip(cells.levels.tolist(), noises.tolist(), steps, strict=True):
             moved = covariance + step * rate_variance
             level_variance = level_variance + step * (covariance + moved + self._wear)
@@ -146,19 +144,15 @@ class GammaWear:
             rate_variance = rate_variance - moved * moved / variance
             level_variance, covariance = level_variance * noise / variance, moved * noise / variance
             squares, log_determinant = squares + surprise * pull, log_determinant + np.log(variance)
-            beliefs.append(
-                _Belief(
-                    level, rate, level_variance, covariance, rate_variance, squares, log_determinant
-                )
-            )
-        return beliefs
+        return _Belief(
+            level, rate, level_variance, covariance, rate_variance, squares, log_determinant
+        )
 
-    def _posterior(self, cell: int) -> tuple[Floats, Floats]:
+    def _posterior(self) -> tuple[Floats, Floats]:
         """Each filter's probability, and its estimate of the noise's variance."""
-        belief, freedom = self._beliefs[cell], cell - 1
-        noise = belief.squares / freedom + (1e-6 * self._cells.levels[cell]) ** 2 + 1e-300
-        # The clock's reading makes the flat prior on the rate mean the same for every clock.
-        logs = np.log(self._prior * self._clock[cell] + 1e-300)
+        belief, freedom = self._now, len(self._cells) - 2
+        noise = belief.squares / freedom + (1e-6 * self._cells.levels[-1]) ** 2 + 1e-300
+        logs = np.log(self._prior)
         logs -= (belief.log_determinant + freedom * np.log(noise)) / 2
         weights = np.exp(logs - logs.max())
         return weights / weights.sum(), noise

@@ -9,11 +9,9 @@ import numpy as np
 
 from daq_monitor.model.forecast import MaintenanceFigures
 from daq_monitor.prognosis.curve import LifeCurve, Parabola
+from daq_monitor.prognosis.lives import LIFE_SCATTER
 from daq_monitor.prognosis.onset import Rise
 from daq_monitor.prognosis.passage import FARTHEST_H, Passage
-
-# Identical bearings under one load differ in life by about this much, as a deviation of log life.
-LIFE_SCATTER = 0.6
 
 
 def failure_rate_per_h(mtbf_h: float) -> float | None:
@@ -52,33 +50,23 @@ class OwnParabola:
     """The paper's parabola, fitted to this point's rise."""
 
     def __init__(self, rise: Rise) -> None:
-        self._cells = rise.cells
-        self._first = max(int(np.searchsorted(rise.cells.hours, rise.foot_h, "right")) - 1, 0)
-        self._first = min(self._first, len(rise.cells) - 4)
-        self.last_cell = len(rise.cells) - 1
-        self._fits: dict[int, tuple[Parabola, float]] = {}
+        """Time is counted from now. Where the curve would bend down, it is a line."""
+        first = max(int(np.searchsorted(rise.cells.hours, rise.foot_h, "right")) - 1, 0)
+        known = rise.cells[min(first, len(rise.cells) - 4) :]
+        hours = known.hours - known.hours[-1]
+        self.curve = Parabola.fit(hours, known.levels)
+        if self.curve.a < 0:
+            self.curve = Parabola(0.0, *np.polyfit(hours, known.levels, 1).tolist())
+        self.r_squared = self.curve.r_squared(hours, known.levels)
 
-    def fit(self, cell: int) -> tuple[Parabola, float]:
-        """The curve with time counted from `cell`, and its R². A line where it bends down."""
-        if cell not in self._fits:
-            known = self._cells[self._first : cell + 1]
-            hours = known.hours - known.hours[-1]
-            curve = Parabola.fit(hours, known.levels)
-            if curve.a < 0:
-                curve = Parabola(0.0, *np.polyfit(hours, known.levels, 1).tolist())
-            self._fits[cell] = curve, curve.r_squared(hours, known.levels)
-        return self._fits[cell]
-
-    def hours_to(self, target: float, cell: int) -> float | None:
-        hours = self.fit(cell)[0].hours_at(target)
+    def hours_to(self, target: float) -> float | None:
+        hours = self.curve.hours_at(target)
         return max(hours, 0.0) if hours is not None and hours < FARTHEST_H else None
 
-    def passage(self, target: float, cell: int) -> Passage | None:
-        hours = self.hours_to(target, cell) if cell >= self._first + 3 else None
-        if not hours:
-            return None
+    def passage(self, target: float) -> Passage | None:
         # A curve has no spread of its own: take the share of the rise that it fails to explain.
-        return Passage.lognormal(hours, 2 * math.sqrt(max(1 - self.fit(cell)[1], 0.0)))
+        hours, spread = self.hours_to(target), 2 * math.sqrt(max(1 - self.r_squared, 0.0))
+        return Passage.lognormal(hours, spread) if hours else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +76,6 @@ class TestedCurve:
     curve: LifeCurve
     rise: Rise
 
-    def passage(self, target: float, cell: int) -> Passage | None:
-        hours = self.curve.hours_between(float(self.rise.smoothed[cell]), target)
+    def passage(self, target: float) -> Passage | None:
+        hours = self.curve.hours_between(float(self.rise.smoothed[-1]), target)
         return Passage.lognormal(hours, LIFE_SCATTER) if hours else None

@@ -44,13 +44,15 @@ class LifeMemory:
             self.bins = _packed(_merged(self._rows()[:-_KEPT_RAW], running_ms))
             del pending[: -_KEPT_RAW * _FIELDS]
 
-    def series(self, indicator: Indicator) -> Series:
+    def series(self) -> dict[Indicator, Series]:
         rows = self._rows()
         if len(rows):
             rows = _merged(rows, rows[-1, 0])
-        column = 2 + INDICATORS.index(indicator)
-        rows = rows[np.isfinite(rows[:, column])]
-        return Series(rows[:, 0] / HOUR_MS, rows[:, column], rows[:, 1])
+        found = {}
+        for column, indicator in enumerate(INDICATORS, 2):
+            known = rows[np.isfinite(rows[:, column])]
+            found[indicator] = Series(known[:, 0] / HOUR_MS, known[:, column], known[:, 1])
+        return found
 
     def _rows(self) -> Floats:
         raw = np.array(self.latest, float).reshape(-1, _FIELDS)

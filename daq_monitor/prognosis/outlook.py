@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,25 +20,27 @@ from daq_monitor.model.forecast import (
 from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator
 from daq_monitor.prognosis.climb import TypicalClimb
 from daq_monitor.prognosis.gamma import GammaWear
-from daq_monitor.prognosis.joint import Joint
-from daq_monitor.prognosis.lives import EarlierClimbs, passage_by_age
+from daq_monitor.prognosis.lives import Durations, Outline, passage_by_age
 from daq_monitor.prognosis.maintenance import OwnParabola, TestedCurve, with_service_figures
 from daq_monitor.prognosis.markov import markov_figures
-from daq_monitor.prognosis.onset import Rise, find_rise
+from daq_monitor.prognosis.onset import Rise
 from daq_monitor.prognosis.passage import Estimator, Passage
 from daq_monitor.prognosis.series import Series
 from daq_monitor.prognosis.settings import PrognosisSettings
+from daq_monitor.prognosis.wear import FEWEST_READINGS, Wear
 
-FEWEST_READINGS = 10
-# The climb law was measured on broadband acceleration, which spalls shake far more than velocity.
-_VELOCITY_ODDS = 10.0
-# The parabola is one of the gamma process's clocks already, without the wear's randomness.
-_PARABOLA_ODDS = 0.1
-_LONGEST_ODDS = 0.02
+# Real bearings break with any fit of their past, so the gamma process outweighs the climb law only
+# for a rise that has been gradual throughout. Spalls shake velocity far less than acceleration.
+_GRADUAL_ODDS, _VELOCITY_ODDS = 4.0, 50.0
+# However clean the past, the future need not keep its shape: p10 and p90 stay about 15 % out.
+_LEAST_SPREAD = 0.11
 _FAN_STEPS = 8
 _RELIABILITY_AT = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
-_NO_WEAR = "The level shows no lasting rise, so there is no wear to extend."
+_NO_RISE = "This level has no lasting rise to extend."
 _NOW = Quantiles(0.0, 0.0, 0.0)
+
+Shares = dict[str, tuple[float, Estimator]]
+"""Each estimator in the blend, with its odds."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +53,8 @@ class Outlook:
     horizon_h: float | None
     running_h: float
     life: Series
-    earlier: Sequence[Series]
+    wear: Wear
+    earlier: Sequence[Outline]
     settings: PrognosisSettings
 
     def forecast(self) -> Forecast:
@@ -66,12 +70,12 @@ class Outlook:
         if len(self.life) < FEWEST_READINGS and not (self.limit and level >= self.limit):
             reason = f"A forecast needs {FEWEST_READINGS} readings, and this life has {readings}."
             return self._silent(blank, reason)
-        rise = find_rise(self.life) if len(self.life) >= FEWEST_READINGS else None
+        rise = self.wear.rises.get(self.indicator)
         known = replace(
             blank, phase="wearing" if rise else "steady", onset_h=rise.onset_h if rise else None
         )
         if self.limit is None:
-            reason = f"No standard sets a limit for {label}. Give --limit, or configure an alarm."
+            reason = f"No standard sets a limit for {label}, and none is configured."
             return self._silent(known, reason)
         known = replace(known, markov=self._markov())
         if level >= self.limit:
@@ -101,14 +105,16 @@ class Outlook:
         )
 
     def _steady(self, known: Forecast, limit: float) -> Forecast:
-        passage, dated = passage_by_age(self.running_h, self.earlier, limit)
+        lives = self._durations(None, limit)
+        passage, dated = passage_by_age(self.running_h, lives), bool(lives.ended_h)
         hours, chance = passage.quantiles(), self._chance(passage)
+        reason = f"The {ABOUT[self.indicator].label} has no lasting rise towards its limit"
         if dated:
             hours = replace(hours, p90=None)
-            reason = "No wear shows yet. p10 and p50 come from this point's earlier lives."
+            reason += ". p10 and p50 come from this point's earlier lives."
         else:
             hours = Quantiles(hours.p10)
-            reason = "No wear shows yet, so the end is open. p10 comes from the hours run alone."
+            reason += ", so p10 comes from the hours run alone."
             if chance is not None and chance > 0.5:
                 chance = None
                 reason += " They are too few to judge so long a horizon."
@@ -119,15 +125,23 @@ class Outlook:
             chance_within_horizon=chance,
             next_inspection_h=_next_inspection_h(hours),
             weights={"earlier_lives" if dated else "age": 1.0},
-            gamma=GammaFigures(_NO_WEAR),
-            maintenance=self._maintenance(None, _NO_WEAR),
+            gamma=GammaFigures(_NO_RISE),
+            maintenance=self._maintenance(None, _NO_RISE),
         )
 
     def _wearing(self, known: Forecast, rise: Rise, level: float, limit: float) -> Forecast:
         wear, parabola = GammaWear(rise.cells, rise.likely_starts_h), OwnParabola(rise)
-        joint = Joint(rise, self._estimators(rise, limit, wear, parabola))
-        passages = joint.passages(limit)
-        passage = joint.passage(limit)
+        shares = self._shares(rise, wear)
+        passage = self._blend(shares, level, limit)
+        own: dict[str, Estimator] = {name: each for name, (_, each) in shares.items()}
+        passages = {
+            name: each.passage(limit) for name, each in (own | {"maintenance": parabola}).items()
+        }
+        weights = {name: odds for name, (odds, _) in shares.items() if passages[name]}
+        if lives := self._durations(level, limit):
+            # This share is nominal: earlier lives correct the blend of the others.
+            weights["earlier_lives"] = len(lives) * sum(weights.values())
+            passages["earlier_lives"] = lives.next_one() if lives.ended_h else None
         hours = passage.quantiles()
         return replace(
             known,
@@ -135,34 +149,40 @@ class Outlook:
             reason=None if hours.p90 else "The rise is too slow for its end to be in sight.",
             chance_within_horizon=self._chance(passage),
             next_inspection_h=_next_inspection_h(hours),
-            fan=_fan(joint, level, limit, passage),
-            in_rush=joint.rush is not None,
-            weights=joint.weights(passages),
-            estimates={name: each.quantiles() for name, each in passages.items()},
+            fan=_fan(partial(self._blend, shares, level), level, limit, passage),
+            in_rush=rise.is_rushing,
+            weights={name: odds / sum(weights.values()) for name, odds in weights.items()},
+            estimates={name: each.quantiles() for name, each in passages.items() if each},
             gamma=_gamma_figures(wear, passages.get("gamma")),
             maintenance=self._maintenance(parabola, "The fitted parabola does not rise."),
         )
 
-    def _estimators(
-        self, rise: Rise, limit: float, wear: GammaWear, parabola: OwnParabola
-    ) -> dict[str, tuple[Estimator, float]]:
-        """Each with its prior odds. A fit may be extended only as far as the wear is gradual."""
-        law, is_velocity = self.settings.climb, self.indicator == VELOCITY
-        climb, now = TypicalClimb(rise, law), len(rise.cells) - 1
-        fit_odds = law.gradual_odds * rise.gradualness**4 * (_VELOCITY_ODDS if is_velocity else 1)
-        fitted, typical = wear.passage(limit, now), climb.passage(limit, now)
-        # Fits err late on real bearings, so one that is sooner than usual has seen the last rush.
-        is_rushing = fitted and typical and fitted.is_sooner_than(typical)
-        estimators: dict[str, tuple[Estimator, float]] = {
-            "gamma": (wear, max(fit_odds, law.rushing_odds if is_rushing else _LONGEST_ODDS)),
-            "maintenance": (parabola, _PARABOLA_ODDS * max(fit_odds, _LONGEST_ODDS)),
-            "climb": (climb, 1.0),
+    def _shares(self, rise: Rise, wear: GammaWear) -> Shares:
+        gradual, is_velocity = rise.gradualness, self.indicator == VELOCITY
+        odds = (
+            _GRADUAL_ODDS * gradual**4 / (1.02 - gradual) * (_VELOCITY_ODDS if is_velocity else 1)
+        )
+        shares: Shares = {
+            "gamma": (odds, wear),
+            "climb": (1.0, TypicalClimb(self.wear, self.indicator, self.settings.limit_law)),
         }
-        if self.earlier:
-            estimators["earlier_lives"] = EarlierClimbs(self.earlier, rise), 2 * len(self.earlier)
         if self.settings.curve and is_velocity:
-            estimators["life_curve"] = TestedCurve(self.settings.curve, rise), 1.0
-        return estimators
+            shares["life_curve"] = 1.0, TestedCurve(self.settings.curve, rise)
+        return shares
+
+    def _blend(self, shares: Shares, level: float, target: float) -> Passage:
+        blend = Passage.blend(
+            (odds, passage) for odds, each in shares.values() if (passage := each.passage(target))
+        ).widened_to(_LEAST_SPREAD)
+        lives = self._durations(level, target)
+        return lives.next_one(blend) if lives else blend
+
+    def _durations(self, level: float | None, target: float) -> Durations:
+        """How long this point's earlier bearings took to the target: from new, or from a level."""
+        return Durations.of(
+            (0.0 if level is None else old.age_at(level), end_h or old.hours[-1], end_h is not None)
+            for old, end_h in ((old, old.age_at(target)) for old in self.earlier)
+        )
 
     def _chance(self, passage: Passage) -> float | None:
         return None if self.horizon_h is None else passage.chance_within(self.horizon_h)
@@ -172,7 +192,9 @@ class Outlook:
             return MarkovFigures("The chain's states are ISO zones, which only velocity has.")
         if len(self.life) < FEWEST_READINGS:
             return MarkovFigures(f"The chain needs {FEWEST_READINGS} readings.")
-        return markov_figures(self.life, self.earlier, self.settings.limits)
+        return markov_figures(
+            self.life, [old.series() for old in self.earlier], self.settings.limits
+        )
 
     def _maintenance(self, parabola: OwnParabola | None, reason: str) -> MaintenanceFigures:
         """By the configured life curve where there is one, else by the point's own parabola."""
@@ -191,8 +213,8 @@ class Outlook:
             figures = replace(figures, source="life_curve", extrapolated=outside)
             reason = "The life curve never reaches the alarm level."
         elif parabola:
-            hours = [parabola.hours_to(target, parabola.last_cell) for target in targets]
-            fitted, r_squared = parabola.fit(parabola.last_cell)
+            hours = [parabola.hours_to(target) for target in targets]
+            fitted, r_squared = parabola.curve, parabola.r_squared
             figures = replace(figures, source="own", parabola=asdict(fitted), r_squared=r_squared)
         to_maintenance_h, to_alarm_h = (
             0.0 if level >= target else left for target, left in zip(targets, hours, strict=True)
@@ -208,11 +230,13 @@ def _next_inspection_h(hours: Quantiles) -> float | None:
     return None if hours.p10 is None else hours.p10 / 2
 
 
-def _fan(joint: Joint, level: float, limit: float, at_limit: Passage) -> tuple[FanStep, ...]:
+def _fan(
+    passage_to: Callable[[float], Passage], level: float, limit: float, at_limit: Passage
+) -> tuple[FanStep, ...]:
     """Built downwards from the limit, so that no lower level is due after a higher one."""
     steps, above = [FanStep(limit, at_limit.quantiles())], at_limit
     for target in np.linspace(limit, level, _FAN_STEPS, endpoint=False)[1:].tolist():
-        above = joint.passage(target).no_later_than(above)
+        above = passage_to(target).no_later_than(above)
         steps.append(FanStep(target, above.quantiles()))
     return tuple(reversed(steps))
 

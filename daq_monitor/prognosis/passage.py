@@ -41,7 +41,8 @@ class Passage:
     @classmethod
     def blend(cls, shares: Iterable[tuple[float, Passage]]) -> Self:
         """Average quantile by quantile, so that two sharp opinions give one and not two peaks."""
-        return cls(np.sum([share * passage.log_hours for share, passage in shares], axis=0))
+        weights, logs = zip(*((share, each.log_hours) for share, each in shares), strict=True)
+        return cls(np.array(weights) @ np.array(logs) / sum(weights))
 
     def hours(self, chance: float) -> float | None:
         hours = float(np.exp(self.log_hours[round(100 * chance) - 1]))
@@ -59,19 +60,16 @@ class Passage:
     def no_later_than(self, other: Passage) -> Passage:
         return Passage(np.minimum(self.log_hours, other.log_hours))
 
-    def is_sooner_than(self, other: Passage) -> bool:
-        return bool(np.median(self.log_hours) < np.median(other.log_hours))
+    def log_moments(self) -> tuple[float, float]:
+        """The median, and the spread of a lognormal with the same 80 % interval."""
+        low, middle, high = self.log_hours[[9, 49, 89]].tolist()
+        return middle, (high - low) / float(2 * NORMAL_SCORES[89])
 
     def chance_within(self, hours: float) -> float:
         """Never above 0.99: the outer percentiles are all that is known of the tails."""
         return float(np.interp(hours, np.r_[0, np.exp(self.log_hours)], np.r_[0, CHANCES]))
 
-    def loss(self, true_h: float) -> float:
-        """The continuous ranked probability score of log time: 0 if sharp and right."""
-        errors = np.log(max(true_h, _SOONEST_H)) - self.log_hours
-        return 2 * float(np.mean(errors * (CHANCES - (errors < 0))))
-
 
 class Estimator(Protocol):
-    def passage(self, target: float, cell: int) -> Passage | None:
-        """The time from a cell of the rise to `target`, knowing nothing of later cells."""
+    def passage(self, target: float) -> Passage | None:
+        """The time from now until the level reaches `target`."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daq_monitor.model.records import Floats
 
@@ -46,6 +47,14 @@ class Series:
         """Means over at most `cells` stretches of time, which narrow towards the present."""
         share_ago = (self.hours[-1] - self.hours) / (np.ptp(self.hours) or 1)
         cell = np.minimum(cells * share_ago ** (2 / 3), cells - 1).astype(int)
+        return self._merged(cell)
+
+    def coarsened(self, width_h: float) -> Series:
+        """With no entry for less time than this, unless that would leave only a handful."""
+        merged = self._merged(((self.hours[-1] - self.hours) / width_h + 1e-6).astype(int))
+        return merged if len(merged) >= 10 else self
+
+    def _merged(self, cell: NDArray[np.int_]) -> Series:
         starts = np.flatnonzero(np.diff(cell, prepend=-1))
         counts = np.add.reduceat(self.counts, starts)
         return Series(

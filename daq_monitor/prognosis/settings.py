@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
-from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.fitted import LIFE_LAW, LIMIT_LAW, ClimbLaw
+from daq_monitor.model.settings import Costs, PointSettings
 from daq_monitor.model.zones import ZoneLimits
-from daq_monitor.prognosis.climb import REAL_BEARINGS, ClimbLaw
 from daq_monitor.prognosis.curve import LifeCurve
 
 PAPER_MTTR_H = 0.783
@@ -19,12 +19,14 @@ class PrognosisSettings:
     mttr_h: float = PAPER_MTTR_H
     curve: LifeCurve | None = None
     """A life test's result, which dates maintenance before the point has shown any wear."""
-    climb: ClimbLaw = REAL_BEARINGS
+    costs: Costs | None = None
+    limit_law: ClimbLaw = LIMIT_LAW
+    life_law: ClimbLaw = LIFE_LAW
 
     @classmethod
     def of(cls, point: PointSettings) -> Self:
         curve = LifeCurve.from_json(point.curve) if point.curve else None
-        return cls(point.limits, point.maintenance_mm_s, point.mttr_h, curve)
+        return cls(point.limits, point.maintenance_mm_s, point.mttr_h, curve, point.costs)
 
     @property
     def maintenance_level_mm_s(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from pathlib import Path
 
 from sqlalchemy import Connection
@@ -12,7 +13,7 @@ from daq_monitor.history.events import last_event_id, standing_events
 from daq_monitor.history.points import Point, all_points, service_document
 from daq_monitor.history.readings import extents
 from daq_monitor.history.status import services
-from daq_monitor.journal.restore import checkpoint, restore
+from daq_monitor.journal.restore import checkpoint, meet_peers, restore
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import spoken
@@ -51,7 +52,9 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
     for settings in configured:
         point = known.get(settings.name)
         pipeline = (
-            restore(connection, point, out, settings, True) if point else Pipeline(settings, True)
+            restore(connection, point, out, settings, True)
+            if point
+            else meet_peers(connection, Pipeline(settings, True))
         )
         pipelines.append(pipeline)
         if point and point.live and point.name in ends_ms:
@@ -64,6 +67,11 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
             out.events.append(Event(time_ms, settings.name, "service", None, change))
             out.documents[settings.name, "diagnosis"] = {}
         checkpoint(pipeline, out)
+
+    for one, other in permutations(pipelines, 2):
+        if one.settings.shares_bearing_with(other.settings):
+            # The list itself, so that a life which ends while the service runs is shared at once.
+            one.prognosis.peers[other.settings.name] = other.state.prognosis.earlier
 
     removed = [point for point in known.values() if point.live and point.name not in names]
     standing = standing_events(connection)

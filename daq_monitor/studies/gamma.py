@@ -185,7 +185,7 @@ def _process(levels: Levels, limit: float) -> Process:
     if len(cells) > _MOST_CELLS and len(fewer := cells.in_cells(_MOST_CELLS)) > 3:
         cells = fewer
     wear = GammaWear(cells, stationary=True)
-    fit, passage = wear.fit(), wear.passage(limit, len(cells) - 1)
+    fit, passage = wear.fit(), wear.passage(limit)
     time, reason = passage.quantiles() if passage else Quantiles(), None
     is_clear = fit.rate_per_h > _ONE_IN_TEN * fit.rate_error_per_h
     if fit.level >= limit:

@@ -21,7 +21,14 @@ from daq_monitor.model.indicators import VELOCITY, Indicator
 from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, EventKind, with_site
 from daq_monitor.model.times import iso, now_ms
 from daq_monitor.offline.forecast import Question
-from daq_monitor.presentation.forecast_words import estimator_sentences, outlook, time_left
+from daq_monitor.presentation.forecast_words import (
+    estimator_sentences,
+    grounds,
+    headline,
+    life_left,
+    outlook,
+    time_left,
+)
 from daq_monitor.presentation.normal_words import normal_range
 from daq_monitor.web import shapes
 from daq_monitor.web.answers import CsvUnit, During, Format, PointName, table
@@ -46,6 +53,8 @@ def points(
         {
             **status.to_json(),
             "first_time": iso(ends[status.point.id].since_ms) if status.point.id in ends else None,
+            "life_left": status.forecast and life_left(status.forecast),
+            "headline": status.forecast and headline(status.forecast),
             "time_left": status.forecast and time_left(status.forecast),
             "alerts_at": status.settings.alert_limits,
             "normal_in_words": normal_range(status.learnt),
@@ -150,14 +159,15 @@ def forecast(
                 answer = Question(indicator, limit, horizon_h).of_point(
                     connection, each, each.settings
                 )
-            sentences = {"outlook": outlook(answer), **estimator_sentences(answer)}
+            sentences = {"headline": headline(answer), "grounds": grounds(answer)}
+            sentences |= {"outlook": outlook(answer), **estimator_sentences(answer)}
             answers.append(answer.to_json() | {"site": each.site, "sentences": sentences})
     return JSONResponse({"points": answers})
 
 
 def _stored(connection: Connection, point: Point, indicator: Indicator) -> Forecast | None:
     for each in latest_forecasts(document(connection, point, "forecasts")):
-        if each.indicator == indicator and each.level is not None:
+        if each.indicator == indicator and each.level is not None and each.life.basis:
             return replace(each, zone_basis=point.settings.zone_basis)
     return None
 

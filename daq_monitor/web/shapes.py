@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from daq_monitor.history.events import LONGEST_NOTE
 from daq_monitor.history.status import Condition
-from daq_monitor.model.forecast import FanStep, Phase, Quantiles
+from daq_monitor.model.forecast import FanStep, Life, Phase, Quantiles
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.learnt import Learnt
 from daq_monitor.model.records import EventKind, EventState, Quality
@@ -64,6 +64,8 @@ class BriefForecast(Open):
     limit: float | None
     phase: Phase
     hours_to_limit: Quantiles
+    life_left_h: Quantiles
+    life_left_by: Indicator | None
 
 
 class PastForecast(BriefForecast):
@@ -80,6 +82,8 @@ class Forecast(BriefForecast):
     running_h: float
     chance_within_horizon: float | None
     next_inspection_h: float | None
+    replace_in_h: float | None
+    life: Life
     fan: list[FanStep]
     markov: dict[str, Any]
     gamma: dict[str, Any]

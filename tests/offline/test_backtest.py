@@ -6,6 +6,7 @@ from pytest import approx
 
 from daq_monitor.model.forecast import Quantiles
 from daq_monitor.offline.backtest import Cut, scores
+from scripts.fit_constants import tool
 
 
 def trend(levels, name="life.csv"):
@@ -85,3 +86,17 @@ def test_acceleration_stands_in_where_velocity_never_reaches_the_alarm(cli, shar
     files = [shared / f"data/run-to-failure/pronostia-1_{number}.csv" for number in (1, 2)]
     lives = cli("backtest", *files, "--json").json["lives"]
     assert [life["indicator"] for life in lives] == ["velocity_rms_mm_s", "accel_rms_g"]
+
+
+def test_life_left_is_scored_beside_the_plain_line_as_the_outside_scorer_does(cli, shared):
+    files = sorted((shared / "data/run-to-failure-xjtu").glob("*_[13].csv"))
+    scorer = tool(shared, "score_lives")
+    cases = [
+        c for c in scorer.cases([files[0].parent]) if f"{c['life']}.csv" in {f.name for f in files}
+    ]
+    result = cli("backtest", *files, "--json").json
+    truths = [cut["true_h"] for life in result["lives"] for cut in life["life_cuts"]]
+    assert truths == approx([case["truth"] for case in cases], abs=0.02)
+    rising = {s["estimator"]: s for s in result["life_left"] if s["stretch"] == "rising"}
+    assert rising["life_left"]["answered"] == rising["plain_line"]["answered"] == 16
+    assert max(each["miss"] for each in rising.values()) < 3

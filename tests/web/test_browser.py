@@ -83,6 +83,8 @@ def test_zooming_diagnosis_acknowledging_and_a_replacement(rig, page):
     expect(page.locator("h1")).to_have_text(HOSTILE)
     expect(page.locator("#now")).to_contain_text("+05:30")
     expect(page.locator("#fan")).to_contain_text("p90")
+    expect(page.locator("#headline")).to_contain_text("most likely has")
+    page.get_by_text("What each of the three").click()
     expect(page.locator("#maintenance")).to_contain_text("MTBF")
 
     expect(page.locator("#resolution")).to_contain_text("The maximum of each 2 s")

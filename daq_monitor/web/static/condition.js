@@ -51,8 +51,10 @@ export function standing(point, brief = false) {
       ...more,
     );
   const since = (event) => element("span", { className: "quiet" }, ` since ${localTime(event.time)}. `);
+  // A call for maintenance has the hours of its own day. Today's stand beside it.
+  const message = (event) => event.kind !== "maintenance_due" && inChosenUnit(event.message);
   return events.map((event, index) =>
-    brief && index ? item(event) : item(event, since(event), inChosenUnit(event.message)),
+    brief && index ? item(event) : item(event, since(event), message(event)),
   );
 }
 

@@ -10,7 +10,7 @@ addEventListener("preferences", () => (drawn = {}));
 export async function updateForecast(point, indicator) {
   $("limit-field").hidden = indicator in point.alarms_at;
   const limit = !$("limit-field").hidden && $("limit").valueAsNumber > 0 ? Math.min($("limit").valueAsNumber, 1e6) : null;
-  const key = JSON.stringify([indicator, limit, preferences]);
+  const key = JSON.stringify([indicator, limit, preferences, $("estimators").open]);
   if (key === drawn.key && Date.now() - drawn.at < FRESH_MS) return;
   const [forecast] = (await api("forecast", { point: label(point), indicator, limit })).points;
   const text = JSON.stringify(forecast);
@@ -18,6 +18,8 @@ export async function updateForecast(point, indicator) {
   drawn = { key, text, at: Date.now() };
   if (unchanged) return;
 
+  setText($("headline"), inChosenUnit(point.headline ?? forecast.sentences.headline));
+  setText($("grounds"), forecast.sentences.grounds);
   setText($("outlook"), inChosenUnit(forecast.sentences.outlook));
   const inspect = forecast.next_inspection_h ? ` Inspect again within ${hours(forecast.next_inspection_h)}.` : "";
   setText($("inspection"), `This life has run for ${hours(forecast.running_h)}.${inspect}`);
@@ -41,7 +43,7 @@ function drawFan({ fan, level, limit, indicator, hours_to_limit: last }) {
   const [unit, perHour] = timeUnit(edgeH);
   const y = [level, ...fan.map((step) => step.level)].map((value) => shown(indicator, value));
   const x = (quantile, open) => [0, ...fan.map((step) => (step.hours[quantile] ?? open) * perHour)];
-  const hover = (name) => `${name}: %{y:.3~g} after %{x:.3~g} ${unit}<extra></extra>`;
+  const hover = (name) => `${name}: %{y:.3~g} after %{x:.2~r} ${unit}<extra></extra>`;
   const edge = { line: { color: colour("ink", 0.4), width: 1 } };
   const traces = [
     line({ x: x("p10", edgeH), y }, { ...edge, hovertemplate: hover("p10") }),
@@ -65,11 +67,11 @@ function drawFan({ fan, level, limit, indicator, hours_to_limit: last }) {
 
 function drawReliability({ reliability }) {
   const steps = (reliability ?? []).filter((step) => step.hours !== null);
-  $("reliability").hidden = !steps.at(-1)?.hours;
+  $("reliability").hidden = !($("estimators").open && steps.at(-1)?.hours);
   if ($("reliability").hidden) return;
   const [unit, perHour] = timeUnit(steps.at(-1).hours);
   const curve = { x: steps.map((step) => step.hours * perHour), y: steps.map((step) => step.reliability) };
-  return draw($("reliability"), [line(curve, { hovertemplate: `%{y:.0%} after %{x:.3~g} ${unit}<extra></extra>` })], {
+  return draw($("reliability"), [line(curve, { hovertemplate: `%{y:.0%} after %{x:.2~r} ${unit}<extra></extra>` })], {
     xaxis: { title: `running ${unit}`, fixedrange: true },
     yaxis: { tickformat: ".0%", range: [0, 1.05] },
   });
@@ -90,11 +92,11 @@ function showMarkov({ ahead }) {
 }
 
 function showMaintenance(figures) {
-  const facts = figures.mtbf_h == null ? [] : [
+  const facts = !figures.mtbf_h ? [] : [
     ["To the maintenance level", hours(figures.hours_to_maintenance)],
     ["MTBF", hours(figures.mtbf_h)],
-    ["Failure rate", figures.failure_rate_per_h === null ? "–" : `${figures.failure_rate_per_h.toPrecision(2)} per h`],
-    ["Availability", `${Number((100 * figures.availability).toPrecision(5))} %`],
+    ["Failure rate", `${figures.failure_rate_per_h.toPrecision(2)} per h`],
+    ["Availability", figures.availability > 0.99 ? "over 99 %" : `${(100 * figures.availability).toPrecision(2)} %`],
   ];
   fill($("maintenance"), facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
 }

@@ -36,7 +36,13 @@ export function spoken(seconds) {
   return `${amount < 10 ? Number(amount.toPrecision(2)) : Math.round(amount).toLocaleString("en")} ${unit}`;
 }
 
-export const hours = (value) => (value === null ? "not in sight" : spoken(value * 3600));
+/** To the two significant figures that a forecast deserves at most. */
+export function hours(value) {
+  if (value === null) return "not in sight";
+  const [sizeH, unit] =
+    value < 2 / 60 ? [1 / 3600, "s"] : value < 1.65 ? [1 / 60, "min"] : value < 72 ? [1, "h"] : value < 730 * 24 ? [24, "d"] : [8766, "years"];
+  return `${Number((value / sizeH).toPrecision(2))} ${unit}`;
+}
 
 export function offset(date) {
   const minutes = -date.getTimezoneOffset();

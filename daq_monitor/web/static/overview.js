@@ -56,6 +56,7 @@ function tile(point, connected) {
     ),
     sparkline(point),
     element("p", {}, element("strong", {}, caveat(point))),
+    element("p", {}, element("span", { className: "quiet" }, "Life left "), element("strong", {}, point.life_left ?? "no forecast yet")),
     element("p", {}, element("span", { className: "quiet" }, "Time to limit "), point.time_left ?? "no forecast yet"),
     element("p", {}, suspect && element("span", { className: "quiet" }, "Suspected defect "), suspect),
     element("ul", { className: "standing" }, ...standing(point, true)),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import partial
 from heapq import merge
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -48,12 +49,17 @@ def history(
     config_file: ConfigFile = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
+    parquet: Annotated[
+        Path | None, Option(metavar="FILE", help="Write them to a Parquet file instead.")
+    ] = None,
 ) -> None:
     """Show the readings."""
     from daq_monitor.history.points import document, points_named
     from daq_monitor.history.readings import spans_of
 
     refuse_both(as_json, as_csv)
+    if parquet and (as_json or as_csv):
+        raise InputError("Give --parquet, --json or --csv, not two of them.")
     period = Period.between(since, until, "--")
     step_s = None if every is None else parse_duration_s(every, "--every")
     if step_s is not None and (step_s < 1 or step_s % 1):
@@ -63,9 +69,9 @@ def history(
     with reading(db, configuration(config_file)) as connection:
         points = points_named(connection, point)
         if step_s:
-            _summaries(connection, points, period, int(step_s), tz, as_json, as_csv)
+            _summaries(connection, points, period, int(step_s), tz, as_json, as_csv, parquet)
         else:
-            _readings(connection, points, period, as_json, as_csv)
+            _readings(connection, points, period, as_json, as_csv, parquet)
         for each in points:
             pruned = document(connection, each, "pruned")
             if pruned and pruned["before_ms"] > period.since_ms and (step_s or 1) % 60:
@@ -74,7 +80,7 @@ def history(
                     f"{local(pruned['before_ms'])}. --every 1m shows that time."
                 )
             bases = dict.fromkeys(s.span.zone_basis for s in spans_of(connection, each, period))
-            if bases and not (as_json or as_csv):
+            if bases and not (as_json or as_csv or parquet):
                 say(f"Zones of {each.label} by {', then '.join(bases)}.")
 
 
@@ -84,6 +90,7 @@ def _readings(
     period: Period,
     as_json: bool,
     as_csv: bool,
+    parquet: Path | None,
 ) -> None:
     from daq_monitor.history.reader import in_time_order
 
@@ -94,6 +101,9 @@ def _readings(
     elif as_csv:
         header = with_site(READING_FIELDS, fleet)
         print_csv(header, ((iso(r.time_ms), *r[1:8], *[p.site] * fleet, *r[8:]) for r, p in found))
+    elif parquet:
+        header = with_site(READING_FIELDS, fleet)
+        _export(parquet, header, ((*r[:8], *[p.site] * fleet, *r[8:]) for r, p in found))
     else:
         titles = ("time", "point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state")
         print_table(titles, ((local(r.time_ms), p.label, *r[2:]) for r, p in found))
@@ -107,6 +117,7 @@ def _summaries(
     tz: str | None,
     as_json: bool,
     as_csv: bool,
+    parquet: Path | None,
 ) -> None:
     from daq_monitor.history.local_steps import local_summaries
     from daq_monitor.history.rollups import SUMMARY_FIELDS, Summary, summaries
@@ -122,6 +133,11 @@ def _summaries(
     elif as_csv:
         header = with_site(SUMMARY_FIELDS, any(point.site for point in points))
         print_csv(header, (map(summary.to_json("mean").get, header) for summary in found))
+    elif parquet:
+        header = with_site(SUMMARY_FIELDS, any(point.site for point in points))
+        _export(
+            parquet, header, ((s.time_ms, *map(s.to_json("mean").get, header[1:])) for s in found)
+        )
     else:
         titles = ("time", "point", "count", "min mm/s", "mean mm/s", "max mm/s")
         rows = (
@@ -133,6 +149,12 @@ def _summaries(
             for each in found
         )  # fmt: skip
         print_table((*titles, "max accel g", "max peak g", "max kurtosis", "worst zone"), rows)
+
+
+def _export(path: Path, header: Sequence[str], rows: Iterator[Sequence[object]]) -> None:
+    from daq_monitor.tables.parquet_export import write_parquet
+
+    note(f"Wrote {write_parquet(path, header, rows):,} rows to {path}.")
 
 
 def events(

@@ -1,20 +1,22 @@
-"""`inspect`: what a recording holds, and what `replay` still needs to be told."""
+"""`inspect`: what a file holds, and what `replay` or `import` still needs to be told."""
 
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
+from daq_monitor.cli import inspect_trend
 from daq_monitor.cli import recording_options as given
 from daq_monitor.cli.options import AsCsv, AsJson
 from daq_monitor.cli.output import note, print_csv, print_json, print_table, refuse_both, say
-from daq_monitor.model.errors import InputError
+from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso
 
 if TYPE_CHECKING:
     from daq_monitor.sources.recordings import ReadOptions
+    from daq_monitor.tables.grid import Grid
 
 _FIELDS = (
     "number",
@@ -30,29 +32,73 @@ _FIELDS = (
 
 
 def inspect(
-    file: Annotated[Path, Argument(metavar="FILE", help="A recording, or a folder of them.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A recording, a folder of them, or a trend.")
+    ],
     channel: given.Channel = None,
     rate: given.Rate = None,
     unit: given.Unit = None,
     sensitivity: given.Sensitivity = None,
     scale: given.Scale = None,
     glob: given.Glob = None,
+    point: Annotated[str | None, Option(metavar="NAME", help="Which point of a trend.")] = None,
+    column: given.Column = None,
     date_order: given.DateOrder = None,
     decimal: given.Decimal = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Show what a recording holds, and what replay still needs to be told."""
+    """Show what a recording or a trend holds, and what it still needs. Nothing is stored."""
     refuse_both(as_json, as_csv)
     options = given.read_options(channel, rate, unit, sensitivity, scale, date_order, decimal)
-    found = _described(_first_of(file, glob, options) if file.is_dir() else file, options)
-    rows = [[row[field] for field in _FIELDS] for row in found["channels"]]
+    file = _first_of(file, glob, options) if file.is_dir() else file
+    is_asked = bool(point or column)
+    table = (
+        None if (channel or rate) and not is_asked else _trend_table(file, options, point, is_asked)
+    )
+    if table:
+        found = _as_recording(table, options)
+        found |= inspect_trend.described(table, point, column or [], options.date_order)
+    else:
+        found = _described(file, options, note)
+    fields = inspect_trend.FIELDS if table else _FIELDS
     if as_json:
         print_json(found)
     elif as_csv:
-        print_csv(_FIELDS, rows)
+        rows = found["columns" if table else "channels"]
+        print_csv(fields, ([row[field] for field in fields] for row in rows))
     else:
-        _show(found)
+        (inspect_trend.show if table else _show)(found)
+
+
+def _trend_table(
+    file: Path, options: "ReadOptions", point: str | None, is_asked: bool
+) -> "Grid | None":
+    from daq_monitor.sources.recordings.formats import is_table
+    from daq_monitor.tables.grid import open_grid
+    from daq_monitor.tables.trends.preview import is_trend
+
+    if not is_table(file):
+        if is_asked:
+            raise InputError(f"--point and --column are for a trend, and {file} is a recording.")
+        return None
+    notes: list[str] = []
+    table = open_grid(file, notes.append, options.decimal, point)
+    if not (is_asked or is_trend(table)):
+        return None
+    for each in notes:
+        note(each)
+    return table
+
+
+def _as_recording(table: "Grid", options: "ReadOptions") -> Json:
+    """A trend's JSON has a recording's fields too."""
+    from daq_monitor.tables.grid import ignore
+
+    with suppress(InputError):
+        return _described(table.path, options, ignore)
+    empty: Json = {"shaft_rpm": None, "length_is_estimate": False, "channels": []}
+    return {"file": str(table.path), "format": table.format} | empty
 
 
 def _first_of(folder: Path, glob: str | None, options: "ReadOptions") -> Path:
@@ -63,7 +109,7 @@ def _first_of(folder: Path, glob: str | None, options: "ReadOptions") -> Path:
     return series[0].path
 
 
-def _described(file: Path, options: "ReadOptions") -> Json:
+def _described(file: Path, options: "ReadOptions", note: Note) -> Json:
     from daq_monitor.sources.recordings.choice import choose_channels
     from daq_monitor.sources.recordings.formats import survey
     from daq_monitor.sources.recordings.recording import still_needed
@@ -77,7 +123,13 @@ def _described(file: Path, options: "ReadOptions") -> Json:
         rate_hz = options.rate_hz or channel.rate_hz
         duration_s = channel.samples / rate_hz if rate_hz and channel.samples else None
         start = iso(channel.start_ms) if channel.start_ms else None
-        values = (index + 1, channel.name, channel.kind or "a waveform", channel.unit, rate_hz)
+        values = (
+            index + 1,
+            channel.name,
+            channel.kind or channel.aside or "a waveform",
+            channel.unit,
+            rate_hz,
+        )
         channels.append(
             dict(
                 zip(
@@ -90,10 +142,12 @@ def _described(file: Path, options: "ReadOptions") -> Json:
     return {
         "file": str(file),
         "format": contents.format,
+        "kind": "recording",
         "shaft_rpm": contents.shaft_rpm,
         "length_is_estimate": contents.length_is_estimate,
         "channels": channels,
-        "needs": still_needed(file, contents, options),
+        "needs": still_needed(file, contents, options)
+        + ([contents.start_doubt] if contents.start_doubt else []),
     }
 
 

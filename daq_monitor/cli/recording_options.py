@@ -1,5 +1,10 @@
 """The options that say how to read a recording or a table."""
 
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -12,7 +17,7 @@ from daq_monitor.model.units import SHAFT_RPM
 
 if TYPE_CHECKING:
     from daq_monitor.sources.recordings import ReadOptions
-    from daq_monitor.tables import Trend
+    from daq_monitor.tables import Doubt, Trend
 
 Channel = Annotated[
     list[str] | None,
@@ -61,7 +66,13 @@ Glob = Annotated[
 ]
 Column = Annotated[
     list[str] | None,
-    Option("--column", metavar="NAME|N", help="Read only this column of levels. Repeatable."),
+    Option(
+        "--column",
+        metavar="NAME[=ROLE[:UNIT]]",
+        help="Say what a column holds, as in XRMSmg=accel_rms:mg. A role is velocity, accel_rms, "
+        "accel_peak, kurtosis, time, point, speed, state, quality or ignore. Without a role, "
+        "read only this column of levels. Repeatable.",
+    ),
 ]
 
 
@@ -116,18 +127,41 @@ def trend_in(
     decimal: str | None,
     by_date: bool = False,
 ) -> "Trend":
-    from daq_monitor.tables import read_trend
+    from daq_monitor.tables import Doubt, read_trend
 
     order, mark = order_of(date_order), mark_of(decimal)
-    return read_trend(
-        path,
-        note=note,
-        point=point,
-        date_order=order,
-        decimal=mark,
-        columns=column or (),
-        by_date=by_date,
-    )
+    try:
+        return read_trend(
+            path,
+            note=note,
+            point=point,
+            date_order=order,
+            decimal=mark,
+            columns=column or (),
+            by_date=by_date,
+        )
+    except Doubt as doubt:
+        raise InputError(with_command(doubt, sys.argv[1:])) from None
+
+
+def with_command(doubt: "Doubt", arguments: Sequence[str]) -> str:
+    """The refusal, ending in the command as it was typed, with the options that settle it."""
+    pairs = list(zip(doubt.options[::2], doubt.options[1::2], strict=True))
+    settled = {_subject(*pair) for pair in pairs}
+    kept, words = [], iter(arguments)
+    for word in words:
+        option, equals, value = word.partition("=")
+        if option in ("--point", "--column"):
+            value = value if equals else next(words, "")
+            kept += [] if _subject(option, value) in settled else [option, value]
+        else:
+            kept.append(word)
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return f"{doubt.sentence} run: {join(['daq-monitor', *kept, *doubt.options])}"
+
+
+def _subject(option: str, value: str) -> str:
+    return option if option == "--point" else value.rpartition("=")[0] or value
 
 
 def order_of(date_order: str | None) -> Literal["dmy", "mdy"] | None:

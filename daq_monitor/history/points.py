@@ -106,7 +106,20 @@ def documents_of_kind(connection: Connection, kind: str) -> dict[tuple[str | Non
     return {(row.site or None, row.point): row.body for row in rows}
 
 
-def placements_of(connection: Connection, point: Point) -> dict[str, int]:
-    """The start that each file was given, by its fingerprint."""
-    rows = connection.execute(select(placements).filter_by(point_id=point.id))
+def placement_marked(connection: Connection, point: Point, mark: str) -> int | None:
+    """The start that was given to a file whose fingerprint begins with `mark` and a colon."""
+    label = placements.c.fingerprint
+    query = select(placements.c.start_ms).filter_by(point_id=point.id)
+    start_ms: int | None = connection.scalar(query.where(label.between(f"{mark}:", f"{mark};")))
+    return start_ms
+
+
+def latest_placements(
+    connection: Connection, point: Point, origin: str, most: int
+) -> dict[str, int]:
+    """The starts of the last files of this name, by their fingerprints."""
+    label = placements.c.fingerprint
+    is_named = label.endswith(f":{origin}", autoescape=True)
+    query = select(placements).filter_by(point_id=point.id).where(is_named, label > "1")
+    rows = connection.execute(query.order_by(placements.c.start_ms.desc()).limit(most))
     return {row.fingerprint: row.start_ms for row in rows}

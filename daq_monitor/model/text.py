@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,6 +13,12 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def printable(text: str) -> str:
     """One line with no terminal escapes."""
     return _CONTROL.sub(" ", text)
+
+
+def unescaped(cell: str) -> str:
+    """A name as it was before `csv_lines` wrote it."""
+    name = unicodedata.normalize("NFC", cell.strip())
+    return name[1:] if name[:1] == "'" and name[1:].lstrip(" ").startswith(FORMULA_STARTS) else name
 
 
 class _Echo:

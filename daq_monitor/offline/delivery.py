@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.points import Point, placements_of
+from daq_monitor.history.points import Point, latest_placements, placement_marked
 from daq_monitor.history.readings import Span, page_of_readings
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Reading
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _READINGS_THAT_IDENTIFY = 10_000
 _SHARE_LEFT_BY_AN_EDIT = 0.9
+# A file that has grown is one of the last of its name. A logger may have written thousands.
+_NAMESAKES_COMPARED = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,20 +49,16 @@ class Delivery:
 
     def placed_before(self, connection: Connection, point: Point) -> int | None:
         """The start of the same readings or file, or of one of this name since grown or edited."""
-        placed = placements_of(connection, point)
-        own = [label.split(":")[:2] for label in self.labels()]
-        for label, start_ms in placed.items():
-            if label.split(":")[:2] in own:
+        for label in self.labels():
+            mark = ":".join(label.split(":")[:2])
+            if (start_ms := placement_marked(connection, point, mark)) is not None:
                 return start_ms
-        for label, start_ms in placed.items():
+        latest = latest_placements(connection, point, self.span.origin, _NAMESAKES_COMPARED)
+        for label, start_ms in latest.items():
             count, fingerprint, origin = label.split(":", 2)
-            if (
-                origin == self.span.origin
-                and int(count)
-                and (
-                    fingerprint == self._fingerprint(int(count))
-                    or self._mostly_stored(connection, point, start_ms, int(count))
-                )
+            if origin == self.span.origin and (
+                fingerprint == self._fingerprint(int(count))
+                or self._mostly_stored(connection, point, start_ms, int(count))
             ):
                 return start_ms
         return None

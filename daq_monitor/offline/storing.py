@@ -83,7 +83,8 @@ class Ingest:
     def store(self, delivery: Delivery, start_ms: int, advance: Callable[[int], None]) -> int:
         """Returns how many readings were new. `advance` hears of each number dealt with."""
         name = delivery.settings.name
-        point = self._point(name)
+        if (point := self._point(name)) is None:
+            self._remark_on_case(name)
         batch = Batch(placements=[(name, label, start_ms) for label in delivery.labels()])
         # The running service owns its points' state, so for those all readings count as late.
         recorded_now = point is not None and self._is_being_recorded(point)
@@ -120,6 +121,15 @@ class Ingest:
                 "with an earlier time will raise no events."
             )
         return added
+
+    def _remark_on_case(self, name: str) -> None:
+        with self._database.reading() as connection:
+            names = [point.name for point in all_points(connection)]
+        for alike in (other for other in names if other.casefold() == name.casefold()):
+            self._note(
+                f"{name!r} is a new point, and differs from {alike!r} only in letter case. If they "
+                f"are one, take these readings back with `remove`, and give --point {alike!r}."
+            )
 
     def _pipeline(
         self, point: Point | None, settings: PointSettings, start_ms: int, out: Batch

@@ -1,5 +1,6 @@
 """Column headings and the units in them: `Accel [m/s²]`, `Time (ms)`, `accel_g`."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ MM_S_PER = {
     "µm/s": 1e-3,
     "mm/h": 1 / 3600,
 }
+RPM_PER = {"rpm": 1.0, "Hz": 60.0, "rad/s": 30 / math.pi}
 MV_PER = {"V": 1000.0, "mV": 1.0}
 
 # Words apart, as `words` leaves them: `m/s^2` is "m s 2" and `m/s²` is "m s2".

@@ -101,8 +101,8 @@ def test_a_workbook_is_read_from_the_sheet_with_the_table(tmp_path, notes):
     ]
     sheet.append([None, "2026-03-03", "#DIV/0!"])
     book.save(path)
-    with pytest.raises(InputError, match="line 5: '#DIV/0!'"):
-        read_trend(path, note=notes.append)
+    assert len(read_trend(path, note=notes.append)) == 2
+    assert notes[-1].endswith("left out: line 5.")
 
 
 def test_units_are_converted(trend):
@@ -189,8 +189,8 @@ def test_rows_are_sorted_and_the_later_of_a_repeated_time_wins(trend, notes):
     assert rows_of(read) == [(0, None, 1), (10_000, None, 2), (20_000, None, 3)]
     assert [note.split(": ")[-1] for note in notes] == [
         "line 6.",
-        "line 3 and 1 more.",
-        "line 3. If a column tells points apart, name it point.",
+        "2 rows, from line 3.",
+        "line 3. If a column tells points apart, give --column NAME=point.",
     ]
 
 

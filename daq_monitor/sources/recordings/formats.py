@@ -17,6 +17,7 @@ _MARKS = {
     "tdms": rb"TDS[mh]",
     "mat": rb"MATLAB \d\.\d MAT-file|\x89HDF",
     "npy": rb"\x93NUMPY|PK\x03\x04.{26}[^\x00]{1,200}?\.npy",
+    "text": rb"PAR[1E]",
     "uff": rb"\s* {4}-1 *\r?\n +\d+",
 }
 _BY_SUFFIX = {
@@ -63,6 +64,10 @@ def _plausible(channel: Channel) -> Channel:
         start_ms=channel.start_ms if earliest_ms < (channel.start_ms or 0) < latest_ms else None,
         rate_hz=channel.rate_hz if 1e-12 < (channel.rate_hz or 0) < 1e30 else None,
     )
+
+
+def is_table(path: Path) -> bool:
+    return _format_of(path) == "text"
 
 
 def _format_of(path: Path) -> str:

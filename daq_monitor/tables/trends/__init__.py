@@ -1,0 +1,1 @@
+"""Tables of levels against time: what each column means, and whose each row is."""

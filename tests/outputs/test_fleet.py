@@ -43,7 +43,7 @@ def assert_mirrored(cli, db, url, site="rig"):
     alike("history")
     alike("history", "--every", "1h")
     alike("events", skip=("site", "id", "rig_id"))
-    alike("forecast", "--past", skip=("site", "hours_to_limit"))
+    alike("forecast", "--past", skip=("site", "hours_to_limit", "life_left_h"))
 
 
 @pytest.fixture

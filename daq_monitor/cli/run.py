@@ -7,6 +7,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Annotated
 
@@ -38,6 +39,8 @@ def run(config_file: RequiredConfig, duration: Duration = None, db: Db = None) -
                 from daq_monitor.web.server import serving_beside
 
                 note(f"The dashboard is at {stack.enter_context(serving_beside(service, config))}")
+            for title, address in service.plant_addresses.items():
+                note(f"{title} is at {address}")
             service.run(duration_s)
 
 
@@ -75,6 +78,7 @@ def check(
     """Validate the configuration, and try the device and the servers. Nothing is stored."""
     from daq_monitor.condition.sensor import ONLY_A_FLOOR
     from daq_monitor.config.loading import load_config
+    from daq_monitor.outputs.plant.registers import register_map
     from daq_monitor.service.dry_run import try_out
     from daq_monitor.web.door import Door
 
@@ -89,16 +93,22 @@ def check(
         note(f"{name} fails. {failure}" if failure else f"{name} works.")
     if config.file.notify and not notify:
         note("No notify address was tried. --notify sends a test message to each.")
+    registers = register_map([p.name for p in config.points]) if config.file.modbus else []
     if as_json:
         points = [
             r.to_json() | {"zone_basis": basis, "only_a_floor": r.point in trial.only_a_floor}
             for r, basis in trial.readings
         ]
-        print_json({"sample_rate_hz": trial.rate_hz, "points": points, "outputs": trial.outputs})
+        found = {"sample_rate_hz": trial.rate_hz, "points": points, "outputs": trial.outputs}
+        print_json(found | ({"modbus": list(map(asdict, registers))} if registers else {}))
     else:
         say(f"{config_file} is valid. The source gives {trial.rate_hz:.8g} samples a second.")
         header = ("point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state", "zones by")
         print_table(header, ((*reading[1:], basis) for reading, basis in trial.readings))
+        if registers:
+            say()
+            title = "Modbus input registers, counted from 0. A float32 has its high word first."
+            print_table(("register", "point", "type", "holds"), map(astuple, registers), title)
     for reading, _ in trial.readings:
         if reading.point in trial.only_a_floor and reading.quality == "stopped":
             note(f"{reading.point}: {ONLY_A_FLOOR}")

@@ -2,6 +2,7 @@
 
 import socket
 from difflib import get_close_matches
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from itertools import combinations, pairwise
 from typing import Annotated, Any, Literal, Self
 from unicodedata import normalize
@@ -17,6 +18,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from daq_monitor.model.hosts import is_loopback
 from daq_monitor.model.settings import checked_name
 from daq_monitor.model.zones import checked_band, machine_class_named
 
@@ -27,6 +29,10 @@ def _no_truth_value(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("It must be a number.")
     return value
+
+
+def _one_or_many(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given or []
 
 
 _AnyCase = BeforeValidator(lambda word: word.lower() if isinstance(word, str) else word)
@@ -45,6 +51,11 @@ class Section(BaseModel):
     @classmethod
     def known_keys(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
+
+    def require(self, **needed_by_key: str) -> None:
+        for key, needed in needed_by_key.items():
+            if getattr(self, key) and not getattr(self, needed):
+                raise ValueError(f"{key} needs {needed} as well.")
 
     @model_validator(mode="before")
     @classmethod
@@ -264,9 +275,53 @@ class MqttConfig(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        for key, needs in (("password", "username"), ("key_file", "cert_file")):
-            if getattr(self, key) and not getattr(self, needs):
-                raise ValueError(f"{key} needs {needs} as well.")
+        self.require(password="username", key_file="cert_file")
+        return self
+
+
+def _network(written: Any) -> IPv4Network | IPv6Network:
+    try:
+        return ip_network(str(written), strict=False)
+    except ValueError:
+        raise ValueError("It must be an address or a network, as in 10.0.4.0/24.") from None
+
+
+class ModbusConfig(Section):
+    host: Text = "127.0.0.1"
+    port: Port = 5020
+    allow: Annotated[
+        list[Annotated[IPv4Network | IPv6Network, BeforeValidator(_network)]],
+        BeforeValidator(_one_or_many),
+        Field(max_length=1000),
+    ] = []
+
+    @model_validator(mode="after")
+    def _guarded(self) -> Self:
+        if not (self.allow or is_loopback(self.host)):
+            raise ValueError(
+                f"Serving on {self.host} lets other computers in, and Modbus has no passwords. "
+                "List the addresses that may read, as in allow: [10.0.4.17]."
+            )
+        return self
+
+
+class OpcUaConfig(Section):
+    host: Text = "127.0.0.1"
+    port: Port = 4840
+    cert_file: Text | None = None
+    key_file: Text | None = None
+    username: Text | None = None
+    password: Text | None = None
+
+    @model_validator(mode="after")
+    def _guarded(self) -> Self:
+        missing = [key for key in ("cert_file", "username", "password") if not getattr(self, key)]
+        if missing and not is_loopback(self.host):
+            raise ValueError(
+                f"Serving on {self.host} lets other computers in, so it needs a certificate and "
+                f"a user with a password. Set {', '.join(missing)}."
+            )
+        self.require(password="username", username="password", key_file="cert_file")
         return self
 
 
@@ -286,15 +341,12 @@ class ConfigFile(Section):
     web: WebConfig | None = None
     forward: ForwardConfig | None = None
     mqtt: MqttConfig | None = None
-    notify: Annotated[list[Text], Field(max_length=32)] = []
+    modbus: ModbusConfig | None = None
+    opcua: OpcUaConfig | None = None
+    notify: Annotated[list[Text], BeforeValidator(_one_or_many), Field(max_length=32)] = []
     notify_per_hour: Positive = 30
 
-    @field_validator("web", mode="before")
+    @field_validator("web", "modbus", "opcua", mode="before")
     @classmethod
-    def _bare_web_means_defaults(cls, web: Any) -> Any:
-        return {} if web is None or web is True else None if web is False else web
-
-    @field_validator("notify", mode="before")
-    @classmethod
-    def _one_address_or_many(cls, notify: Any) -> Any:
-        return [notify] if isinstance(notify, str) else notify or []
+    def _bare_server_means_defaults(cls, given: Any) -> Any:
+        return {} if given is None or given is True else None if given is False else given

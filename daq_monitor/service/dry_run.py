@@ -16,9 +16,13 @@ from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import RUNNING, Reading
 from daq_monitor.model.settings import PointSettings, SpeedSource, zone_basis
 from daq_monitor.model.times import now_ms
+from daq_monitor.outputs.listening import listen
 from daq_monitor.outputs.output import Server
+from daq_monitor.outputs.plant.board import Board
+from daq_monitor.outputs.plant.server import PlantServer
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
+from daq_monitor.service.plant_servers import make_plant_servers
 from daq_monitor.service.told_speeds import ToldSpeeds
 from daq_monitor.service.wiring import (
     history_file,
@@ -102,9 +106,16 @@ def _try_outputs(config: Config, history: Path, notify: bool) -> dict[str, str |
             for output in make_outputs(config, scratch, 0, list)
             if isinstance(output, Server)
         }
+        for server in make_plant_servers(config, Board([p.name for p in config.points])):
+            if not is_running:  # Else the port is rightly in use.
+                trials[server.name] = partial(_try_port, server)
         if notify:
             trials |= {each.name: each.test for each in make_notifiers(config, scratch, 0, list)}
         return {name: _failure_of(trial, config) for name, trial in trials.items()}
+
+
+def _try_port(server: PlantServer) -> None:
+    listen(f"The {server.title} server", server.host, server.port).close()
 
 
 def _failure_of(trial: Callable[[], None], config: Config) -> str | None:

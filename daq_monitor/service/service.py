@@ -13,6 +13,7 @@ from daq_monitor.config.loading import Config
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.captures import Captures
 from daq_monitor.history.database import Database
+from daq_monitor.history.events import standing_events
 from daq_monitor.history.locks import as_the_service
 from daq_monitor.journal.restore import checkpoint
 from daq_monitor.model.errors import MonitorError
@@ -21,6 +22,7 @@ from daq_monitor.model.records import Event
 from daq_monitor.model.times import now_ms
 from daq_monitor.model.units import DAY_MS, HOUR_MS
 from daq_monitor.model.waveform import Waveform
+from daq_monitor.outputs.plant.board import Board
 from daq_monitor.service import systemd
 from daq_monitor.service.acquisition import Acquisition, Arrival, End, Loss
 from daq_monitor.service.clock import Timeline
@@ -28,6 +30,7 @@ from daq_monitor.service.history_writer import Recorder
 from daq_monitor.service.live_point import LivePoint
 from daq_monitor.service.live_stream import Processor
 from daq_monitor.service.output_threads import Follower, Retention
+from daq_monitor.service.plant_servers import make_plant_servers, serving_the_plant
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.recent_signal import CaptureWriter, RecentSignal
 from daq_monitor.service.startup import Resumed, resume
@@ -62,7 +65,10 @@ class Service:
         self._new_signal_at_s: dict[int, int] = {}
         with database.reading() as connection:
             resumed = resume(connection, config, database.file("Run"), now_ms())
+            self._board = Board([p.name for p in config.points], standing_events(connection))
         self._first_batch = resumed.batch
+        self.plant_addresses: dict[str, str] = {}
+        """Where the Modbus and OPC UA servers listen, by their titles."""
 
         speed = None if file.source.kind == "ni" else file.source.speed
         self._acquisition = Acquisition(source, speed, self.stop)
@@ -92,7 +98,10 @@ class Service:
         path = history_file(config, where)
         source = source or make_source(config, "run", where)
         with Database.open(path, "create", wait_s=2) as database, as_the_service(path):
-            yield cls(config, database, source, stop or threading.Event())
+            service = cls(config, database, source, stop or threading.Event())
+            servers = make_plant_servers(config, service._board)
+            with serving_the_plant(servers) as service.plant_addresses:
+                yield service
 
     def run(self, duration_s: float = math.inf) -> None:
         """Until stopped, the source ends, or `duration_s` of signal has been measured."""
@@ -196,6 +205,7 @@ class Service:
             level = logging.WARNING if event.state == "raised" else logging.INFO
             words = " ".join(filter(None, (event.point, event.kind, event.state)))
             log.log(level, "%s: %s", words, event.message)
+        self._board.post(batch)
         self._recorder.submit(batch)
 
     def _threads_are_alive(self) -> bool:

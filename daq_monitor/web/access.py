@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from daq_monitor.web.door import is_loopback
+from daq_monitor.model.hosts import is_loopback
 
 LARGEST_BODY_BYTES = 16_384
 

@@ -1,6 +1,5 @@
 """Where the web server listens, whom it lets in, and with which certificate."""
 
-import ipaddress
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,13 +8,7 @@ from typing import Any, Self
 from daq_monitor.config.loading import Config
 from daq_monitor.config.schema import WebConfig
 from daq_monitor.model.errors import InputError
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
+from daq_monitor.model.hosts import is_loopback
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,63 @@
+"""The Modbus register map."""
+
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from daq_monitor.model.zones import ZONES
+from daq_monitor.outputs.plant.board import FLAGS, Board, Present
+
+_STRIDE = 100
+_LAYOUT = (
+    (0, "float32", "velocity_rms_mm_s"),
+    (2, "float32", "accel_rms_g"),
+    (4, "float32", "accel_peak_g"),
+    (6, "float32", "kurtosis"),
+    (8, "float32", "speed_rpm"),
+    (10, "float32", "life_left_h, p10"),
+    (12, "uint16", "zone: 0 is A, 3 is D, 65535 is none"),
+    (13, "bits", ", ".join(f"{n} {name}" for n, name in enumerate(("trustworthy", *FLAGS)))),
+    (14, "uint16", "a counter that rises with each reading"),
+)
+"""Offset, type and meaning."""
+
+_COUNT = 15
+_NO_ZONE = 0xFFFF
+_LARGEST_FLOAT32 = 3.4e38
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    register: int
+    point: str
+    type: str
+    holds: str
+
+
+def register_map(names: Sequence[str]) -> list[Entry]:
+    return [
+        Entry(_STRIDE * index + offset, name, *described)
+        for index, name in enumerate(names)
+        for offset, *described in _LAYOUT
+    ]
+
+
+def read(board: Board, address: int, count: int) -> list[int] | None:
+    """None unless all are one point's. The space between points would read as a level of zero."""
+    index, offset = divmod(address, _STRIDE)
+    if index >= len(board.names) or offset + count > _COUNT:
+        return None
+    return _registers(board[board.names[index]])[offset : offset + count]
+
+
+def _registers(present: Present) -> list[int]:
+    reading = present.usable
+    values = (
+        (*reading.levels, reading.speed_rpm, present.life_left_h.p10) if reading else [None] * 6
+    )
+    floats = [math.nan if value is None else min(value, _LARGEST_FLOAT32) for value in values]
+    zone = ZONES.index(reading.zone) if reading and reading.zone else _NO_ZONE
+    bits = sum(is_set << n for n, is_set in enumerate((present.trust == "good", *present.flags)))
+    words = struct.unpack(">12H", struct.pack(">6f", *floats))
+    return [*words, zone, bits, present.count % 0x10000]

@@ -1,0 +1,77 @@
+"""The OPC UA variables of a point: their types, units, values and status codes."""
+
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from asyncua import ua
+
+from daq_monitor.outputs.plant.board import FLAGS, Present, Trust
+
+
+class Variable(NamedTuple):
+    type: ua.VariantType
+    unit: ua.EUInformation | None = None
+
+
+def _number(code: str, symbol: str, meaning: str) -> Variable:
+    """The unit's id is its UNECE code read as a number (OPC 10000-8, 5.6.3)."""
+    unit = ua.EUInformation(
+        NamespaceUri="http://www.opcfoundation.org/UA/units/un/cefact",
+        UnitId=int.from_bytes(code.encode()),
+        DisplayName=ua.LocalizedText(symbol),
+        Description=ua.LocalizedText(meaning),
+    )
+    return Variable(ua.VariantType.Double, unit)
+
+
+_G = _number("K40", "g", "standard acceleration of free fall")
+_TEXT = Variable(ua.VariantType.String)
+_OF_THE_READING = {
+    "velocity_rms_mm_s": _number("C16", "mm/s", "millimetre per second"),
+    "accel_rms_g": _G,
+    "accel_peak_g": _G,
+    "kurtosis": _number("C62", "1", "one"),
+    "speed_rpm": _number("M46", "r/min", "revolution per minute"),
+    "zone": _TEXT,
+    "operating_state": _TEXT,
+}
+VARIABLES = {
+    **_OF_THE_READING,
+    **{f"life_left_h.{each}": _number("HUR", "h", "hour") for each in ("p10", "p50", "p90")},
+    "quality": _TEXT,
+    **dict.fromkeys(FLAGS, Variable(ua.VariantType.Boolean)),
+}
+
+_CODES = ua.StatusCodes
+# A Bad status has no value. The flags are Uncertain instead, so that an alarm can still be read.
+_STATUS_OF_LEVELS_AND_FLAGS: dict[Trust, tuple[int, int]] = {
+    "good": (_CODES.Good, _CODES.Good),
+    "clipped": (_CODES.UncertainEngineeringUnitsExceeded, _CODES.Good),
+    "starting": (_CODES.BadWaitingForInitialData, _CODES.UncertainInitialValue),
+    "stale": (_CODES.BadNoCommunication, _CODES.UncertainLastUsableValue),
+    "faulty": (_CODES.BadSensorFailure, _CODES.UncertainSensorNotAccurate),
+}
+
+
+def values_of(present: Present) -> dict[str, ua.DataValue]:
+    reading, now = present.reading, datetime.now(UTC)
+    read_at = reading and datetime.fromtimestamp(reading.time_ms / 1000, UTC)
+    levels = {name: getattr(reading, name, None) for name in _OF_THE_READING}
+    levels |= {f"life_left_h.{name}": h for name, h in asdict(present.life_left_h).items()}
+    flags = {"quality": reading and reading.quality, **dict(zip(FLAGS, present.flags, strict=True))}
+
+    def stamped(name: str, value: object, status: int) -> ua.DataValue:
+        if value is None and not ua.StatusCode(status).is_bad():
+            status = _CODES.BadNoData
+        variant = ua.Variant() if value is None else ua.Variant(value, VARIABLES[name].type)
+        return ua.DataValue(
+            variant, ua.StatusCode(status), SourceTimestamp=read_at, ServerTimestamp=now
+        )
+
+    statuses = _STATUS_OF_LEVELS_AND_FLAGS[present.trust]
+    return {
+        name: stamped(name, value, status)
+        for values, status in zip((levels, flags), statuses, strict=True)
+        for name, value in values.items()
+    }

@@ -7,10 +7,24 @@ if TYPE_CHECKING:
     from daq_monitor.dsp.meter import Meter
     from daq_monitor.history.reader import History
     from daq_monitor.model.errors import MonitorError
+    from daq_monitor.notebook.diagnosing import diagnose
+    from daq_monitor.notebook.forecasting import forecast
+    from daq_monitor.notebook.recordings import read_recording
 
-__all__ = ["History", "Meter", "MonitorError"]
+__all__ = ["History", "Meter", "MonitorError", "diagnose", "forecast", "read_recording"]
 
-_HOMES = {"History": "history.reader", "Meter": "dsp.meter", "MonitorError": "model.errors"}
+_HOMES = {
+    "History": "history.reader",
+    "Meter": "dsp.meter",
+    "MonitorError": "model.errors",
+    "diagnose": "notebook.diagnosing",
+    "forecast": "notebook.forecasting",
+    "read_recording": "notebook.recordings",
+}
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def __getattr__(name: str) -> Any:

@@ -17,7 +17,14 @@ UNIT = ROOT / "systemd" / "daq-monitor.service"
 
 
 def test_the_public_names():
-    assert daq_monitor.__all__ == ["History", "Meter", "MonitorError"]
+    assert daq_monitor.__all__ == [
+        "History",
+        "Meter",
+        "MonitorError",
+        "diagnose",
+        "forecast",
+        "read_recording",
+    ]
     assert all(getattr(daq_monitor, name).__doc__ for name in daq_monitor.__all__)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -17,10 +17,9 @@ from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import ABOUT, VELOCITY, amount, indicator_named
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Json
-from daq_monitor.model.settings import LONGEST_NAME, PointSettings
+from daq_monitor.model.settings import LONGEST_NAME
 from daq_monitor.model.text import printable
 from daq_monitor.model.times import local, parse_duration_s, parse_time_ms
-from daq_monitor.model.units import HOUR_MS
 from daq_monitor.presentation.forecast_words import (
     estimator_sentences,
     grounds,
@@ -28,10 +27,6 @@ from daq_monitor.presentation.forecast_words import (
     hours,
     outlook,
 )
-
-if TYPE_CHECKING:
-    from daq_monitor.offline.forecast import Question
-    from daq_monitor.tables import Trend
 
 _QUANTILES = ("p10", "p50", "p90")
 _MOST_PAST = 100_000
@@ -80,8 +75,6 @@ def forecast(
 
     refuse_both(as_json, as_csv)
     chosen = None if indicator is None else indicator_named(indicator, "--indicator")
-    if limit is not None and not 0 < limit < 1e9:
-        raise InputError(f"--limit must be above 0 and under a billion, not {limit:g}.")
     if past and (trend or limit or horizon):
         raise InputError(
             "--past lists stored forecasts, so it takes no --trend, --limit or --horizon."
@@ -94,7 +87,7 @@ def forecast(
         found = table.trend_in(trend, point, column, date_order, decimal)
         name = point or found.point or printable(trend.stem)[:LONGEST_NAME]
         settings = point_settings(name, {}, config, machine_class)
-        return _show([_of_trend(question, found, trend, settings)], as_json, as_csv)
+        return _show([question.of_trend(found, trend, settings, note)], as_json, as_csv)
     with reading(db, config) as connection:
         points = points_named(connection, point)
         if past:
@@ -109,20 +102,6 @@ def forecast(
             for p in points
         ]
     return _show(answers, as_json, as_csv)
-
-
-def _of_trend(question: Question, trend: Trend, path: Path, settings: PointSettings) -> Forecast:
-    if question.indicator and question.indicator not in trend.indicators:
-        raise InputError(
-            f"{path} has no {question.indicator}. It has {', '.join(trend.indicators)}."
-        )
-    answer = question.of_trend(trend.readings(settings.name), settings)
-    if answer.running_h < (whole_h := trend.span_ms / HOUR_MS) / 2:
-        note(
-            f"{path} spans {hours(whole_h)}, of which {hours(answer.running_h)} count as "
-            "running. The rest is stops, and waits far longer than the usual one."
-        )
-    return answer
 
 
 def _print_flat(answers: Sequence[Json], fields: Sequence[str], as_csv: bool = True) -> None:

@@ -13,6 +13,7 @@ from daq_monitor.cli.output import note, print_csv, print_json, print_table, ref
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso
+from daq_monitor.offline import arguments
 
 if TYPE_CHECKING:
     from daq_monitor.sources.recordings import ReadOptions
@@ -50,7 +51,7 @@ def inspect(
 ) -> None:
     """Show what a recording or a trend holds, and what it still needs. Nothing is stored."""
     refuse_both(as_json, as_csv)
-    options = given.read_options(channel, rate, unit, sensitivity, scale, date_order, decimal)
+    options = arguments.read_options(channel, rate, unit, sensitivity, scale, date_order, decimal)
     file = _first_of(file, glob, options) if file.is_dir() else file
     is_asked = bool(point or column)
     table = (

@@ -6,17 +6,15 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from daq_monitor.cli.output import note
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.settings import SpeedSource
-from daq_monitor.model.units import SHAFT_RPM
+from daq_monitor.offline.arguments import mark_of, order_of
 
 if TYPE_CHECKING:
-    from daq_monitor.sources.recordings import ReadOptions
     from daq_monitor.tables import Doubt, Trend
 
 Channel = Annotated[
@@ -76,49 +74,6 @@ Column = Annotated[
 ]
 
 
-def read_options(
-    channel: list[str] | None = None,
-    rate: float | None = None,
-    unit: str | None = None,
-    sensitivity: float | None = None,
-    scale: float | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    tach: str | None = None,
-) -> "ReadOptions":
-    from daq_monitor.sources.recordings import ReadOptions
-
-    return ReadOptions(
-        tuple(channel or ()),
-        rate,
-        unit,
-        sensitivity,
-        scale,
-        order_of(date_order),
-        mark_of(decimal),
-        () if tach is None else (tach,),
-    )
-
-
-def speed_source(
-    tach: str | None, pulses_per_turn: float | None, rpm_range: tuple[float, float] | None
-) -> SpeedSource | None:
-    if tach is not None and rpm_range:
-        raise InputError("Give --tach or --rpm-range, not both.")
-    if pulses_per_turn is not None and tach is None:
-        raise InputError("--pulses-per-turn goes with --tach.")
-    if pulses_per_turn is not None and not 0.01 <= pulses_per_turn <= 10_000:
-        raise InputError(f"--pulses-per-turn: {pulses_per_turn:g} is not between 0.01 and 10,000.")
-    if rpm_range and not SHAFT_RPM[0] <= rpm_range[0] < rpm_range[1] <= SHAFT_RPM[1]:
-        raise InputError(
-            f"--rpm-range: give the lowest speed and then the highest, between {SHAFT_RPM[0]:g} "
-            f"and {SHAFT_RPM[1]:,.0f} rpm."
-        )
-    if tach is None and not rpm_range:
-        return None
-    return SpeedSource(tach, pulses_per_turn or 1, rpm_range=rpm_range)
-
-
 def trend_in(
     path: Path,
     point: str | None,
@@ -162,25 +117,3 @@ def with_command(doubt: "Doubt", arguments: Sequence[str]) -> str:
 
 def _subject(option: str, value: str) -> str:
     return option if option == "--point" else value.rpartition("=")[0] or value
-
-
-def order_of(date_order: str | None) -> Literal["dmy", "mdy"] | None:
-    match date_order and date_order.lower():
-        case None:
-            return None
-        case "dmy":
-            return "dmy"
-        case "mdy":
-            return "mdy"
-    raise InputError(f"--date-order: {date_order!r} is not dmy (day first) or mdy (month first).")
-
-
-def mark_of(decimal: str | None) -> Literal[".", ","] | None:
-    match decimal and decimal.lower():
-        case None:
-            return None
-        case "point" | ".":
-            return "."
-        case "comma" | ",":
-            return ","
-    raise InputError(f"--decimal: {decimal!r} is not point or comma.")

@@ -28,6 +28,7 @@ from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.records import RUNNING, TRUSTED, Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import iso, local, now_ms, parse_duration_s, parse_time_ms
+from daq_monitor.offline import arguments
 
 if TYPE_CHECKING:
     from daq_monitor.offline.delivery import Delivery
@@ -80,8 +81,10 @@ def replay(
     from daq_monitor.sources.recordings import plan_series
 
     refuse_both(as_json, as_csv)
-    options = how.read_options(channel, rate, unit, sensitivity, scale, date_order, decimal, tach)
-    speed = how.speed_source(tach, pulses_per_turn, rpm_range)
+    options = arguments.read_options(
+        channel, rate, unit, sensitivity, scale, date_order, decimal, tach
+    )
+    speed = arguments.speed_source(tach, pulses_per_turn, rpm_range)
     given_ms = None if start is None else parse_time_ms(start, now_ms(), "--start")
     interval_s = None if interval is None else parse_duration_s(interval, "--interval")
     config = configuration(config_file)

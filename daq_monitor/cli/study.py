@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 
 from daq_monitor.cli.options import AsCsv, AsJson
 from daq_monitor.cli.output import note, refuse_both
-from daq_monitor.cli.recording_options import DateOrder, Decimal, mark_of, order_of
+from daq_monitor.cli.recording_options import DateOrder, Decimal
 from daq_monitor.cli.study_output import (
     Out,
     check_positive,
@@ -21,6 +21,7 @@ from daq_monitor.cli.study_output import (
 )
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.times import parse_duration_s
+from daq_monitor.offline.arguments import mark_of, order_of
 
 app = Typer(
     no_args_is_help=True,

@@ -2,17 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.points import Point
 from daq_monitor.journal.restore import restore
+from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import INDICATORS, Indicator
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.times import roughly
+from daq_monitor.model.units import HOUR_MS
 from daq_monitor.pipeline.point import Pipeline
+
+if TYPE_CHECKING:
+    from daq_monitor.tables import Trend
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +30,23 @@ class Question:
     limit: float | None = None
     horizon_h: float | None = None
 
-    def of_trend(self, readings: Iterable[Reading], settings: PointSettings) -> Forecast:
+    def __post_init__(self) -> None:
+        if self.limit is not None and not 0 < self.limit < 1e9:
+            raise InputError(f"--limit must be above 0 and under a billion, not {self.limit:g}.")
+
+    def of_trend(self, trend: "Trend", path: Path, settings: PointSettings, note: Note) -> Forecast:
+        if self.indicator and self.indicator not in trend.indicators:
+            has = ", ".join(trend.indicators)
+            raise InputError(f"{path} has no {self.indicator}. It has {has}.")
+        answer = self.of_readings(trend.readings(settings.name), settings)
+        if answer.running_h < (whole_h := trend.span_ms / HOUR_MS) / 2:
+            note(
+                f"{path} spans {roughly(whole_h)}, of which {roughly(answer.running_h)} count as "
+                "running. The rest is stops, and waits far longer than the usual one."
+            )
+        return answer
+
+    def of_readings(self, readings: Iterable[Reading], settings: PointSettings) -> Forecast:
         pipeline = Pipeline(settings)
         for reading in readings:
             pipeline.learn(reading)

@@ -24,20 +24,26 @@ def save_figure(path: Path, title: str, diagnosis: Diagnosis) -> None:
         raise InputError(f"--plot: {path} does not end in {', '.join(_SUFFIXES)}.")
     if diagnosis.spectra is None:
         raise InputError(f"--plot: there is nothing to draw. {diagnosis.summary}")
-    figure = Figure(figsize=(10, 7), layout="constrained")
-    figure.suptitle(f"{printable(title)}\n{fill(diagnosis.summary, 100)}", parse_math=False)
-    envelope, velocity = figure.subplots(2)
-    _draw_envelope(envelope, diagnosis, diagnosis.spectra)
-    _draw_velocity(velocity, diagnosis, diagnosis.spectra)
-    for axes in (envelope, velocity):
-        axes.set(xlabel="Frequency (Hz)", ylim=(0, axes.get_ylim()[1] * 1.2))
-        axes.spines[["top", "right"]].set_visible(False)
+    figure = draw(Figure(), title, diagnosis, diagnosis.spectra)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
             figure.savefig(path, dpi=130)
     except OSError as error:
         raise InputError(f"--plot: {path} cannot be written: {error.strerror}.") from error
+
+
+def draw(figure: Figure, title: str, diagnosis: Diagnosis, spectra: Spectra) -> Figure:
+    figure.set_size_inches(10, 7)
+    figure.set_layout_engine("constrained")
+    figure.suptitle(f"{printable(title)}\n{fill(diagnosis.summary, 100)}", parse_math=False)
+    envelope, velocity = figure.subplots(2)
+    _draw_envelope(envelope, diagnosis, spectra)
+    _draw_velocity(velocity, diagnosis, spectra)
+    for axes in (envelope, velocity):
+        axes.set(xlabel="Frequency (Hz)", ylim=(0, axes.get_ylim()[1] * 1.2))
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
 
 
 def _draw_envelope(axes: Axes, diagnosis: Diagnosis, spectra: Spectra) -> None:

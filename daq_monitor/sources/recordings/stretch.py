@@ -1,17 +1,41 @@
 """A piece of a recording short enough to analyse whole."""
 
+from collections.abc import Iterator
+from typing import Protocol
+
 import numpy as np
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Block
-from daq_monitor.sources.recordings.recording import Recording
 
 _MOST_SAMPLES = 1 << 22
 
 
-def first_stretch(recording: Recording, wanted_s: float) -> Block:
+class Signal(Protocol):
+    """A recording, in a file or in memory."""
+
+    @property
+    def path(self) -> object:
+        """What a message calls it."""
+
+    @property
+    def channel_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def rate_hz(self) -> float: ...
+
+    @property
+    def duration_s(self) -> float | None: ...
+
+    @property
+    def shaft_rpm(self) -> float | None: ...
+
+    def blocks(self) -> Iterator[Block]: ...
+
+
+def first_stretch(recording: Signal, wanted_s: float, most: int = _MOST_SAMPLES) -> Block:
     """The first `wanted_s` without a gap, or else the longest there is."""
-    wanted = min(round(wanted_s * recording.rate_hz), _MOST_SAMPLES)
+    wanted = round(min(wanted_s * recording.rate_hz, most))
     best: list[Block] = []
     run: list[Block] = []
     best_count, count, end_s = 0, 0, 0.0

@@ -45,6 +45,17 @@ def page(browser):
     assert complaints == []
 
 
+def drag_across(page, chart, start, end):
+    """The mouse reaches only what is in the window, so `hover` first scrolls the chart there."""
+    plot = page.locator(f"{chart} .nsewdrag")
+    plot.hover()
+    box = plot.bounding_box()
+    page.mouse.move(box["x"] + start * box["width"], box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + end * box["width"], box["y"] + box["height"] / 2, steps=4)
+    page.mouse.up()
+
+
 def test_the_overview_is_live_and_trouble_never_looks_good(rig, device, page):
     rig.configure_ni(device, channels=2, web={"port": 0})
     service = rig.start()
@@ -55,7 +66,8 @@ def test_the_overview_is_live_and_trouble_never_looks_good(rig, device, page):
     page.get_by_label("Velocity unit").select_option("in/s")
     expect(first.locator(".level strong")).to_have_text("0.0394")
 
-    device.volts = lambda channel, time_s: 0.1 * tone_g(time_s, 8.0 * channel)
+    device.cables[0] = "cut"
+    device.volts = lambda channel, time_s: 0.1 * tone_g(time_s, 8.0)
     expect(page.locator("h1")).to_have_text("1 point in alarm, 1 with a sensor fault")
     expect(first).to_contain_text(re.compile("p1.*Alarm.*Zone D"))
     expect(page.locator(".tile").last).to_contain_text("The signal is flat")
@@ -88,11 +100,7 @@ def test_zooming_diagnosis_acknowledging_and_a_replacement(rig, page):
     expect(page.locator("#maintenance")).to_contain_text("MTBF")
 
     expect(page.locator("#resolution")).to_contain_text("The maximum of each 2 s")
-    box = page.locator("#trend .nsewdrag").bounding_box()
-    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 100)
-    page.mouse.down()
-    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 100, steps=4)
-    page.mouse.up()
+    drag_across(page, "#trend", 0.5, 0.6)
     expect(page.locator("#resolution")).to_contain_text("Every reading")
     with page.expect_download() as download:
         page.get_by_role("link", name="CSV").click()

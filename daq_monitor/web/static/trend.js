@@ -66,12 +66,12 @@ export async function updateTrend(point, indicator) {
   const gained = point.time !== drawn.time && Date.now() - drawn.at > Math.min(drawn.stepS, 30) * 900;
   const inView = !fixed || fixed[1] > Date.parse(drawn.time);
   if (key === drawn.key && !((gained && inView) || point.stale !== drawn.stale)) return;
-  if (document.querySelector(".dragcover")) return;
 
   const wanted = fixed ?? following(point);
   const query = { point: label(point), since: new Date(wanted[0]).toISOString(), until: new Date(wanted[1]).toISOString() };
   const [rows, events] = await Promise.all([api("readings", { ...query, max_points: 1500 }), api("events", query)]);
   if (key !== JSON.stringify([indicator, followS, fixed, preferences, warnsAbove])) return;
+  if (document.querySelector(".dragcover")) return;
   range = wanted;
   await drawTrend(point, indicator, rows, events);
   await drawSpeed(rows);

@@ -69,12 +69,12 @@ def forecast(
     as_csv: AsCsv = False,
 ) -> None:
     """Forecast the running time that a bearing has left, and the time until a limit."""
+    from daq_monitor.history.bands import band_names
     from daq_monitor.history.forecasts import past_forecasts
     from daq_monitor.history.points import points_named
     from daq_monitor.offline.forecast import Question
 
     refuse_both(as_json, as_csv)
-    chosen = None if indicator is None else indicator_named(indicator, "--indicator")
     if past and (trend or limit or horizon):
         raise InputError(
             "--past lists stored forecasts, so it takes no --trend, --limit or --horizon."
@@ -82,16 +82,22 @@ def forecast(
     if (since or until) and not past:
         raise InputError("--since and --until go with --past. A forecast uses the whole life.")
     horizon_h = None if horizon is None else parse_duration_s(horizon, "--horizon") / 3600
-    config, question = configuration(config_file), Question(chosen, limit, horizon_h)
+    config = configuration(config_file)
+
+    def asked(bands: Sequence[str] = ()) -> Question:
+        chosen = None if indicator is None else indicator_named(indicator, "--indicator", bands)
+        return Question(chosen, limit, horizon_h)
+
     if trend:
         found = table.trend_in(trend, point, column, date_order, decimal)
         name = point or found.point or printable(trend.stem)[:LONGEST_NAME]
         settings = point_settings(name, {}, config, machine_class)
-        return _show([question.of_trend(found, trend, settings, note)], as_json, as_csv)
+        return _show([asked().of_trend(found, trend, settings, note)], as_json, as_csv)
     with reading(db, config) as connection:
         points = points_named(connection, point)
+        question = asked(band_names(connection, [each.id for each in points]))
         if past:
-            period, of = Period.between(since, until, "--"), chosen or VELOCITY
+            period, of = Period.between(since, until, "--"), question.indicator or VELOCITY
             rows = [
                 r for p in points for r in past_forecasts(connection, p, of, period, _MOST_PAST)
             ]

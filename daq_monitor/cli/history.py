@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from heapq import merge
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -45,6 +45,9 @@ def history(
         str | None,
         Option(metavar="ZONE", help="Count steps by `local` time or Europe/Berlin, not UTC."),
     ] = None,
+    bands: Annotated[
+        bool, Option("--bands", help="Add a column for each band. JSON always has them.")
+    ] = False,
     db: Db = None,
     config_file: ConfigFile = None,
     as_json: AsJson = False,
@@ -54,6 +57,7 @@ def history(
     ] = None,
 ) -> None:
     """Show the readings."""
+    from daq_monitor.history.bands import band_names
     from daq_monitor.history.points import document, points_named
     from daq_monitor.history.readings import spans_of
 
@@ -68,10 +72,11 @@ def history(
         raise InputError("--tz says where the steps of --every begin, so it needs --every.")
     with reading(db, configuration(config_file)) as connection:
         points = points_named(connection, point)
+        names = band_names(connection, [each.id for each in points]) if bands else []
         if step_s:
-            _summaries(connection, points, period, int(step_s), tz, as_json, as_csv, parquet)
+            _summaries(connection, points, period, int(step_s), tz, names, as_json, as_csv, parquet)
         else:
-            _readings(connection, points, period, as_json, as_csv, parquet)
+            _readings(connection, points, period, names, as_json, as_csv, parquet)
         for each in points:
             pruned = document(connection, each, "pruned")
             if pruned and pruned["before_ms"] > period.since_ms and (step_s or 1) % 60:
@@ -88,6 +93,7 @@ def _readings(
     connection: Connection,
     points: Sequence[stored.Point],
     period: Period,
+    bands: Sequence[str],
     as_json: bool,
     as_csv: bool,
     parquet: Path | None,
@@ -96,17 +102,22 @@ def _readings(
 
     found = in_time_order(connection, points, period)
     fleet = any(point.site for point in points)
+    header = (*with_site(READING_FIELDS, fleet), *bands)
+    rows: Iterator[tuple[Any, ...]] = (
+        (*r[:8], *[p.site] * fleet, *r[8:-1], *map(r.level, bands)) for r, p in found
+    )
     if as_json:
         print_json_array(r.to_json() | {"site": p.site} if fleet else r.to_json() for r, p in found)
     elif as_csv:
-        header = with_site(READING_FIELDS, fleet)
-        print_csv(header, ((iso(r.time_ms), *r[1:8], *[p.site] * fleet, *r[8:]) for r, p in found))
+        print_csv(header, ((iso(row[0]), *row[1:]) for row in rows))
     elif parquet:
-        header = with_site(READING_FIELDS, fleet)
-        _export(parquet, header, ((*r[:8], *[p.site] * fleet, *r[8:]) for r, p in found))
+        _export(parquet, header, rows)
     else:
         titles = ("time", "point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state")
-        print_table(titles, ((local(r.time_ms), p.label, *r[2:]) for r, p in found))
+        print_table(
+            (*titles, *bands),
+            ((local(r.time_ms), p.label, *r[2:-1], *map(r.level, bands)) for r, p in found),
+        )
 
 
 def _summaries(
@@ -115,6 +126,7 @@ def _summaries(
     period: Period,
     step_s: int,
     tz: str | None,
+    bands: Sequence[str],
     as_json: bool,
     as_csv: bool,
     parquet: Path | None,
@@ -128,16 +140,18 @@ def _summaries(
         *(summarise(connection, point, period, step_s) for point in points),
         key=lambda summary: summary.time_ms,
     )
+    header = with_site(SUMMARY_FIELDS, any(point.site for point in points))
+
+    def cells(summary: Summary) -> tuple[object, ...]:
+        means = summary.to_json("mean")
+        return (*map(means.get, header), *map(means["bands"].get, bands))
+
     if as_json:
         print_json_array(summary.to_json("mean") for summary in found)
     elif as_csv:
-        header = with_site(SUMMARY_FIELDS, any(point.site for point in points))
-        print_csv(header, (map(summary.to_json("mean").get, header) for summary in found))
+        print_csv((*header, *bands), (cells(summary) for summary in found))
     elif parquet:
-        header = with_site(SUMMARY_FIELDS, any(point.site for point in points))
-        _export(
-            parquet, header, ((s.time_ms, *map(s.to_json("mean").get, header[1:])) for s in found)
-        )
+        _export(parquet, (*header, *bands), ((s.time_ms, *cells(s)[1:]) for s in found))
     else:
         titles = ("time", "point", "count", "min mm/s", "mean mm/s", "max mm/s")
         rows = (
@@ -145,10 +159,13 @@ def _summaries(
                 local(each.time_ms, zone), each.point.label, each.count,
                 *each.levels(VELOCITY).values(),
                 *(each.levels(indicator)["max"] for indicator in INDICATORS[1:]), each.worst_zone,
+                *map(each.band_levels("mean").get, bands),
             )
             for each in found
         )  # fmt: skip
-        print_table((*titles, "max accel g", "max peak g", "max kurtosis", "worst zone"), rows)
+        print_table(
+            (*titles, "max accel g", "max peak g", "max kurtosis", "worst zone", *bands), rows
+        )
 
 
 def _export(path: Path, header: Sequence[str], rows: Iterator[Sequence[object]]) -> None:

@@ -36,7 +36,7 @@ class LevelAlarms:
             return []
         events, flipped, levels = [], False, reading.levels
         for kind, indicator, column, level, limit in watched:
-            value = levels[column]
+            value = reading.level(indicator) if column is None else levels[column]
             if value is not None and limit.flips(value / level, reading, step_s, self._settings):
                 flipped = True
                 if kind != "zone":
@@ -51,7 +51,7 @@ class LevelAlarms:
 
     def _limits_of(
         self, settings: PointSettings
-    ) -> Iterator[tuple[EventKind, Indicator, int, float, Limit]]:
+    ) -> Iterator[tuple[EventKind, Indicator, int | None, float, Limit]]:
         kinds: dict[EventKind, dict[Indicator, float]] = {
             "zone": {VELOCITY: settings.limits.good},
             "alert": settings.alert_limits,
@@ -60,7 +60,8 @@ class LevelAlarms:
         for kind, levels in kinds.items():
             for indicator, level in levels.items():
                 limit = self._state.limits.setdefault(f"{kind} {indicator}", Limit())
-                yield kind, indicator, INDICATORS.index(indicator), level, limit
+                column = INDICATORS.index(indicator) if indicator in INDICATORS else None
+                yield kind, indicator, column, level, limit
 
     def _zone_change(self, reading: Reading) -> list[Event]:
         raised = [limit.raised for _, name, _, _, limit in self._watched[None] if name == VELOCITY]
@@ -79,12 +80,12 @@ def _crossing(
     kind: EventKind, indicator: Indicator, limit: float, raised: bool, reading: Reading
 ) -> Event:
     state: EventState = "raised" if raised else "cleared"
-    label = ABOUT[indicator].label
+    label, level = ABOUT[indicator].label, reading.level(indicator) or 0
     where = f" (state {reading.operating_state})" if reading.operating_state else ""
     message = (
         f"{label[0].upper()}{label[1:]} {'rose' if raised else 'fell'} to "
         f"{'at least ' if reading.quality == 'clipped' else ''}"
-        f"{amount(indicator, getattr(reading, indicator))}, {'above' if raised else 'back below'} "
+        f"{amount(indicator, level)}, {'above' if raised else 'back below'} "
         f"the {kind} limit of {amount(indicator, limit)}{where}."
     )
     return Event(reading.time_ms, reading.point, kind, state, message, indicator)

@@ -6,6 +6,7 @@ last few bins together decide.
 
 import math
 from dataclasses import dataclass, field
+from itertools import chain
 from statistics import median
 
 from daq_monitor.condition.regime import Levels, Regime
@@ -56,7 +57,8 @@ class Normal:
         regime.open_ms += clock.running_ms - before_ms
         if regime.open_ms < regime.next_sample_ms:
             return None
-        for name, level in zip(INDICATORS, reading.levels, strict=True):
+        bands = reading.bands.items() if reading.bands else ()
+        for name, level in chain(zip(INDICATORS, reading.levels, strict=True), bands):
             if level and 0 < level < math.inf:
                 regime.samples.setdefault(name, []).append(level)
         width_ms = min(
@@ -90,6 +92,12 @@ class Normal:
                 if name in regime.ranges:
                     regime.ranges[name].shift(by)
         self.raised, self.excess, self.worst = False, {}, {}
+
+    def forget(self, name: Indicator) -> None:
+        for regime in self.regimes:
+            regime.forget(name)
+        for each in (self.excess, self.recent, self.worst):
+            each.pop(name, None)
 
     def learnt(self, rule: WarningRule = WARNING_RULE) -> Learnt:
         if not self.regimes:
@@ -155,6 +163,9 @@ class Normal:
                 last = _remember(self.excess, name, levels[name] - _warns_above(regime, name, rule))
                 if len(last) == _BINS_JUDGED:
                     excess[name] = min(last) if ABOUT[name].impulsive else median(last)
+        for band in _lifted_by_load(excess, regime, rule):
+            if not (self.raised and self.worst.get(band, 0) > 0):
+                del excess[band]
         if not excess:
             return None
         if self.raised:
@@ -163,6 +174,9 @@ class Normal:
                 self.calm_ms += 1000 * seconds
             else:
                 self.high_ms, self.calm_ms = reading.time_ms, 0
+            over = [name for name in INDICATORS if excess.get(name, 0) > 0]
+            if over and self.warned_by not in INDICATORS:  # The life left goes by these, not bands.
+                self.warned_by, self.warned_h = over[0], self.clock.running_ms / HOUR_MS
             self.worst = {n: max(e, self.worst.get(n, e)) for n, e in excess.items()}
             return self._clear_if_calm(regime, reading, rule)
         name = max(excess, key=excess.__getitem__)
@@ -199,9 +213,25 @@ class Normal:
 def _warns_above(regime: Regime, name: Indicator, rule: WarningRule) -> float:
     """A margin over the range's top. A young range is taken to be as wide as most machines'."""
     learnt, margin = regime.ranges[name], math.log(rule.margin)
-    assumed = learnt.usual + regime.doubt * math.log(rule.young_range)
+    doubt = regime.doubt if name in INDICATORS else 1  # A band wanders more than the whole does.
+    assumed = learnt.usual + doubt * math.log(rule.young_range)
     unseen = regime.stops * max(1 - regime.running_ms / _FIRST_DAYS_MS, 0) * math.log(_FIRST_DAYS)
     return max(margin + learnt.top + unseen, margin + assumed, learnt.edge(rule.margin))
+
+
+def _lifted_by_load(excess: Levels, regime: Regime, rule: WarningRule) -> list[Indicator]:
+    """The bands that do not stand out. A load lifts every level, and a band by up to its square,
+    while early wear leaves some levels where they were."""
+    if excess.keys() <= ABOUT.keys():
+        return []
+    rises = {
+        name: over + _warns_above(regime, name, rule) - regime.ranges[name].usual
+        for name, over in excess.items()
+        if not ABOUT[name].impulsive
+    }
+    load = max(sorted(rises.values())[(len(rises) - 1) // 4], 0)
+    least = math.log(rule.margin * rule.young_range) + 2 * load
+    return [name for name, rise in rises.items() if name not in INDICATORS and rise < least]
 
 
 def _remember(lists: dict[Indicator, list[float]], name: Indicator, value: float) -> list[float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from statistics import median_low
 
 from daq_monitor.condition.level_range import LevelRange
-from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.indicators import VELOCITY, Indicator
 from daq_monitor.model.units import DAY_MS
 
 Levels = dict[Indicator, float]
@@ -37,6 +37,8 @@ class Regime:
     waiting: list[tuple[int, Levels]] = field(default_factory=list)
     """Closed bins and their seconds, which are not learnt yet."""
     ranges: dict[Indicator, LevelRange] = field(default_factory=dict)
+    newcomers: dict[Indicator, LevelRange] = field(default_factory=dict)
+    """The ranges of indicators that came late, as a new band does. They judge nothing yet."""
     trial: list[Levels] = field(default_factory=list)
     """Its first bins, until they have given its gains."""
     gains: Levels | None = None
@@ -48,6 +50,9 @@ class Regime:
 
     def close_bin(self) -> tuple[int, Levels]:
         levels = {name: round(math.log(median_low(v)), 3) for name, v in self.samples.items()}
+        if gains := self.gains:  # A band that came late follows the speed as its whole level does.
+            for name in levels.keys() - gains.keys():
+                gains[name] = gains.get(VELOCITY if name.endswith("_mm_s") else "accel_rms_g", 0.0)
         closed = (self.open_ms // 1000 + 1, levels)
         self.samples, self.open_ms, self.next_sample_ms = {}, 0, 0
         return closed
@@ -58,10 +63,7 @@ class Regime:
         self.waiting.append((seconds, levels))
         while len(self.waiting) > min(self.bins // 3, _MOST_WAITING, 6 + 86_400 // seconds):
             seconds, levels = self.waiting.pop(0)
-            for name, level in levels.items():
-                if name not in self.ranges:
-                    self.ranges[name] = LevelRange(usual=level, top=level)
-                self.ranges[name].add(level, seconds, is_young=self.doubt > 0)
+            self._add_to_ranges(seconds, levels)
         if self.bins % (1 + min(self.bins // 40, 11)):
             return
         age = min(
@@ -74,3 +76,22 @@ class Regime:
             each.update(remembered_s=_MOST_WAITING * seconds)
             if not self.doubt and each.most_top is None:
                 each.most_top = each.top + drift
+
+    def forget(self, name: Indicator) -> None:
+        bins = (*self.trial, *(levels for _, levels in self.waiting))
+        for levels in (self.gains or {}, *bins):
+            levels.pop(name, None)
+        for each in (self.samples, self.ranges, self.newcomers):
+            each.pop(name, None)
+
+    def _add_to_ranges(self, seconds: int, levels: Levels) -> None:
+        """A newcomer learns until it has seen half of what the others have, or a week."""
+        is_first = not self.ranges
+        for name, level in levels.items():
+            own = self.ranges.get(name) or self.newcomers.setdefault(name, LevelRange())
+            own.add(level, seconds, is_young=self.doubt > 0)
+            if name in self.newcomers:
+                longest_s = max((sum(each.seconds) for each in self.ranges.values()), default=0)
+                if is_first or sum(own.seconds) >= min(longest_s / 2, _WEEK_MS / 1000):
+                    own.update()
+                    self.ranges[name] = self.newcomers.pop(name)

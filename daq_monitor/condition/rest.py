@@ -52,7 +52,7 @@ class Rest:
     """It just has, so all that was learnt before this reading was learnt of the wrong thing."""
 
     def is_stopped(self, reading: Reading, step_s: float, settings: PointSettings) -> bool:
-        _, _, mm_s, accel_g, _, kurtosis, _, quality, speed_rpm, _ = reading
+        _, _, mm_s, accel_g, _, kurtosis, _, quality, speed_rpm, _, _ = reading
         level, most = (mm_s, _MOST_AT_REST_MM_S) if accel_g is None else (accel_g, _MOST_AT_REST_G)
         self.has_started = self.starting = False
         if level is None:

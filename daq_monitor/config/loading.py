@@ -8,6 +8,7 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from daq_monitor.config.bands import with_band
 from daq_monitor.config.document import LARGEST_BYTES, Document, Location
 from daq_monitor.config.schema import ConfigFile, PointConfig
 from daq_monitor.config.secrets import Secrets
@@ -76,7 +77,10 @@ def config_from(content: Json, folder: Path) -> Config:
     except ValidationError as error:
         raise _explained(error.errors()[0]) from None
     _check_points(file)
-    points = tuple(_settings(point, index, folder) for index, point in enumerate(file.points))
+    points = tuple(
+        _with_bands(_settings(point, index, folder), index, file)
+        for index, point in enumerate(file.points)
+    )
     if file.source.kind != "replay":
         for index, point in enumerate(points):
             try:
@@ -163,6 +167,18 @@ def _settings(point: PointConfig, index: int, folder: Path) -> PointSettings:
         ),
         costs=Costs(point.costs.planned, point.costs.failure) if point.costs else None,
     )
+
+
+def _with_bands(point: PointSettings, index: int, file: ConfigFile) -> PointSettings:
+    rate_hz = file.source.sample_rate_hz or (
+        None if file.source.kind == "replay" else DEFAULT_RATE_HZ
+    )
+    for number, band in enumerate(file.points[index].bands):
+        try:
+            point = with_band(point, band, rate_hz)
+        except InputError as error:
+            raise _Wrong(("points", index, "bands", number), str(error)) from None
+    return point
 
 
 def _orders(point: PointConfig, index: int) -> DefectOrders | None:

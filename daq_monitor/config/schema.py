@@ -18,6 +18,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from daq_monitor.model.bands import MOST_BANDS
 from daq_monitor.model.hosts import is_loopback
 from daq_monitor.model.settings import checked_name
 from daq_monitor.model.zones import checked_band, machine_class_named
@@ -184,6 +185,16 @@ class CostsConfig(Section):
         return self
 
 
+class BandConfig(Section):
+    name: Name
+    hz: Annotated[tuple[NotNegative, Positive], AfterValidator(_rising)] | None = None
+    orders: Annotated[tuple[NotNegative, Positive], AfterValidator(_rising)] | None = None
+    alert_mm_s: Positive | None = None
+    alarm_mm_s: Positive | None = None
+    alert_g: Positive | None = None
+    alarm_g: Positive | None = None
+
+
 class PointConfig(Section):
     name: Name
     channel: Text | None = None
@@ -207,6 +218,7 @@ class PointConfig(Section):
     curve: Text | None = None
     speed: SpeedConfig | None = None
     states: Annotated[list[StateConfig], Field(max_length=16)] = []
+    bands: Annotated[list[BandConfig], Field(max_length=MOST_BANDS)] = []
     costs: CostsConfig | None = None
     simulate: Simulated = Simulated()
 

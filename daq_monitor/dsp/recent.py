@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,7 +42,9 @@ class RecentBlocks:
 
 
 def joined(blocks: Iterable[Block], channels: slice = slice(None)) -> Block:
-    first, *_ = blocks = list(blocks)
+    first, *others = blocks = list(blocks)
+    if not others and first.samples_g.dtype == np.float32:
+        return replace(first, samples_g=first.samples_g[channels])
     samples_g = np.concatenate([b.samples_g[channels] for b in blocks], axis=1, dtype=np.float32)
     tachs_v = {
         name: np.concatenate([block.tachs_v[name] for block in blocks], dtype=np.float32)

@@ -14,6 +14,7 @@ from sqlalchemy import ColumnElement, Connection, Table, func, select, update
 from daq_monitor.history.points import Point, all_points, save_document, service_document
 from daq_monitor.history.rollups import roll_up_again
 from daq_monitor.history.schema import (
+    band_rollups,
     documents,
     event_log,
     forecast_log,
@@ -96,7 +97,7 @@ def _within(time_ms: ColumnElement[int], period: Period) -> ColumnElement[bool]:
 def _erase(connection: Connection, point: Point, erasure: Erasure) -> None:
     for table in _tables_with("point_id"):
         time_ms = table.c.get("time_ms", table.c.get("start_ms"))
-        if time_ms is not None and table not in (event_log, rollups):
+        if time_ms is not None and table not in (event_log, rollups, band_rollups):
             period = erasure.forecasts if table is forecast_log else erasure.period
             rows = table.delete().filter_by(point_id=point.id).where(_within(time_ms, period))
             connection.execute(rows)

@@ -12,7 +12,6 @@ from daq_monitor.history.points import Point
 from daq_monitor.history.readings import StoredSpan
 from daq_monitor.history.rollups import roll_up_again
 from daq_monitor.history.schema import documents, event_log, forecast_log, seconds, spans
-from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.records import Json
 
 _VERDICT = seconds.c["zone", "quality", "operating_state"]
@@ -35,8 +34,6 @@ class LoggedEvent:
     @property
     def is_derived(self) -> bool:
         """Whether the pipeline gives it again from the stored readings alone."""
-        if self.kind in ("alert", "alarm"):
-            return self.subject in INDICATORS
         return self.kind not in ("gap", "maintenance", "service") or self.subject == "estimator"
 
     @property

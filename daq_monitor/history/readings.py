@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 from sqlalchemy import Connection, Row, bindparam, func, insert, select, text
 
+from daq_monitor.history.bands import names_by_span, packed, roll_up_bands, unpacked
 from daq_monitor.history.points import Point
 from daq_monitor.history.rollups import roll_up
 from daq_monitor.history.schema import seconds, spans
@@ -26,7 +27,8 @@ _VALUES = Reading._fields[2:]
 _COLUMNS = seconds.c["point_id", "span_id", "time_ms", *_VALUES]
 _INTO = f"INSERT INTO seconds ({', '.join(_COLUMNS.keys())})"
 _INSERT_ROWS = f"{_INTO} VALUES ({', '.join('?' * len(_COLUMNS))}) ON CONFLICT DO NOTHING"
-_ARRAYS = ", ".join(f"CAST(:{c.name} AS {c.type}[])" for c in _COLUMNS).replace("DOUBLE", "float8")
+_ARRAYS = ", ".join(f"CAST(:{c.name} AS {c.type}[])" for c in _COLUMNS)
+_ARRAYS = _ARRAYS.replace("DOUBLE", "float8").replace("BLOB", "bytea")
 _INSERT_COLUMNS = text(f"{_INTO} SELECT * FROM unnest({_ARRAYS}) ON CONFLICT DO NOTHING")
 _FIND_SPANS = select(*spans.c["key", "id", "last_ms"]).where(
     spans.c.key.in_(bindparam("keys", expanding=True))
@@ -34,7 +36,7 @@ _FIND_SPANS = select(*spans.c["key", "id", "last_ms"]).where(
 _EXTEND_SPAN = text(
     "UPDATE spans SET last_ms = :last_ms, stored_ms = :stored_ms WHERE id = :span_id"
 )
-_READING = select(*seconds.c["time_ms", *_VALUES])
+_READING = select(*seconds.c["time_ms", "span_id", *_VALUES])
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +53,8 @@ class Span:
     band_high_hz: float | None
     sample_rate_hz: float | None
     sensitivity_mv_per_g: float | None
+    bands: str | None = None
+    """The indicators of its bands, one a line."""
     key: str = field(default_factory=lambda: os.urandom(12).hex(), compare=False)
 
     @classmethod
@@ -66,6 +70,7 @@ class Span:
         return cls(
             source, origin, settings.machine_class, limits.good, limits.alert, limits.alarm,
             low_hz, high_hz, rate_hz, settings.sensitivity_mv_per_g,
+            "\n".join(band.indicator for band in settings.all_bands) if rate_hz else None,
         )  # fmt: skip
 
     @classmethod
@@ -116,27 +121,45 @@ def store_readings(connection: Connection, stretches: Sequence[Stretch]) -> int:
     stretches = [stretch for stretch in stretches if stretch.readings]
     known, opened = _open_spans(connection, stretches) if stretches else ({}, [])
     rows: list[tuple[Any, ...]] = []
-    extended = []
+    extended, banded = [], []
     for point_id, span, readings, stored_ms in stretches:
         span_id, last_ms = known[span.key]
         if fresh := readings[bisect_right(readings, last_ms, key=itemgetter(0)) :]:
-            rows += _rows(point_id, span_id, fresh)
+            rows += _rows(point_id, span_id, fresh, span)
+            banded += [(point_id, span_id, fresh)] if span.bands else []
             ids = {"point_id": point_id, "span_id": span_id, "stored_ms": stored_ms}
             extended.append(ids | {"first_ms": fresh[0].time_ms, "last_ms": fresh[-1].time_ms})
     added = _insert(connection, rows) if rows else 0
     if added:
         connection.execute(_EXTEND_SPAN, extended)
         roll_up(connection, extended)
+        if added < len(rows):
+            banded = [(p, s, _those_stored(connection, p, s, fresh)) for p, s, fresh in banded]
+        roll_up_bands(connection, ((point_id, fresh) for point_id, _, fresh in banded))
     elif opened:
         connection.execute(spans.delete().where(spans.c.key.in_(opened)))
     return added
 
 
-def _rows(point_id: int, span_id: int, readings: Sequence[Reading]) -> Iterator[tuple[Any, ...]]:
+def _those_stored(
+    connection: Connection, point_id: int, span_id: int, readings: Sequence[Reading]
+) -> Sequence[Reading]:
+    """Without those whose times the point had already."""
+    during = seconds.c.time_ms.between(readings[0].time_ms, readings[-1].time_ms)
+    query = select(seconds.c.time_ms).filter_by(point_id=point_id, span_id=span_id).where(during)
+    times_ms = set(connection.scalars(query))
+    return [reading for reading in readings if reading.time_ms in times_ms]
+
+
+def _rows(
+    point_id: int, span_id: int, readings: Sequence[Reading], span: Span
+) -> Iterator[tuple[Any, ...]]:
     """Column by column, which is quicker and names only the values that are stored as codes."""
     columns: dict[str, Any] = dict(zip(Reading._fields, zip(*readings, strict=True), strict=True))
     columns["zone"] = map(_ZONE_CODES.get, columns["zone"])
     columns["quality"] = map(_QUALITY_CODES.get, columns["quality"])
+    names = span.bands.split("\n") if span.bands else None
+    columns["bands"] = map(packed, columns["bands"], repeat(names)) if names else repeat(None)
     del columns["point"]
     return zip(repeat(point_id), repeat(span_id), *columns.values())
 
@@ -170,14 +193,17 @@ def _insert(connection: Connection, rows: list[tuple[Any, ...]]) -> int:
     return connection.execute(_INSERT_COLUMNS, columns).rowcount
 
 
-def _readings(name: str, rows: Sequence[Any]) -> list[Reading]:
+def _readings(connection: Connection, point: Point, rows: Sequence[Any]) -> list[Reading]:
     if not rows:
         return []
-    times_ms, *values = zip(*rows, strict=True)
+    times_ms, span_ids, *values = zip(*rows, strict=True)
     columns: dict[str, Any] = dict(zip(_VALUES, values, strict=True))
     columns["zone"] = map(dict(enumerate(ZONES)).get, columns["zone"])
     columns["quality"] = map(QUALITIES.__getitem__, columns["quality"])
-    return list(map(Reading, times_ms, repeat(name), *columns.values()))
+    if any(columns["bands"]):
+        names = names_by_span(connection, point.id, span_ids)
+        columns["bands"] = map(unpacked, columns["bands"], map(names.__getitem__, span_ids))
+    return list(map(Reading, times_ms, repeat(point.name), *columns.values()))
 
 
 def page_of_readings(
@@ -191,7 +217,7 @@ def page_of_readings(
     if span_id is not None:
         query = query.where(seconds.c.span_id == span_id)
     rows = connection.execute(query.order_by(seconds.c.time_ms).limit(most)).all()
-    return _readings(point.name, rows)
+    return _readings(connection, point, rows)
 
 
 def readings_of(
@@ -224,7 +250,7 @@ def stop_times(connection: Connection, point: Point) -> Iterator[int]:
 def newest_readings(connection: Connection, point: Point, most: int) -> list[Reading]:
     """Newest first."""
     query = _READING.where(seconds.c.point_id == point.id).order_by(seconds.c.time_ms.desc())
-    return _readings(point.name, connection.execute(query.limit(most)).all())
+    return _readings(connection, point, connection.execute(query.limit(most)).all())
 
 
 def spans_of(connection: Connection, point: Point, period: Period = ALL_TIME) -> list[StoredSpan]:

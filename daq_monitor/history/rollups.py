@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, text
 
+from daq_monitor.history.bands import Totals, band_totals, roll_up_bands_again, step_start_sql
 from daq_monitor.history.points import Point
 from daq_monitor.history.schema import ZONE_COUNTS
 from daq_monitor.model.indicators import INDICATORS
@@ -59,18 +60,12 @@ def _merged(column: str) -> str:
     return f"{column} = CASE WHEN {better} OR {old} IS NULL THEN {new} ELSE {old} END"
 
 
-def _bucket(step_s: int, offset_ms: int = 0) -> str:
-    # The remainder of a negative time is negative in SQL, hence the second one.
-    step_ms = int(step_s) * 1000
-    return f"time_ms - (time_ms % {step_ms} + {step_ms + offset_ms % step_ms}) % {step_ms}"
-
-
 _COMBINED = ", ".join(f"{_combiner(column)}({column}) AS {column}" for column in _OF_SECONDS)
 _INSERT = f"INSERT INTO rollups (point_id, step_s, time_ms, {', '.join(_OF_SECONDS)})"
 _ON_CONFLICT = "ON CONFLICT (point_id, step_s, time_ms) DO UPDATE SET"
 # Minutes are added to, since their seconds may be gone. Hours are summed again from the minutes.
 _ADD_TO_MINUTES = text(
-    f"""{_INSERT} SELECT min(point_id), 60, {_bucket(60)}, {", ".join(_OF_SECONDS.values())}
+    f"""{_INSERT} SELECT min(point_id), 60, {step_start_sql(60)}, {", ".join(_OF_SECONDS.values())}
     FROM seconds WHERE point_id = :point_id AND span_id = :span_id
         AND time_ms BETWEEN :first_ms AND :last_ms
     GROUP BY 3 {_ON_CONFLICT} {", ".join(map(_merged, _OF_SECONDS))}"""
@@ -78,11 +73,11 @@ _ADD_TO_MINUTES = text(
 _IN_PERIOD = "point_id = :point_id AND time_ms >= :since_ms AND time_ms < :until_ms"
 _DELETE = text(f"DELETE FROM rollups WHERE step_s = :step_s AND {_IN_PERIOD}")
 _SUM_MINUTES = text(
-    f"""{_INSERT} SELECT min(point_id), 60, {_bucket(60)}, {", ".join(_OF_SECONDS.values())}
+    f"""{_INSERT} SELECT min(point_id), 60, {step_start_sql(60)}, {", ".join(_OF_SECONDS.values())}
     FROM seconds WHERE {_IN_PERIOD} GROUP BY 3"""
 )
 _SUM_HOURS = text(
-    f"""{_INSERT} SELECT min(point_id), 3600, {_bucket(3600)}, {_COMBINED}
+    f"""{_INSERT} SELECT min(point_id), 3600, {step_start_sql(3600)}, {_COMBINED}
     FROM rollups WHERE step_s = 60 AND {_IN_PERIOD}
     GROUP BY 3 {_ON_CONFLICT} {", ".join(f"{name} = excluded.{name}" for name in _OF_SECONDS)}"""
 )
@@ -105,6 +100,7 @@ def roll_up_again(connection: Connection, point: Point, period: Period) -> None:
         steps = {"point_id": point.id, "step_s": step_s, **asdict(period.widened(step_s * 1000))}
         connection.execute(_DELETE, steps)
         connection.execute(summing, steps)
+    roll_up_bands_again(connection, point.id, period)
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +111,7 @@ class Summary:
     time_ms: int
     step_s: int
     totals: Mapping[str, Any]
+    bands: Mapping[str, Totals]
 
     @property
     def count(self) -> int:
@@ -141,7 +138,9 @@ class Summary:
             ]
             combine = _COMBINE[_combiner(column)]
             totals[column] = combine(both) if both else None
-        return replace(self, totals=totals)
+        bands = {**self.bands, **later.bands}
+        bands |= {n: self.bands[n].joined(later.bands[n]) for n in self.bands if n in later.bands}
+        return replace(self, totals=totals, bands=bands)
 
     def levels(self, indicator: str) -> dict[str, float | None]:
         count = int(self.totals[f"{indicator}_n"] or 0)
@@ -151,10 +150,14 @@ class Summary:
             "max": self.totals[f"{indicator}_max"],
         }
 
+    def band_levels(self, part: str) -> dict[str, float]:
+        return {name: totals.part(part) for name, totals in self.bands.items()}
+
     def as_reading(self) -> Reading:
         """The means, at the step's start."""
         v, a, p, k, rpm = (self.levels(name)["mean"] for name in (*INDICATORS, _SPEED))
-        return Reading(self.time_ms, self.point.name, v, a, p, k, None, self.quality or "flat", rpm)
+        quality, bands = self.quality or "flat", self.band_levels("mean") or None
+        return Reading(self.time_ms, self.point.name, v, a, p, k, None, quality, rpm, None, bands)
 
     def to_json(self, headline: str) -> Json:
         """Shaped like a reading whose indicators are the `headline` ("mean" or "max")."""
@@ -166,6 +169,8 @@ class Summary:
             "zone": self.worst_zone,
             "quality": self.quality,
             "operating_state": None,
+            "bands": self.band_levels(headline),
+            **{f"bands_{part}": self.band_levels(part) for part in _PARTS},
             "step_s": self.step_s,
             "count": self.count,
             **{f"{i}_{part}": v for i, parts in levels.items() for part, v in parts.items()},
@@ -211,10 +216,17 @@ def summaries_at_offset(
         columns = ", ".join(f"{sql} AS {column}" for column, sql in _OF_SECONDS.items())
         rows = "seconds WHERE"
     query = text(
-        f"""SELECT {_bucket(step_s, offset_ms)} AS start_ms, {columns}
+        f"""SELECT {step_start_sql(step_s, offset_ms)} AS start_ms, {columns}
         FROM {rows} point_id = :point_id AND time_ms >= :since_ms AND time_ms < :until_ms
         GROUP BY 1 ORDER BY 1"""
     )
     bounds = {"point_id": point.id, **asdict(period)}
+    # Every step with a band's level has a reading, so the two keep pace.
+    bands = band_totals(connection, point.id, period, step_s, offset_ms, stored_s)
+    next_bands = next(bands, None)
     for row in connection.execute(query.execution_options(yield_per=2000), bounds).mappings():
-        yield Summary(point, row["start_ms"], step_s, dict(row))
+        own: dict[str, Totals] = {}
+        while next_bands and next_bands[0] <= row["start_ms"]:
+            own = next_bands[1] if next_bands[0] == row["start_ms"] else {}
+            next_bands = next(bands, None)
+        yield Summary(point, row["start_ms"], step_s, dict(row), own)

@@ -67,7 +67,7 @@ class PointStatus:
             return False
         raised = {(event.kind, event.subject) for event in self.standing}
         return any(
-            (getattr(reading, indicator) or 0) > level and (kind, indicator) not in raised
+            (reading.level(indicator) or 0) > level and (kind, indicator) not in raised
             for kind, limits in (("alert", settings.alert_limits), ("alarm", settings.alarm_limits))
             for indicator, level in limits.items()
         )
@@ -107,7 +107,7 @@ class PointStatus:
     def to_json(self) -> Json:
         judged = self.judged_by
         limits, forecast = judged.limits, self.forecast
-        empty = dict.fromkeys(("time", *READING_FIELDS[2:]))
+        empty: Json = dict.fromkeys(("time", *READING_FIELDS[2:])) | {"bands": {}}
         life = ("life_left_h", "life_left_by", "replace_in_h")
         brief = ("indicator", "level", "limit", "phase", "hours_to_limit", "reason", *life, "life")
         return {

@@ -56,6 +56,7 @@ def restore(
     meet_peers(connection, pipeline, point.site)
     unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
     _read_on(pipeline, readings_of(connection, point, unseen), pending)
+    pipeline.forget_bands_of(point.settings)
     for mark in pending:
         pipeline.mark(mark.what)
     if state.last_ms is not None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 
 from daq_monitor.model.errors import InputError
+from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.times import iso
 from daq_monitor.model.zones import Zone
 
@@ -98,17 +99,27 @@ class Reading(NamedTuple):
     quality: Quality
     speed_rpm: float | None = None
     operating_state: str | None = None
+    bands: Mapping[str, float] | None = None
+    """Each band's level by its indicator, where there was a signal to measure them in."""
 
     @property
     def levels(self) -> tuple[float | None, ...]:
         """In the order of `INDICATORS`."""
         return self[2:6]
 
+    def level(self, indicator: str) -> float | None:
+        if indicator in INDICATORS:
+            return self.levels[INDICATORS.index(indicator)]
+        return self.bands.get(indicator) if self.bands else None
+
     def to_json(self) -> Json:
-        return dict(zip(READING_FIELDS, (iso(self.time_ms), *self[1:]), strict=True))
+        values = (iso(self.time_ms), *self[1:-1], self.bands or {})
+        return dict(zip(_READING_KEYS, values, strict=True))
 
 
-READING_FIELDS = ("time", *Reading._fields[1:])
+_READING_KEYS = ("time", *Reading._fields[1:])
+READING_FIELDS = _READING_KEYS[:-1]
+"""Those that are columns."""
 
 
 EVENT_FIELDS = ("id", "time", "point", "kind", "state", "message", "site", "acknowledged", "rig_id")

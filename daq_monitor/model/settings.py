@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Self
 
+from daq_monitor.model.bands import Band, own_bands
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import VELOCITY, Indicator
 from daq_monitor.model.records import Json
@@ -79,6 +80,8 @@ class PointSettings:
     speed: SpeedSource | None = None
     states: tuple[OperatingState, ...] = ()
     costs: Costs | None = None
+    bands: tuple[Band, ...] = ()
+    """Those that were configured."""
 
     def __post_init__(self) -> None:
         checked_name(self.name, "A point's name")
@@ -101,12 +104,34 @@ class PointSettings:
         return self
 
     @property
+    def top_rpm(self) -> float | None:
+        """The highest speed that the settings name."""
+        ranges = [self.speed.rpm_range if self.speed else None, *(s.rpm for s in self.states)]
+        return max([self.shaft_rpm or 0, *(each[1] for each in ranges if each)]) or None
+
+    @property
+    def all_bands(self) -> list[Band]:
+        """A configured band takes the place of the point's own with the same name."""
+        own = own_bands(self.defect_orders, self.shaft_rpm, self.speed is not None)
+        return list({band.name: band for band in (*own, *self.bands)}.values())
+
+    @property
+    def measures(self) -> dict[Indicator, object]:
+        """For each band, what decides which part of the signal it reads."""
+        nameplate_rpm = None if self.speed else self.shaft_rpm
+        return {
+            b.indicator: b.hz or (b.orders and (b.orders, nameplate_rpm)) for b in self.all_bands
+        }
+
+    @property
     def alert_limits(self) -> dict[Indicator, float]:
-        return {VELOCITY: self.limits.alert, **self.alerts}
+        bands = {band.indicator: band.alert for band in self.bands if band.alert}
+        return {VELOCITY: self.limits.alert, **self.alerts, **bands}
 
     @property
     def alarm_limits(self) -> dict[Indicator, float]:
-        return {VELOCITY: self.limits.alarm, **self.alarms}
+        bands = {band.indicator: band.alarm for band in self.bands if band.alarm}
+        return {VELOCITY: self.limits.alarm, **self.alarms, **bands}
 
     @property
     def zone_basis(self) -> str:
@@ -143,7 +168,8 @@ def checked_name(name: str, what: str) -> str:
 
 def _text(value: object) -> str:
     if isinstance(value, dict):
-        given = (f"{name} {_text(item)}" for name, item in value.items() if item is not None)
+        shown = ((n, item) for n, item in value.items() if item is not None and item is not False)
+        given = (f"{name} {_text(item)}" for name, item in shown)
         return ", ".join(given) or "none"
     if isinstance(value, tuple) and all(isinstance(item, dict) for item in value):
         return " and ".join(map(_text, value)) or "none"

@@ -4,6 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -29,8 +30,7 @@ class _Echo:
 def csv_lines(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> Iterator[str]:
     """CSV in which no cell can run as a formula: such text gets a leading apostrophe."""
     writer = csv.writer(_Echo(), lineterminator="\n")
-    yield writer.writerow(header)
-    for row in rows:
+    for row in chain([header], rows):
         yield writer.writerow(
             f"'{cell}"
             if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)

@@ -159,7 +159,7 @@ def _in_hindsight(
     """Smoothed over five readings: around each, or if `causal` up to it."""
     clock, hours, levels = RunningClock(), array("d"), array("d")
     for reading in readings:
-        level = getattr(reading, indicator)
+        level = reading.level(indicator)
         if clock.tick(reading.time_ms, reading.quality) and level is not None:
             hours.append(clock.running_ms / HOUR_MS)
             levels.append(level)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
+from daq_monitor.history.bands import packed, unpacked
 from daq_monitor.history.readings import Span
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.records import QUALITIES, Reading
@@ -65,10 +66,11 @@ def group(snapshots: Sequence[Snapshot]) -> list[Series]:
 
 
 class _Track:
-    """One point's readings, at 56 bytes each."""
+    """One point's readings, at 56 bytes each and 2 for each band."""
 
-    def __init__(self, name: str) -> None:
-        self._name, self._values = name, array("d")
+    def __init__(self, point: PointSettings) -> None:
+        self._name, self._values = point.name, array("d")
+        self._bands, self._codes = [band.indicator for band in point.all_bands], bytearray()
 
     def __len__(self) -> int:
         return len(self._values) // _FIELDS
@@ -78,9 +80,12 @@ class _Track:
             math.nan if level is None else level for level in (*reading.levels, reading.speed_rpm)
         )
         self._values.extend((reading.time_ms, *levels, QUALITIES.index(reading.quality)))
+        self._codes += packed(reading.bands, self._bands) or bytes(2 * len(self._bands))
 
     def readings(self, start_ms: int) -> Iterator[Reading]:
-        for first in range(0, len(self._values), _FIELDS):
+        size = 2 * len(self._bands)
+        for number, first in enumerate(range(0, len(self._values), _FIELDS)):
+            codes = bytes(self._codes[number * size : (number + 1) * size])
             offset_ms, *levels, quality = self._values[first : first + _FIELDS]
             v, a, p, k, rpm = (None if math.isnan(level) else level for level in levels)
             yield Reading(
@@ -93,6 +98,7 @@ class _Track:
                 None,
                 QUALITIES[int(quality)],
                 rpm,
+                bands=unpacked(codes, self._bands),
             )
 
 
@@ -201,7 +207,7 @@ class _Part:
         advance: Callable[[float], None],
     ) -> None:
         self._points, self._options, self._note, self._advance = points, options, note, advance
-        self._tracks = [_Track(point.name) for point in points]
+        self._tracks = [_Track(point) for point in points]
         self._analysts = [Analyst(point, channel) for channel, point in enumerate(points)]
         self._spans: list[Span] = []
         self._gaps: dict[int, tuple[int, str]] = {}

@@ -59,6 +59,11 @@ class _Snapshot(Collector):
                 if (value := getattr(reading, indicator)) is not None:
                     level.add_metric(labels, value)
             yield level
+        bands = _gauge("band_level", "The last reading's level, in the band's own unit.", "band")
+        for labels, reading in current:
+            for band, value in (reading.bands or {}).items():
+                bands.add_metric([*labels, band], value)
+        yield bands
         zone = _gauge("zone", "The last reading's zone: 0 is A and 3 is D.")
         for labels, reading in current:
             if reading.zone:

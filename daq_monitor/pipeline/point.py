@@ -69,22 +69,22 @@ class Pipeline:
 
     def _judged(self, measured: Reading, step_s: float) -> Reading:
         """Stopped or running, at what speed, in which operating state and in which zone."""
-        time_ms, point, mm_s, accel_g, peak_g, kurtosis, _, quality, speed_rpm, named = measured
+        time_ms, point, mm_s, accel_g, peak_g, kurtosis, _, quality, rpm, named, bands = measured
         state, settings = self.state, self.settings
         may_rest = quality in TRUSTED or quality == "stopped"
         if may_rest and state.rest.is_stopped(measured, step_s, settings):
             quality = "stopped"
         state.running = quality in RUNNING
-        if speed_rpm is not None:
-            speed_rpm = believable(speed_rpm, not state.running)
+        if rpm is not None:
+            rpm = believable(rpm, not state.running)
         if state.running and settings.states:
-            named = (speed_rpm and settings.state_at(speed_rpm)) or named
+            named = (rpm and settings.state_at(rpm)) or named
             settings = settings.in_state(named)
         if state.running:
             state.operating_state = named
         zone = settings.limits.zone(mm_s) if state.running and mm_s is not None else None
         return Reading(
-            time_ms, point, mm_s, accel_g, peak_g, kurtosis, zone, quality, speed_rpm, named
+            time_ms, point, mm_s, accel_g, peak_g, kurtosis, zone, quality, rpm, named, bands
         )
 
     def _estimate(self, reading: Reading) -> list[Event]:
@@ -162,6 +162,12 @@ class Pipeline:
         """For when this life's levels so far cannot be compared with those to come."""
         self.state.normal, self.state.due = Normal(), Due()
         self.prognosis.forget_life()
+
+    def forget_bands_of(self, old: PointSettings) -> None:
+        """Those that have gone or moved: their levels so far say nothing of those to come."""
+        for band, _ in old.measures.items() - self.settings.measures.items():
+            self.state.normal.forget(band)
+            self.prognosis.forget_band(band)
 
     def reconcile(self, time_ms: int) -> list[Event]:
         """After readings were read again, make the steps and the standing events agree."""

@@ -20,24 +20,17 @@ class ShaftSpeed:
         self._channel, self._tach = channel, source.tach
         self._pulses = source.tach and PulseSpeedometer(rate_hz, source.pulses_per_turn)
         self._lines = source.rpm_range and VibrationSpeedometer(rate_hz, *source.rpm_range)
-        named_rpm = [point.shaft_rpm or 0, *(s.rpm[1] for s in point.states if s.rpm)]
-        self._fastest_rpm = _OVER_NAMEPLATE * max(named_rpm) if point.shaft_rpm else _FASTEST_RPM
-        self._fastest_rpm = max(
-            self._fastest_rpm, *named_rpm, 1.1 * (source.rpm_range or (0, 0))[1]
-        )
+        usual_rpm = _OVER_NAMEPLATE * point.shaft_rpm if point.shaft_rpm else _FASTEST_RPM
+        self._fastest_rpm = max(usual_rpm, 1.1 * (point.top_rpm or 0))
         self._recent_rpm: deque[float] = deque(maxlen=_JUMPS_REMEMBERED + 1)
 
-    @property
-    def needs_signal(self) -> bool:
-        return bool(self._pulses or self._lines)
-
-    def rpm(self, second: Block | None, told_rpm: float | None) -> float | None:
+    def rpm(self, second: Block, told_rpm: float | None) -> float | None:
         """`told_rpm` is what a broker or a drive says."""
         rpm = told_rpm
-        if second and self._pulses:
+        if self._pulses:
             volts = second.tachs_v.get(self._tach or "")
             rpm = None if volts is None else self._pulses.rpm(volts)
-        elif second and self._lines:
+        elif self._lines:
             rpm = self._lines.rpm(second.samples_g[self._channel])
         if rpm is None or not 0 <= rpm <= self._fastest_rpm:
             return None

@@ -4,9 +4,10 @@ from collections import deque
 from collections.abc import Sequence
 
 from daq_monitor.condition.quality import SignalJudge
+from daq_monitor.dsp.band_meter import BandMeter
 from daq_monitor.dsp.meter import Meter
 from daq_monitor.dsp.recent import RecentBlocks
-from daq_monitor.model.records import Block, Measurement, Reading
+from daq_monitor.model.records import RUNNING, Block, Measurement, Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.waveform import Waveform
 from daq_monitor.pipeline.analysis import LONGEST_S
@@ -34,7 +35,10 @@ class Stream:
             if point.speed
         }
         self._points = points
-        self._needs_signal = any(speed.needs_signal for speed in self._speeds.values())
+        for point in points:
+            for band in point.bands:
+                band.check_at_rate(first.rate_hz, point.top_rpm)
+        self._band_meters = [BandMeter(point.all_bands, first.rate_hz) for point in points]
         self._rpm = {channel: deque[float | None](maxlen=LONGEST_S) for channel in self._speeds}
         self.read_s = 0.0
         """How much signal has become readings."""
@@ -90,18 +94,36 @@ class Stream:
         ]
         start_s = self.start_s + second[0].start_s
         self.read_s = min(second[0].start_s + 1, self.end_s - self.start_s)
-        signal = self._recent.between(start_s, start_s + 1) if self._needs_signal else None
-        for channel, speed in self._speeds.items():
-            rpm = speed.rpm(signal, told_rpm[channel] if told_rpm else None)
-            readings[channel] = readings[channel]._replace(speed_rpm=rpm)
-            self._rpm[channel].append(rpm)
-        return readings
+        signal = self._recent.between(start_s, start_s + 1)
+        return [
+            self._completed(channel, reading, signal, told_rpm[channel] if told_rpm else None)
+            for channel, reading in enumerate(readings)
+        ]
 
     def waveform(self, channel: int, duration_s: int) -> Waveform:
         """The signal up to the end of the last reading. It has no time of day."""
-        point, until_s = self._points[channel], self.start_s + self.read_s
-        cut = self._recent.between(until_s - duration_s, until_s, slice(channel, channel + 1))
+        point, cut = self._points[channel], self._last(channel, duration_s)
         waveform = Waveform(point.name, 0, cut.rate_hz, cut.samples_g[0], point.shaft_rpm)
         if point.speed is None:
             return waveform
         return waveform.turning(point.speed, list(self._rpm[channel])[-duration_s:], cut.tachs_v)
+
+    def _completed(
+        self, channel: int, reading: Reading, second: Block, told_rpm: float | None
+    ) -> Reading:
+        """With its speed, and the levels of its bands."""
+        speed_rpm, shaft_rpm = None, self._points[channel].shaft_rpm
+        if speed := self._speeds.get(channel):
+            speed_rpm = shaft_rpm = speed.rpm(second, told_rpm)
+            self._rpm[channel].append(speed_rpm)
+        bands, meter = None, self._band_meters[channel]
+        if reading.quality in RUNNING:
+            accel_g = second.samples_g[channel]
+            if (needed_s := meter.seconds_needed(shaft_rpm)) > 1:
+                accel_g = self._last(channel, needed_s).samples_g[0]
+            bands = meter.levels(accel_g, shaft_rpm) or None
+        return reading._replace(speed_rpm=speed_rpm, bands=bands)
+
+    def _last(self, channel: int, duration_s: int) -> Block:
+        until_s = self.start_s + self.read_s
+        return self._recent.between(until_s - duration_s, until_s, slice(channel, channel + 1))

@@ -7,7 +7,8 @@ from daq_monitor.model.learnt import Learnt
 def normal_range(learnt: Learnt) -> str:
     where = f" in state {learnt.operating_state}" if learnt.operating_state else ""
     where += f" at {learnt.speed_rpm:.0f} rpm" if learnt.speed_rpm else ""
-    steady = [name for name in learnt.ranges if not ABOUT[name].impulsive] or learnt.ranges
+    broadband = [name for name in learnt.ranges if name in ABOUT]
+    steady = [name for name in broadband if not ABOUT[name].impulsive] or broadband
     if not steady:
         return f"Still learning what is normal{where}."
     ranges = "; ".join(

@@ -1,4 +1,4 @@
-"""The report's figures, as images that live inside the file. They hold none of the user's text."""
+"""The report's figures, as images that live inside the file. Names in them stay plain text."""
 
 import base64
 import io
@@ -37,6 +37,14 @@ def trends(chapter: Chapter) -> str:
     present = [each for each in INDICATORS if any(row[each] is not None for row in rows)] or [
         VELOCITY
     ]
+    # Of the bands, those that the user asked for and those that a warning was about.
+    asked = {band.indicator for band in chapter.status.point.settings.bands}
+    told = " ".join(each.message for each in chapter.events).lower()
+    present += [
+        band
+        for band in dict.fromkeys(name for row in rows for name in row["bands"])
+        if band in asked or f"{ABOUT[band].label.lower()} " in told
+    ]
     has_speed = any(row["speed_rpm"] is not None for row in rows)
     heights = [2.0] + [0.85] * (len(present) - 1 + has_speed)
     figure = Figure((8, sum(heights) + 0.4), layout="constrained")
@@ -62,13 +70,19 @@ def _trend(axes: Axes, chapter: Chapter, indicator: str, label: str, unit: str) 
     rows = chapter.trend
     days = dates.date2num([datetime.fromisoformat(row["time"]) for row in rows])
     values = np.array(
-        [row[indicator] if row["quality"] in RUNNING else None for row in rows], float
+        [
+            (row["bands"] | row).get(indicator) if row["quality"] in RUNNING else None
+            for row in rows
+        ],
+        float,
     )
     usual_days = max(1.5 * rows[0].get("step_s", 0), 4 * chapter.spacing_s) / 86_400
     gaps = np.flatnonzero(np.diff(days) > usual_days) + 1
     line = np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan)
     axes.plot(*line, color=_INK, marker=".", markersize=3 if len(rows) < 150 else 1)
-    axes.set_title(f"{label}{f' ({unit})' if unit else ''}", loc="left", fontsize=8, pad=2)
+    axes.set_title(
+        f"{label}{f' ({unit})' if unit else ''}", loc="left", fontsize=8, pad=2, parse_math=False
+    )
     axes.set_ylim(bottom=0)
     if indicator == VELOCITY:
         _zone_bands(

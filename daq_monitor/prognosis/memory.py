@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from base64 import b64decode, b64encode
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,36 +33,64 @@ class LifeMemory:
     """Packed: exact, half the size of decimals, and able to hold NaN inside strict JSON."""
     latest: list[float | None] = field(default_factory=list)
     """The time and levels of each reading that is not in a bin yet."""
+    bands: list[Indicator] = field(default_factory=list)
+    """Those whose columns follow the broadband indicators'."""
 
     def __post_init__(self) -> None:
         self._rows()  # Refuses a damaged state at once.
 
-    def add(self, running_ms: int, levels: Iterable[float | None]) -> None:
-        pending = self.latest
+    def add(
+        self,
+        running_ms: int,
+        levels: Iterable[float | None],
+        bands: Mapping[Indicator, float] | None = None,
+    ) -> None:
+        if bands and bands.keys() - self.bands:
+            self._keep_columns(list(dict.fromkeys([*self.bands, *bands])))
+        pending, fields = self.latest, _FIELDS + len(self.bands)
         pending.append(running_ms)
         pending += levels
-        if len(pending) >= _BATCH * _FIELDS:
+        if self.bands:
+            pending += map((bands or {}).get, self.bands)
+        if len(pending) >= _BATCH * fields:
             self.bins = _packed(_merged(self._rows()[:-_KEPT_RAW], running_ms))
-            del pending[: -_KEPT_RAW * _FIELDS]
+            del pending[: -_KEPT_RAW * fields]
 
     def series(self) -> dict[Indicator, Series]:
         rows = self._rows()
         if len(rows):
             rows = _merged(rows, rows[-1, 0])
         found = {}
-        for column, indicator in enumerate(INDICATORS, 2):
+        for column, indicator in enumerate((*INDICATORS, *self.bands), 2):
             known = rows[np.isfinite(rows[:, column])]
             found[indicator] = Series(known[:, 0] / HOUR_MS, known[:, column], known[:, 1])
         return found
 
+    def forget(self, band: Indicator) -> None:
+        self._keep_columns([each for each in self.bands if each != band])
+
+    def _keep_columns(self, bands: list[Indicator]) -> None:
+        old, fields, self.bands = self.bands, _FIELDS + len(self.bands), bands
+
+        def moved(rows: Floats) -> Floats:
+            first = rows.shape[1] - len(old)
+            columns = dict(zip(old, rows.T[first:], strict=True))
+            blank = np.full(len(rows), np.nan)
+            return np.column_stack([rows[:, :first], *(columns.get(n, blank) for n in self.bands)])
+
+        self.bins = _packed(moved(_unpacked(self.bins).reshape(-1, fields + 1)))
+        latest = moved(np.array(self.latest, float).reshape(-1, fields)).ravel().tolist()
+        self.latest = [None if math.isnan(each) else each for each in latest]
+
     def _rows(self) -> Floats:
-        raw = np.array(self.latest, float).reshape(-1, _FIELDS)
+        fields = _FIELDS + len(self.bands)
+        raw = np.array(self.latest, float).reshape(-1, fields)
         levels = np.clip(raw[:, 1:], *_LEVEL_RANGE)
         usual = running_median(levels)
         knocks = (levels > usual * _KNOCK_RATIO) | (levels * _KNOCK_RATIO < usual)
         knocks[-2:] = False  # what follows them is not known yet
         rows = np.column_stack((raw[:, 0], np.ones(len(raw)), np.where(knocks, usual, levels)))
-        return np.concatenate((_unpacked(self.bins).reshape(-1, _FIELDS + 1), rows))
+        return np.concatenate((_unpacked(self.bins).reshape(-1, fields + 1), rows))
 
 
 def _merged(rows: Floats, now_ms: float) -> Floats:

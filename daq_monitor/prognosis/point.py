@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, replace
 
+import numpy as np
+
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast, Life, Quantiles
 from daq_monitor.model.indicators import INDICATORS, VELOCITY, Indicator
@@ -25,6 +27,7 @@ from daq_monitor.prognosis.wear import FEWEST_READINGS, Wear, find_wear
 
 _NO_GAINS: dict[Indicator, float] = {}
 _NOTHING_KNOWN = Known()
+_NO_SERIES = Series(np.empty(0), np.empty(0), np.empty(0))
 _LIVES_KEPT = 12
 _LARGEST_QUESTION = 1e9
 
@@ -64,14 +67,15 @@ class Prognosis:
             state.duty.add(time_ms, state.clock.running_ms)
         if not is_running or gains is None:
             return
-        levels = reading.levels
+        levels, bands = reading.levels, reading.bands
         if gains or state.gains:
             state.gains = dict(gains)
             levels = tuple(
                 level and level * math.exp(gains.get(name, 0.0))
                 for name, level in zip(INDICATORS, levels, strict=True)
             )
-        state.memory.add(state.clock.running_ms, levels)
+            bands = bands and {n: v * math.exp(gains.get(n, 0.0)) for n, v in bands.items()}
+        state.memory.add(state.clock.running_ms, levels, bands)
 
     def accept(self) -> None:
         """What the level did so far was not wear. The bearing keeps its age."""
@@ -99,6 +103,11 @@ class Prognosis:
             Duty(),
             {},
         )
+
+    def forget_band(self, band: Indicator) -> None:
+        self.state.memory.forget(band)
+        for life in self.state.earlier:
+            life.outlines.pop(band, None)
 
     def series(self) -> dict[Indicator, Series]:
         """This life, as it would have read at the present speed."""
@@ -128,8 +137,8 @@ class Prognosis:
             None if limit is None else float(limit),
             horizon_h,
             self.running_h,
-            life[indicator],
-            wear,
+            life.get(indicator, _NO_SERIES),
+            wear if indicator in INDICATORS else find_wear(life, known, indicator),
             [old.outlines[indicator] for old in self.state.earlier if indicator in old.outlines],
             self.settings,
         ).forecast()

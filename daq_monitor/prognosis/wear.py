@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from daq_monitor.model.indicators import ABOUT, Indicator
+from daq_monitor.model.indicators import ABOUT, INDICATORS, Indicator
 from daq_monitor.model.learnt import Known
 from daq_monitor.prognosis.onset import Rise, find_rise
 from daq_monitor.prognosis.series import Series
@@ -35,18 +35,20 @@ class Wear:
         return max(self.rises, key=merit, default=None)
 
 
-def find_wear(life: Mapping[Indicator, Series], known: Known) -> Wear:
-    rises, stepped = {}, None
+def find_wear(life: Mapping[Indicator, Series], known: Known, band: Indicator = "") -> Wear:
+    """The laws were learnt on broadband levels, so a band counts only in its own forecast."""
+    rises, stepped, names = {}, None, (*INDICATORS, band)
+    is_warned = known.warned_by in names
     for name, series in life.items():
-        if len(series) < FEWEST_READINGS:
+        if name not in names or len(series) < FEWEST_READINGS:
             continue
         warned_h = known.warned_h if name == known.warned_by else None
         rise = find_rise(series, known.tops.get(name, 0.0), warned_h)
-        if rise and rise.is_step and not known.warned_by and _keeps_its_shape(life, rise):
+        if rise and rise.is_step and not is_warned and _keeps_its_shape(life, rise):
             stepped = stepped or name
         elif rise:
             rises[name] = rise
-    sure = known.warned_by or any(
+    sure = is_warned or any(
         not ABOUT[name].impulsive or rise.gradualness > _STEADY_ENOUGH
         for name, rise in rises.items()
     )

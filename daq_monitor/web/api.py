@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import JSONResponse, Response
 from sqlalchemy import Connection
 
+from daq_monitor.history.bands import band_names
 from daq_monitor.history.events import acknowledge, events_in
 from daq_monitor.history.forecasts import latest_forecasts, past_forecasts
 from daq_monitor.history.points import Point, document, one_point, points_named
@@ -17,7 +18,7 @@ from daq_monitor.history.trend import trend
 from daq_monitor.journal.actions import mark
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import VELOCITY, Indicator
+from daq_monitor.model.indicators import VELOCITY, Indicator, indicator_named
 from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, EventKind, with_site
 from daq_monitor.model.times import iso, now_ms
 from daq_monitor.offline.forecast import Question
@@ -38,6 +39,7 @@ MOST_ROWS = 20_000
 
 router = APIRouter(prefix="/api/v1", responses={"4XX": {"model": shapes.Problem}})
 
+_AN_INDICATOR = Query(pattern="^(kurtosis|.{1,100}_(g|mm_s))$", description="Or a band's.")
 MaxPoints = Annotated[int, Query(ge=2, le=MOST_ROWS, description="The most rows to return.")]
 Above0 = Annotated[float | None, Query(gt=0, lt=1e9)]
 
@@ -77,6 +79,7 @@ def readings(
     period: During,
     point: PointName = None,
     max_points: MaxPoints = 2000,
+    bands: Annotated[bool, Query(description="In CSV, add a column for each band.")] = False,
     form: Format = "json",
     unit: CsvUnit = "mm/s",
 ) -> Response:
@@ -92,7 +95,11 @@ def readings(
         ]
     rows.sort(key=lambda row: row["time"])
     fields = SUMMARY_FIELDS if any("step_s" in row for row in rows) else READING_FIELDS
-    return table(rows, form, "readings", with_site(fields, served.database.is_fleet), unit)
+    columns = list(with_site(fields, served.database.is_fleet))
+    if bands and form == "csv":
+        columns += dict.fromkeys(name for row in rows for name in row["bands"])
+        rows = [row["bands"] | row for row in rows]
+    return table(rows, form, "readings", columns, unit)
 
 
 @router.get("/events", response_model=list[shapes.Event])
@@ -144,14 +151,18 @@ def accept(served: Served, about: shapes.AboutPoint) -> Response:
 def forecast(
     served: Served,
     point: PointName = None,
-    indicator: Indicator | None = None,
+    indicator: Annotated[str | None, _AN_INDICATOR] = None,
     limit: Above0 = None,
     horizon_h: Above0 = None,
 ) -> Response:
     """As `forecast --json` gives it, with each estimator's meaning in a sentence."""
     answers = []
     with served.database.reading() as connection:
-        for each in points_named(connection, point):
+        chosen = points_named(connection, point)
+        if indicator:
+            bands = band_names(connection, [each.id for each in chosen])
+            indicator = indicator_named(indicator, "indicator", bands)
+        for each in chosen:
             answer = (
                 None if limit or horizon_h else _stored(connection, each, indicator or VELOCITY)
             )
@@ -177,7 +188,7 @@ def past(
     served: Served,
     period: During,
     point: Annotated[str, Query(max_length=300)],
-    indicator: Indicator = VELOCITY,
+    indicator: Annotated[str, _AN_INDICATOR] = VELOCITY,
     max_points: MaxPoints = 500,
 ) -> Response:
     """How the forecast has moved."""

@@ -35,6 +35,7 @@ class Levels(Open):
     quality: Quality | None
     speed_rpm: float | None
     operating_state: str | None
+    bands: dict[str, float] = Field(description="By name, with the ending _mm_s or _g.")
 
 
 class Reading(Levels):

@@ -47,6 +47,7 @@ def test_history_as_json_csv_and_summaries(cli, load):
             "quality": "ok",
             "speed_rpm": None,
             "operating_state": None,
+            "bands": {},
         }
     ]
     assert cli("history", "--csv").out.splitlines()[:2] == [
@@ -75,12 +76,14 @@ def test_an_export_imports_to_the_same_history(cli, load, tmp_path):
 def test_the_history_and_the_table_give_one_forecast(cli, load):
     load(WEARING)
     stored = forecast(cli, "--horizon", "6h")
-    assert stored == forecast(cli, "--trend", "trend.csv", "--point", "p", "--horizon", "6h")
+    tabled = forecast(cli, "--trend", "trend.csv", "--point", "p", "--horizon", "6h")
+    undated = dict.fromkeys(("duty", "p10_date", "p50_date", "p90_date"))  # It has no calendar.
+    assert tabled == stored | {"life": stored["life"] | undated}
     truth_h = (2 / 1.7 - 1) * 199 / 6
     assert stored["hours_to_limit"]["p50"] == pytest.approx(truth_h, rel=0.25)
     assert not any("reason" in stored[name] for name in ("markov", "gamma", "maintenance"))
     assert cli("events", "--kind", "maintenance_due", "--json").json[-1]["state"] == "raised"
-    for text in ("Markov", "Gamma", "Maintenance", "p10", "class I"):
+    for text in ("Markov", "Gamma", "Maintenance", "running left", "class I"):
         assert text in cli("forecast").out
 
 

@@ -9,6 +9,7 @@ from daq_monitor.model.errors import InputError
 EXAMPLES = Path(__file__).parents[2] / "config"
 SIMULATOR = "source: {kind: simulator}\n"
 POINT = SIMULATOR + "points:\n  - name: b\n"
+BANDS = POINT + "    bands: "
 NI = "source: {kind: ni}\npoints:\n  - name: b\n"
 
 
@@ -87,6 +88,15 @@ def test_letter_case_and_a_decomposed_accent_change_nothing(tmp_path):
         (NI, r"points\[0\].channel: It is required"),
         (NI + "    channel: Mod1/ai0", "sensitivity_mv_per_g: It is required"),
         (NI + "    channel: Mod1/ai0:3\n    sensitivity_mv_per_g: 100", "not one input"),
+        (BANDS + "[{name: x, hz: [2000, 30000]}]", "line 4.*'x' reaches 30000 Hz"),
+        (BANDS + "[{name: x, orders: [1, 2]}]", "'x' is in orders.*shaft_rpm or speed"),
+        (BANDS + "[{name: x, orders: [1, 999]}]\n    shaft_rpm: 3000", "'x' reaches 49950 Hz"),
+        (BANDS + "[{name: x}]", "'x' needs hz or orders"),
+        (BANDS + "[{name: x, hz: [9, 99]}, {name: x, hz: [9, 99]}]", "Two bands are named 'x'"),
+        (BANDS + "[{name: x, hz: [9, 99], alert_g: 1, alarm_mm_s: 2}]", "'x' has limits in both"),
+        (BANDS + "[{name: x, hz: [9, 99], alert_g: 2, alarm_g: 1}]", "alert below its alarm"),
+        (BANDS + "[{name: high_frequency, alarm_mm_s: 1}]", "takes alert_g and alarm_g"),
+        (BANDS + "[{name: accel_rms, hz: [2000, 3000]}]", "the name of an indicator"),
         (SIMULATOR, "points: It is required"),
         ("", "holds no settings"),
         ("a: !!python/object/apply:os.getcwd []", "not valid YAML"),

@@ -38,7 +38,8 @@ def assert_mirrored(cli, db, url, site="rig"):
         assert len(local) == len(remote) > 0
         for one, other in zip(local, remote, strict=True):
             keys = one.keys() - set(skip)
-            assert {k: other[k] for k in keys} == pytest.approx({k: one[k] for k in keys})
+            for key in keys:
+                assert other[key] == pytest.approx(one[key]), key
 
     alike("history")
     alike("history", "--every", "1h")

@@ -109,6 +109,17 @@ def test_zooming_diagnosis_acknowledging_and_a_replacement(rig, page):
     times = [reading["time"] for reading in rig.readings()]
     assert times.index(rows[0].split(",")[0]) == pytest.approx(900, abs=40)
 
+    page.locator("#indicator").select_option(label="Band outer_race")
+    expect(page.locator("#trend .ytitle")).to_have_text("g")
+    expect(page.locator("#trend .js-line")).to_have_count(1)
+
+    page.get_by_role("link", name="Spectra").click()
+    expect(page.locator("#waterfall .hm image")).to_have_count(1)
+    expect(page.locator("#waterfall")).to_contain_text("outer")
+    page.locator("#axis").select_option("orders")
+    expect(page.locator("#waterfall .xtitle")).to_have_text("orders")
+    expect(page.locator("#about")).to_contain_text("Suspected defect: outer race")
+
     page.get_by_role("link", name="Diagnosis").click()
     expect(page.locator("#verdict")).to_contain_text("Outer race")
     expect(page.locator("#envelope")).to_contain_text("2× outer")

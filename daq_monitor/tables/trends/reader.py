@@ -70,6 +70,7 @@ class Trend:
                 map(QUALITIES.__getitem__, rows["quality"].tolist()),
                 _with_none(rows["speed"]),
                 map(self._states.__getitem__, rows["state"].tolist()),
+                repeat(None),
             )
             yield from map(tuple.__new__, repeat(Reading), fields)  # skips a call for each row
 

@@ -129,8 +129,10 @@ def _assign(table: Grid, roles: Roles, column: int, given: Assignment) -> None:
         roles.time, roles.time_unit = tuple(days_first), given.unit
     elif given.role == "point":
         roles.places.append(column)
-    elif given.role == "quality" or given.role == "state":
-        roles.statuses.append(StatusColumn(column, given.role, is_given=True))
+    elif given.role == "quality":
+        roles.statuses.append(StatusColumn(column, "quality", is_given=True))
+    elif given.role == "state":
+        roles.statuses.append(StatusColumn(column, "state", is_given=True))
     elif given.role != "ignore":
         roles.values.append(column)
 

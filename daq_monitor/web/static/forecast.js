@@ -9,7 +9,7 @@ addEventListener("preferences", () => (drawn = {}));
 
 export async function updateForecast(point, indicator) {
   $("limit-field").hidden = indicator in point.alarms_at;
-  const limit = !$("limit-field").hidden && $("limit").valueAsNumber > 0 ? Math.min($("limit").valueAsNumber, 1e6) : null;
+  const limit = !$("limit-field").hidden && $("limit").valueAsNumber > 0 ? Math.min($("limit").valueAsNumber / shown(indicator, 1), 1e6) : null;
   const key = JSON.stringify([indicator, limit, preferences, $("estimators").open]);
   if (key === drawn.key && Date.now() - drawn.at < FRESH_MS) return;
   const [forecast] = (await api("forecast", { point: label(point), indicator, limit })).points;

@@ -14,7 +14,7 @@ export const preferences = {
 };
 
 export const unitOf = (indicator) =>
-  indicator === VELOCITY ? preferences.unit : WORDS.indicators[indicator]?.[1];
+  indicator.endsWith("_mm_s") ? preferences.unit : indicator.endsWith("_g") ? "g" : WORDS.indicators[indicator]?.[1];
 
 /** From the stored unit to the chosen one. */
 export const shown = (indicator, value) =>

@@ -13,10 +13,19 @@ const refresh = live(async () => {
     $("indicator").append(...Object.entries(INDICATORS).map(([value, name]) => element("option", { value }, name)));
     $("indicator").value = mainIndicator(point);
   }
+  offerBands(point);
   showNormal(point);
   await updateTrend(point, $("indicator").value);
   await updateForecast(point, $("indicator").value);
 }, lostPoint);
+
+function offerBands(point) {
+  const offered = [...$("indicator").options].map((option) => option.value);
+  const known = Object.keys({ ...point.bands, ...point.normal.ranges, ...point.alerts_at, ...point.alarms_at });
+  for (const value of known.filter((name) => !offered.includes(name))) {
+    $("indicator").append(element("option", { value }, `Band ${value.replace(/_(g|mm_s)$/, "")}`));
+  }
+}
 
 function showNormal(point) {
   setText($("normal"), inChosenUnit(point.normal_in_words));

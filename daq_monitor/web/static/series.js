@@ -12,7 +12,7 @@ export function series(rows, indicator, ending = "") {
   rows.forEach((row, index) => {
     if (index && times[index] - times[index - 1] > gapMs) x.push(times[index]), y.push(null);
     x.push(times[index]);
-    y.push(RUNNING.includes(row.quality) ? shown(indicator, row[indicator + ending]) : null);
+    y.push(RUNNING.includes(row.quality) ? shown(indicator, (indicator in row ? row[indicator + ending] : row[`bands${ending}`][indicator]) ?? null) : null);
   });
   return { x, y };
 }

@@ -1,7 +1,7 @@
 // The trend of one indicator, from years down to single seconds.
 import { caption, colour, draw, line, plainText, rule } from "./charts.js";
 import { kindName } from "./condition.js";
-import { VELOCITY, inChosenUnit, label, localTime, offset, preferences, shown, spoken, unitOf } from "./format.js";
+import { VELOCITY, WORDS, inChosenUnit, label, localTime, offset, preferences, shown, spoken, unitOf } from "./format.js";
 import { $, api, csvAddress, setText } from "./page.js";
 import { series } from "./series.js";
 
@@ -80,7 +80,7 @@ export async function updateTrend(point, indicator) {
   }
   drawn = { key, time: point.time, stale: point.stale, at: Date.now(), stepS: rows[0]?.step_s ?? 1, listening: true };
 
-  $("csv").href = csvAddress("readings", { ...query, max_points: 1500 });
+  $("csv").href = csvAddress("readings", { bands: indicator in WORDS.indicators ? null : "true", ...query, max_points: 1500 });
   for (const button of $("ranges").children) button.ariaPressed = !fixed && Number(button.dataset.seconds) === followS;
   const what = rows[0]?.step_s ? `The maximum of each ${spoken(rows[0].step_s)}, over a band down to the minimum.` : "Every reading.";
   setText($("resolution"), `${rows.length ? what : "No readings in this period."} Drag to zoom. Times are UTC${offset(new Date(range[1]))}.`);
@@ -179,5 +179,5 @@ function zones(point, top) {
 
 function limits(point, indicator) {
   const given = [[point.alerts_at[indicator], "warning"], [point.alarms_at[indicator], "alarm"]];
-  return { shapes: given.filter(([level]) => level).map(([level, tone]) => rule(level, tone)) };
+  return { shapes: given.filter(([level]) => level).map(([level, tone]) => rule(shown(indicator, level), tone)) };
 }

@@ -1,0 +1,48 @@
+"""How much earlier a real life gets its early warning with the bands than without.
+
+    python scripts/band_lead.py
+
+The snapshots of PRONOSTIA's bearing 1_1 are read from ../shared/data.
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from daq_monitor.history.database import Database
+from daq_monitor.history.points import all_points
+from daq_monitor.history.readings import readings_of
+from daq_monitor.model.period import ALL_TIME
+from daq_monitor.model.units import MINUTE_MS
+from daq_monitor.pipeline.point import Pipeline
+
+LIFE = Path(__file__).resolve().parents[2] / "shared/data/snapshots/pronostia-1_1"
+CHANNELS = {"Horizontal": "5", "Vertical": "6"}
+
+
+def first_warning(readings, settings):
+    """The minutes from the start, and the message."""
+    pipeline = Pipeline(settings)
+    events = (event for reading in readings for event in pipeline.learn(reading)[1])
+    first = next(event for event in events if event.kind == "change")
+    return (first.time_ms - readings[0].time_ms) / MINUTE_MS, first.message
+
+
+def warnings(channel):
+    """With the bands, and without."""
+    with tempfile.TemporaryDirectory() as folder:
+        options = f"--rate 25600 --unit g --channel {channel} --interval 280s".split()
+        command = [sys.executable, "-m", "daq_monitor", "replay", LIFE, *options]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        with Database.open(f"{folder}/history.db", "read") as database, database.reading() as db:
+            (point,) = all_points(db)
+            readings = list(readings_of(db, point, ALL_TIME))
+    broadband = [reading._replace(bands=None) for reading in readings]
+    return first_warning(readings, point.settings), first_warning(broadband, point.settings)
+
+
+if __name__ == "__main__":
+    for name, channel in CHANNELS.items():
+        for how, (minutes, message) in zip(("with", "without"), warnings(channel), strict=True):
+            print(f"{name}, {how} bands: after {minutes:.0f} min. {message}")

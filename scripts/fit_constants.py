@@ -80,7 +80,7 @@ class Life:
     def _terms(self, kind):
         for case in self.to_fit[kind]:
             pipeline = self._pipeline(case)
-            wear = find_wear(pipeline.prognosis.series(), pipeline.state.normal.known())
+            wear = find_wear(pipeline.prognosis.series(), pipeline.known())
             if ACCEL in wear.rises:
                 since_h, age_h, progress, impacts_h = terms_of(wear, ACCEL, case.get("limit"))
                 left = case["truth"] / since_h
@@ -91,7 +91,7 @@ class Life:
             pipeline = self._pipeline(case)
             settings = replace(pipeline.prognosis.settings, **{f"{kind}_law": law})
             forecast = replace(pipeline.prognosis, settings=settings).forecast(
-                ACCEL, case.get("limit"), known=pipeline.state.normal.known()
+                ACCEL, case.get("limit"), known=pipeline.known()
             )
             hours = forecast.life_left_h if kind == "life" else forecast.hours_to_limit
             yield case | {"answer": astuple(hours)}

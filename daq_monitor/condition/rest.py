@@ -94,6 +94,11 @@ class Rest:
                 scout.is_stopped(reading, step_s, settings)
                 self.running = scout.running if scout.starts > self.starts else self.running
 
+    @property
+    def run_up_h(self) -> float:
+        """A machine that has been seen to start begins each life with a run-up."""
+        return _RUN_UP_S / 3600 if self.starts else 0.0
+
     def forget_running(self) -> None:
         """A repaired machine may run at any level. Rest belongs to the place, and stays."""
         self.running = 0.0

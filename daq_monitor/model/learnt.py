@@ -30,3 +30,5 @@ class Known:
     warned_by: Indicator | None = None
     warned_h: float | None = None
     """The age at which the standing warning was raised."""
+    run_up_h: float = 0.0
+    """Until this age, a climbing level is the machine coming up to speed."""

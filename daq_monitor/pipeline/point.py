@@ -13,6 +13,7 @@ from daq_monitor.diagnosis.suspicion import Suspicion
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
 from daq_monitor.model.forecast import Forecast, Outcome
 from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.learnt import Known
 from daq_monitor.model.records import RUNNING, TRUSTED, Event, Reading, Said
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.pipeline.due import Due, forecast_wait_ms
@@ -111,7 +112,7 @@ class Pipeline:
         settings = self.settings.in_state(self.state.operating_state)
         prognosis = replace(self.prognosis, settings=PrognosisSettings.of(settings))
         limit = limit or settings.alarm_limits.get(indicator)
-        forecast = prognosis.forecast(indicator, limit, horizon_h, self.state.normal.known())
+        forecast = prognosis.forecast(indicator, limit, horizon_h, self.known())
         return replace(forecast, zone_basis=settings.zone_basis)
 
     def forecast(self, events: Iterable[Event] = ()) -> Outcome:
@@ -142,9 +143,7 @@ class Pipeline:
             self.prognosis.accept()
             return
         state.suspicion = Suspicion()
-        self.prognosis.replace(
-            None if what == "replaced" else what == "failed", state.normal.known()
-        )
+        self.prognosis.replace(None if what == "replaced" else what == "failed", self.known())
         state.rest.forget_running()
         state.normal, state.levels = Normal(), AlarmState()
         self._levels = LevelAlarms(self.settings, state.levels)
@@ -185,6 +184,9 @@ class Pipeline:
             return events + self._clear([_CHANGE], time_ms, "The normal range was learnt again.")
         message = "The level stands clear above the range learnt from the whole history."
         return events + standing.admit([Event(time_ms, settings.name, "change", "raised", message)])
+
+    def known(self) -> Known:
+        return replace(self.state.normal.known(), run_up_h=self.state.rest.run_up_h)
 
     def _clear(self, which: Iterable[Subject], time_ms: int, message: str) -> list[Event]:
         return self._standing.clear_all(which, time_ms, self.settings.name, message)

@@ -137,7 +137,8 @@ class Outlook:
         passages = {
             name: each.passage(limit) for name, each in (own | {"maintenance": parabola}).items()
         }
-        weights = {name: odds for name, (odds, _) in shares.items() if passages[name]}
+        # The parabola is shown beside the others. On real bearings it adds nothing to their blend.
+        weights = {name: shares.get(name, (0.0,))[0] for name, each in passages.items() if each}
         if lives := self._durations(level, limit):
             # This share is nominal: earlier lives correct the blend of the others.
             weights["earlier_lives"] = len(lives) * sum(weights.values())

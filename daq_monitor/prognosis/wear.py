@@ -40,10 +40,11 @@ def find_wear(life: Mapping[Indicator, Series], known: Known, band: Indicator = 
     rises, stepped, names = {}, None, (*INDICATORS, band)
     is_warned = known.warned_by in names
     for name, series in life.items():
-        if name not in names or len(series) < FEWEST_READINGS:
-            continue
         warned_h = known.warned_h if name == known.warned_by else None
-        rise = find_rise(series, known.tops.get(name, 0.0), warned_h)
+        run_up = int(series.hours.searchsorted(known.run_up_h)) if warned_h is None else 0
+        if name not in names or len(series) - run_up < FEWEST_READINGS:
+            continue
+        rise = find_rise(series[run_up:], known.tops.get(name, 0.0), warned_h)
         if rise and rise.is_step and not is_warned and _keeps_its_shape(life, rise):
             stepped = stepped or name
         elif rise:

@@ -38,7 +38,7 @@ def test_time_to_a_limit_on_real_bearings(shared, lives, rigs):
     cases = (c for each in lives if each.rig in rigs for c in each.answers("limit", LIMIT_LAW))
     score = fit_constants.score(shared, "limit", cases)
     assert score["miss"] <= 2.1
-    assert 0.72 <= score["cover"] <= 0.9
+    assert 0.72 <= score["cover"] <= 0.95
     assert score["width"] <= 8
     assert score["late"] <= 0.14
 

@@ -17,6 +17,8 @@ import h5py
 import nptdms
 import numpy as np
 import openpyxl
+import pyarrow
+import pyarrow.parquet
 import pyuff
 import scipy.io
 import soundfile
@@ -68,6 +70,8 @@ def write_binary_samples(folder, signal):
     for name, subtype in (("16.wav", "PCM_16"), ("24.wav", "PCM_24"), ("a.flac", "PCM_16")):
         soundfile.write(folder / name, signal, 1000, subtype)
     np.save(folder / "a.npy", signal)
+    columns = {"time_s": np.arange(len(signal)) / 1000, "accel_g": signal, "tag": ["a"] * 200}
+    pyarrow.parquet.write_table(pyarrow.table(columns), folder / "a.parquet")
     np.savez(folder / "a.npz", accel_g=signal, sample_rate_hz=1000)
     scipy.io.savemat(folder / "packed.mat", {"s": {"gs": signal, "sr": 1000}}, do_compression=True)
     scipy.io.savemat(folder / "plain.mat", {"s": {"gs": signal[:40], "sr": 1000, "unit": "g"}})

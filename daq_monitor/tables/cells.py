@@ -14,7 +14,7 @@ ONE_COLUMN = "\x1f"
 """ASCII's unit separator, which no line holds."""
 
 _EXCEL_HINT = re.compile(r'"?sep=([^\w"])"?', re.IGNORECASE)
-_REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```)")
+_REMARK = re.compile(r"\s*(#(?![¡¿]?[A-Z/0]+[!?]|N/A)|%|//|```)")
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|('
     r"(?:\d{1,4}[-/.]\w+[-/.]\d+ (?=\d+:\d\d)|(?i:date) +(?=(?i:time)\b))?"  # a date joins its time

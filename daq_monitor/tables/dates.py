@@ -20,7 +20,7 @@ _DATE = (
 )
 _STAMP = re.compile(rf"{_DATE}(?:(?:t|,?\s+|_){_CLOCK}{_ZONE})?", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(_CLOCK, re.IGNORECASE)
-_MINUTES_AND_SECONDS = re.compile(r"(-?)(\d{1,6}):([0-5]\d[.,]\d+)")
+_MINUTES_AND_SECONDS = re.compile(r"(-?)(\d{1,6}):([0-5]?\d[.,]\d+)")
 _COMPACT_ISO = re.compile(r"\d{8}T\d{4}.*")
 
 

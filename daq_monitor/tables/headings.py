@@ -76,20 +76,25 @@ _SPELLINGS = {
     "µm": ["um", "μm"],
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
+_PEAK = r"peak|pk|spitze|cr[eê]te|pico|picco|piek"
+_HOW_FOUND = r"true|derived|calc|calculated|scaled|eq|equiv|equivalent"
 # In this order: `peak to peak` and `0 peak` hold `peak`. The last are how a logger summarises.
 _DETECTORS = {
-    "pp": r"(peak|pk|p) (to |2 )?(peak|pk|p)|pp|p2p|ptp|pkpk|peaktopeak|spitze spitze",
-    "peak": r"(true |(0|o|zero) (to )?)?(peak|pk)|(0|o) p|0p|0pk|spitze|spitzenwert",
+    "pp": rf"({_PEAK}|p) ?(to|2|a|à)? ?({_PEAK})|({_PEAK}|p) (to |2 )?p|pp|p2p|ptp",
+    "peak": rf"(({_HOW_FOUND}|0|o|zero) ?(to ?)?)?({_PEAK})|(0|o) p|0p|ppv|spitzenwert",
     "rms": r"(true )?(rms|r m s)|eff|effective|effektiv|effektivwert",
     "": r"avg|smp",
 }
 _DETECTOR = re.compile(rf"\b({'|'.join(_DETECTORS.values())})\b")
-_GLUED = re.compile(r"\b(m?g|s2?|sec|ips|mms|v|a|acc|vel)(rms|peak|pk|pp|eff)\b")
-_LONE_P = re.compile(r"\b(m?g|gs|s2?|s 2|sec|ips) p\b(?! p| to| 2)|^gp$")
+_GLUED = re.compile(r"\b(m?g|s2?|sec|ips|mms|[vaxyz]|acc|accel|vel)(rms|peak|pk|pp|eff)\b")
+_LONE_P = re.compile(
+    r"\b((?:m?g|gs|s2?|s 2|sec|ips|vel|velocity|acc|accel|acceleration) |mm s|in s|ips|^g(?=p$))"
+    r"p\b(?! p\b| to| \d)"
+)
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_UNITLESS = {"", "none", "eu", "unit", "units", "1", "n a", "unknown"}
+_UNITLESS = {"", "none", "eu", "unit", "units", "1", "n a", "unknown", "value", "ampl"}
 _FOREIGN_UNIT = re.compile(
-    r"°?[CFK]|%|[kM]?(N|Pa|W|Hz)|N\.?m|m?A|dB\w?|m?bar|psi|mils?|in|m|gE|counts?"
+    r"°?[CFK]|%|[kM]?(N|Pa|W|Hz)|N\.?m|m?A|V?dB\w?|m?bar|psi|mils?|in|m|gS?E|counts?"
 )
 
 
@@ -103,6 +108,8 @@ class Heading:
     """In its usual spelling if it is a known one, else as written."""
     text: str = ""
     """All that is written above the column."""
+    is_unit_typed: bool = False
+    """The unit is the one beside its first number, and may be another further down."""
 
 
 def words(text: str) -> list[str]:
@@ -112,7 +119,7 @@ def words(text: str) -> list[str]:
 def _spaced(text: str) -> str:
     """The words, with a detector set apart from its unit: `gRMS` is `g rms`."""
     spaced = _GLUED.sub(r"\1 \2", " ".join(words(text)))
-    return _LONE_P.sub(lambda match: f"{match[1] or 'g'} pk", spaced)
+    return _LONE_P.sub(lambda match: f"{match[1].strip()} pk", spaced)
 
 
 def split_detectors(text: str) -> tuple[list[str], set[str]]:
@@ -138,12 +145,22 @@ def unit_named(text: str) -> str | None:
     spelling = " ".join(split_detectors(text)[0])
     if spelling in _UNITLESS and "%" not in text:
         return None
-    return _UNITS.get(spelling, text.strip(" ()[]{}"))
+    written = text.strip(" ()[]{}")
+    first = written.partition(" ")[0]  # as in `mils p-p`
+    return _UNITS.get(spelling, first if first.casefold() == spelling else written)
 
 
 def seconds_in(unit_text: object) -> float:
     """For an instrument's time axis, which is in seconds unless it says otherwise."""
     return SECONDS_PER.get(unit_named(str(unit_text)) or "s", 1.0)
+
+
+def factor_between(unit: str | None, wanted: str | None) -> float | None:
+    """None unless both are units of one quantity."""
+    for per in (G_PER, MM_S_PER, MV_PER):
+        if unit in per and wanted in per:
+            return per[unit] / per[wanted]
+    return None
 
 
 def is_unit(text: str) -> bool:

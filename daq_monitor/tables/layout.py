@@ -171,6 +171,7 @@ def _names(line: str, separator: str, width: int) -> list[str]:
     if line.lstrip().startswith(("```", "sep=")):
         return []
     line = re.sub(r"^\s*(#|%|//)+ ?(?=[^,;\t])", "", line)  # NumPy writes its header as a remark
+    line = re.sub(r"(?i)^\W*(headers?|columns|fields)(:|(?<=;headers),) *", "", line)
     if separator == SPACES and line.strip():  # names with spaces end at a wide gap, or at a unit
         for gap in (r"\s{2,}", r"(?<=[)\]])\s+"):
             if len(names := re.split(gap, line.strip())) == width:
@@ -187,4 +188,6 @@ def _is_units(row: list[str], valued: list[int]) -> bool:
 def _with_typed_unit(heading: Heading, cells: Sequence[str]) -> Heading:
     """A column whose heading has no unit takes the one typed beside its first number."""
     number = split_number(next(filter(None, cells), ""))
-    return replace(heading, unit=number[1]) if number and not heading.unit else heading
+    if number and number[1] and not heading.unit:
+        return replace(heading, unit=number[1], is_unit_typed=True)
+    return heading

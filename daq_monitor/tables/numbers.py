@@ -20,7 +20,10 @@ _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _LONGEST = 100
 # What spreadsheets, historians and home automation write where they have no value.
 _MISSING = re.compile(
-    r"#[\w/]+[!?]?|#{3,}|[-*?.]+|-?1\.#(ind|qnan)0*|-?nan\(ind\)|<?(na|nat|nil|null|none)>?|n\.a\.?|\\n"
+    r"#[¡¿]?[\w/]+[!?]?|#{3,}|[-*?.]+|-?1\.#(ind|qnan)0*|-?nan\(ind\)|n[./][adv]\.?|\\n"
+    r"|[<(\[]?(na|nat|nil|null|none|bad|empty|blank)[>)\]]?|doubtful|questionable|inp outrange"
+    r"|not connect|no (\w+ data|comm\w*|connection|response)|burn ?out"
+    r"|(sensor|device|probe|input) (fault|error|fail\w*|offline|not ok)"
     r"|(un|not )(available|known|defined|connected|measured|collected)|missing|invalid|offline"
     r"|err(or)?\b.{0,20}|fail(ed|ure)?|fault|fehler|k\.a\.|stale|no ?(data|value|sample|result"
     r"|reading|signal|good data.*)|bad.{0,40}|uncertain.{0,40}|(i/o )?time[d ]*out|comm?s? ?(fail"
@@ -30,7 +33,7 @@ _MISSING = re.compile(
 )
 _OVER_RANGE = re.compile(
     r"(?P<sign>[-+]?) ?(∞|1\.#inf0*|(?P<under>under)( ?(range|flow))?|over( ?(range|load|flow))?"
-    r"|o\.?l\.?|ovl?d?|ovf|\+{3,})|(?P<low>-{5,})"
+    r"|o\.?l\.?|ovl?d?|ovf|\+{3,}|> ?\+?[\d.,]+)|(?P<low>-{5,}|< ?-[\d.,]+)"
 )
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.tables.numbers import Decimal, read_number
+from daq_monitor.tables.headings import Heading, factor_between
+from daq_monitor.tables.numbers import Decimal, read_number, split_number
 
 if TYPE_CHECKING:
     from daq_monitor.tables.grid import Grid
@@ -104,9 +105,9 @@ class Rows:
         plain = _for_float(texts.distinct, decimal)
         with suppress(ValueError):
             return np.array(plain, np.float64)[texts.codes], np.empty(0, np.intp)
-        unit = self.source.headings[column].unit
+        heading = self.source.headings[column]
         values = [
-            _number(digits, cell, decimal, unit, stand_in)
+            _number(digits, cell, decimal, heading, stand_in)
             for digits, cell in zip(plain, texts.distinct, strict=True)
         ]
         is_unread = np.array([value is None for value in values])
@@ -133,7 +134,7 @@ def _number(
     digits: str,
     cell: str,
     decimal: Decimal,
-    unit: str | None,
+    heading: Heading,
     stand_in: Callable[[str], float | None],
 ) -> float | None:
     try:
@@ -141,7 +142,10 @@ def _number(
     except ValueError:
         if not cell.strip():
             return math.nan
-    try:
-        return read_number(cell, decimal, unit)
-    except ValueError:
-        return stand_in(cell)
+    with suppress(ValueError):
+        return read_number(cell, decimal, heading.unit)
+    _, own_unit = split_number(cell) or ("", None)
+    if heading.is_unit_typed and (factor := factor_between(own_unit, heading.unit)):
+        with suppress(ValueError):  # Grafana writes 900 mg, and then 1.2 g
+            return read_number(cell, decimal, own_unit) * factor
+    return stand_in(cell)

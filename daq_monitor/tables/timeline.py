@@ -15,25 +15,30 @@ from daq_monitor.tables.grid import Grid, ignore
 from daq_monitor.tables.headings import MM_S_PER, SECONDS_PER, Heading
 from daq_monitor.tables.numbers import split_number
 from daq_monitor.tables.rows import Rows, Stamps
-from daq_monitor.tables.zones import stated_zone, to_utc_s
+from daq_monitor.tables.zones import stated_zone, to_utc_s, zone_in
 
 Seconds = NDArray[np.float64]
 Parsed = TypeVar("Parsed")
 Kind = Literal["elapsed", "clock", "stopwatch", "date", "epoch", "serial"]
 
 _TIME_NAME = re.compile(
-    r"t|ts|x_value|(.*_)?(time|timestamp|datetime|date|elapsed|epoch|age|runtime|zeit|datum|temps|tiempo)"
+    r"t|ts|t_?stamp|x_value|(.*_)?(time|timestamp|datetime|date|elapsed|epoch|age|runtime|zeit"
+    r"|zeitstempel|datum|temps|tiempo)"
     r"(_(stamp|utc|gmt|local|iso|in|unix|elapsed))*|(running|operating|run|service)"
 )
 _UNIT_ALONE = re.compile(
     r"s|ms|secs?|seconds?|milliseconds|millis|microseconds|micros|minutes?|h|hours?|days?"
 )
+_OF_ARRIVAL = re.compile(r"receiv|insert|ingest|upload|export|import|modified|enqueued|server")
+_ZONE_NAME = re.compile(r"time_?zone|tz|(utc|gmt|tz)_offset|zeitzone")
 _DAY_S = 86_400
 _ROUND_S = {"clock": _DAY_S, "stopwatch": 3600}
 _LATEST_S = 32_503_680_000  # the year 3000
 _EPOCH_RANGE_S = (5e8, 5e9)  # 1985 to 2128
 _SERIAL_RANGE = (29_221, 73_051)  # 1980 to 2100, in a spreadsheet's days
 _SERIAL_1970 = 25_569
+# Windows counts 100 ns from 1601, and .NET from the year 1. These are 1997 to 2076 or so.
+_TICKS_1970_S = {(1.25e17, 1.5e17): 11_644_473_600, (6.3e17, 6.55e17): 62_135_596_800}
 _1970 = datetime(1970, 1, 1)  # noqa: DTZ001  for times without a zone
 _1970_UTC = _1970.replace(tzinfo=UTC)
 _MOST_DATES_SEARCHED = 2_000_000
@@ -47,12 +52,18 @@ def find_time_columns(table: Grid, taken: Collection[int] = ()) -> tuple[int, ..
     """One column, or a date and a time of day. Dates go before elapsed time."""
     columns = [n for n in range(len(table.headings)) if n not in taken]
     # A query's first and last time, which InfluxDB repeats in every row, come last.
-    columns.sort(key=lambda n: (not names_time(table.headings[n]), len({*table.sample[n]}) == 1))
+    columns.sort(
+        key=lambda n: (
+            bool(_OF_ARRIVAL.search(table.headings[n].name)),
+            not names_time(table.headings[n]),
+            len({*table.sample[n]}) == 1,
+        )
+    )
     days = [n for n in columns if dates.is_date(table.first_cell(n))]
     clocks = [n for n in columns if dates.is_clock(table.first_cell(n))]
     if days and clocks and re.search(r"^[^:]*$|00:00:00$", table.first_cell(days[0])):
         return days[0], clocks[0]
-    named = [n for n in columns if names_time(table.headings[n])]
+    named = [n for n in columns if names_time(table.headings[n]) and any(table.sample[n])]
     numeric = [n for n in named if split_number(table.first_cell(n))]
     named_days = [n for n in days if ":" in table.first_cell(n) or not numeric]
     return tuple((named_days or numeric or clocks or named)[:1])
@@ -86,7 +97,10 @@ class Timeline:
         self._heading = table.headings[self._column]
         self._unit = unit or self._heading.unit
         self._zone = stated_zone([table.headings[n].text for n in columns], table.titles)
-        self._latest_s, self._said_local = -np.inf, False
+        self._zones = next(
+            (n for n, each in enumerate(table.headings) if _ZONE_NAME.fullmatch(each.name)), None
+        )
+        self._latest_s, self._said_local, self._origin_s = -np.inf, False, 0
         self.kind, self._unit_s = self._classify(table.first_cell(self._column))
         self.order = order or self._find_order()
 
@@ -100,9 +114,9 @@ class Timeline:
         elif self.kind in _ROUND_S:
             seconds = self._wound_on(self._clock_s(rows, self._column) * self._unit_s)
         else:
-            seconds = rows.numbers(self._column) * self._unit_s
+            seconds = rows.numbers(self._column) * self._unit_s - self._origin_s
             if self.kind == "serial":
-                on_the_wall = (seconds - _SERIAL_1970 * _DAY_S).round(3)
+                on_the_wall = seconds.round(3)
                 seconds = self._since_1970(rows, Stamps(on_the_wall, np.zeros(len(rows), bool)))
         self._latest_s = seconds[-1]
         return self._checked(rows, seconds)
@@ -120,6 +134,10 @@ class Timeline:
         values = self._table.head.numbers(self._column)
         first, unit = values[0], self._unit
         title = f"{self._table.path}: {self._table.title(self._column)}"
+        for (low, high), origin_s in _TICKS_1970_S.items():
+            if low < first < high and unit is None:
+                self._origin_s = origin_s
+                return "epoch" if high < 2e17 else "serial", 1e-7  # .NET's are on the wall clock
         for name in [unit] if unit in SECONDS_PER else ["s", "ms", "µs", "ns"]:
             if _EPOCH_RANGE_S[0] < first * SECONDS_PER[name] < _EPOCH_RANGE_S[1]:
                 return "epoch", SECONDS_PER[name]
@@ -135,6 +153,7 @@ class Timeline:
                 f"{title} is read as a spreadsheet's day numbers. If it is seconds, name it "
                 "elapsed_s."
             )
+            self._origin_s = _SERIAL_1970 * _DAY_S
             return "serial", _DAY_S
         if "date" in self._heading.name or unit:
             raise InputError(
@@ -210,10 +229,21 @@ class Timeline:
         seconds = self._checked(rows, stamps.seconds)
         if stamps.has_zone.all():
             return seconds
+        if not self._zone and self._zones is not None:
+            return self._in_own_zones(rows, stamps, self._zones)
         if not self._zone and not self._said_local:
             self._said_local = True
             self._note(f"{self._table.path}: times without an offset are read as local time.")
         return to_utc_s(stamps, self._zone, self._latest_s)
+
+    def _in_own_zones(self, rows: Rows, stamps: Stamps, column: int) -> Seconds:
+        texts, seconds = rows.texts(column), np.empty(len(rows))
+        for code, cell in enumerate(texts.distinct):
+            members = np.flatnonzero(texts.codes == code)
+            if (zone := zone_in(cell[:100])) is None:
+                raise rows.fault(members[0], column, "is no zone like +01:00 or Europe/Berlin")
+            seconds[members] = to_utc_s(stamps[members], zone, self._latest_s)
+        return seconds
 
     def _wound_on(self, seconds: Seconds) -> Seconds:
         """A clock that falls by more than half its round has begun the next: a day, or an hour."""

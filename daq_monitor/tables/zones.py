@@ -14,6 +14,7 @@ from daq_monitor.tables.rows import Numbers, Stamps
 _OFFSET = re.compile(
     r"(?i)(?<![a-z])(?:utc|gmt)(?: ?[-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?)?(?![a-z\d])"
 )
+_BARE_OFFSET = re.compile(r"Z|[-+](1[0-4]|0\d):[0-5]\d")
 _PLACE = re.compile(r"\b[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+){1,2}")
 _SAYS_ZONE = re.compile(r"(?i)time ?_?zone|zeitzone|\btz\b|(times|timestamps|dates)( are)? in\b")
 _QUARTER_S = 900  # clocks change only on a quarter of an hour
@@ -22,12 +23,17 @@ _QUARTER_S = 900  # clocks change only on a quarter of an hour
 def stated_zone(headings: Sequence[str], titles: Sequence[str]) -> tzinfo | None:
     """From `Time (UTC+01:00)`, or a title such as `Time zone: Europe/Berlin`."""
     for text in [*headings, *(title[:500] for title in titles if _SAYS_ZONE.search(title[:500]))]:
-        for place in _PLACE.findall(text):
-            with suppress(ZoneInfoNotFoundError, ValueError, OSError):
-                return ZoneInfo(place)
-        if offset := _OFFSET.search(text):
-            return read_offset(offset[0])
+        if zone := zone_in(text):
+            return zone
     return None
+
+
+def zone_in(text: str) -> tzinfo | None:
+    for place in _PLACE.findall(text):
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            return ZoneInfo(place)
+    offset = _OFFSET.search(text) or _BARE_OFFSET.fullmatch(text.strip())
+    return read_offset(offset[0]) if offset else None
 
 
 def to_utc_s(stamps: Stamps, zone: tzinfo | None, before_s: float) -> Numbers:

@@ -22,6 +22,7 @@ def table(header, *rows, count=8):
             "t": f"{time:%FT%TZ}", "late": f"{time:%FT%T}.400Z", "later": f"{time:%FT%H:05:00Z}",
             "wall": f"{time + timedelta(hours=1):%F %T}", "ms": round(time.timestamp() * 1000),
             "v": level, "i": level / 25.4, "g": level / 10, "mg": level * 100, "n": n,
+            "ticks": round(time.timestamp() + 11_644_473_600) * 10**7,
         }  # fmt: skip
         lines += [row.format(**cells) for row in rows]
     return "\n".join(lines) + "\n"
@@ -130,6 +131,36 @@ VELOCITY = {
     ),
     "another's status": (table("time,Vel (mm/s),Temp,Temp quality", "{t},{v},4,Bad"),),
     "two qualities": (table("time,Vel (mm/s),Quality,OPCQuality", "{t},{v},0,192"),),
+    "beside a numbered conveyor": (
+        table("time,Conveyor 2 velocity (mm/s),Fan velocity (mm/s)", "{t},7,{v}"),
+    ),
+    "beside a crest factor": (table("time,Vel (mm/s),Accel peak factor", "{t},{v},4"),),
+    "a band in the heading": (table("time,Velocity 10-1000 Hz (mm/s)", "{t},{v}"),),
+    "a title about the only column": (table("Values in in/s RMS\nDate,Fan 2 DE", "{t},{i}"),),
+    "a lone P for a detector": (
+        table("Date,Velocity,Units,Detection", "{t},{i},in/s,RMS", "{t},9,in/s,P"),
+    ),
+    "Grafana's changing prefixes": (
+        table("Time,fan velocity", "{ms},{v} mm/s").replace(",3.0 mm/s", ",0.3 cm/s"),
+    ),
+    "a tag with a description": (
+        table(
+            "Tag,Description,Time,Value,Unit", "K7,Fan vibration,{t},{v},mm/s",
+            "K8,Belt speed,{t},9,mm/s",
+        ),
+        "K7",
+    ),
+    "tags under any heading": (
+        table("Time,Was,Value", "{t},velocity_rms_mm_s,{v}", "{t},temperature,40"),
+    ),
+    "a column of zones": (table("Time,TZ,Vel (mm/s)", "{wall},Europe/Berlin,{v}"),),
+    "beside the time of arrival": (table("Received time,Time,Vel (mm/s)", "{later},{t},{v}"),),
+    "Windows' ticks": (table("Timestamp,Vel (mm/s)", "{ticks},{v}"),),
+    "a logger's fillers": (table("time,Vel (mm/s)", "{t},{v}", "{late},-9999", "{later},32767"),),
+    "a code for stand-ins": (
+        table("time,Vel (mm/s),Status", "{t},{v},7", "{later},0,3", count=8).rsplit("\n", 3)[0]
+        + "\n2026-03-18T02:00:00Z,3.75,7\n",
+    ),
 }  # fmt: skip
 
 
@@ -189,6 +220,14 @@ REFUSED = {
     "'speedy' .* not one of velocity": (table("time,a", "{t},1"), "p", "a=speedy"),
     "'g' for velocity is not one of mm/s": (table("time,a", "{t},1"), "p", "a=velocity:g"),
     "no column 'b'": (table("time,a", "{t},1"), "p", "b=velocity:mm/s"),
+    "dates in parts": (table("Year,Month,Day,Vel (mm/s)", "2026,3,1{n},1"),),
+    "has times of its own.*3=time": (
+        table("Time,a vel (mm/s),Time,b vel (mm/s)", "{t},1,{later},2"), "b",
+    ),
+    "tell sensors apart.*Kst=point": (table("time,Kst,Vel (mm/s)", "{t},41,1", "{later},42,1"),),
+    "no zone like": (table("Time,TZ,Vel (mm/s)", "{wall},Mars,1"),),
+    "'Vitesse.*peak": (table("time,Vitesse crête (mm/s)", "{t},7"),),
+    "'Vel.*is a peak": (table("time,Vel (mm/sp)", "{t},7"),),
     "lost its hours": ("time,Vel (mm/s)\n41:10.0,1\n51:10.0,1\n01:10.0,1\n",),
 }  # fmt: skip
 
@@ -226,8 +265,12 @@ def test_a_value_with_a_bad_status_is_missing_whatever_it_holds(read, notes, col
 
 
 @pytest.mark.parametrize(
-    "cell", ["unavailable", "unknown", "#DIV/0!", "#N/A", "Bad Input", "I/O Timeout", "null", "???"]
-)
+    "cell",
+    [
+        "unavailable", "unknown", "#DIV/0!", "#N/A", "Bad Input", "I/O Timeout", "null", "???",
+        "#¡VALOR!", "(null)", "Sensor fault",
+    ],
+)  # fmt: skip
 def test_a_word_for_no_value_is_missing_and_counted(read, notes, cell):
     readings = read(table("time,Vel (mm/s)", f"{{t}},{cell}", "{later},{v}"))
     assert [r.velocity_rms_mm_s for r in readings] == LEVELS

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.sources.recordings.contents import Array
+from daq_monitor.sources.recordings.filled_rows import filled_rows
 from daq_monitor.sources.recordings.options import ReadOptions
 from daq_monitor.sources.recordings.timebase import LONGEST_HOLE, TIMES_JUDGED, rate_from_times
 from daq_monitor.tables.dates import is_clock, is_date
@@ -19,6 +20,7 @@ from daq_monitor.tables.timeline import Timeline, find_time_columns, names_time
 
 _MOST_TIMES_JUDGED = 1_000_000
 _MOST_COMPARED = 4
+_UPTIME_NS, _LEAST_STEP_NS = (3e10, 5e14), 10_000  # Unix time in µs begins above them
 _CHIP_TIME = re.compile(r"(time(stamp)?|clock|ticks?)_(sensor|chip|device|imu)|sample_?time_?fine")
 
 
@@ -26,8 +28,8 @@ _CHIP_TIME = re.compile(r"(time(stamp)?|clock|ticks?)_(sensor|chip|device|imu)|s
 class Clock:
     columns: tuple[int, ...]
     """Those that time the samples: one, or a date and a time of day."""
-    others: tuple[int, ...]
-    """The other columns of time."""
+    all_times: tuple[int, ...]
+    """All the table's columns of time."""
     rate_hz: float | None
     start_ms: int | None
     first_s: float | None
@@ -35,20 +37,57 @@ class Clock:
     time_of_day_s: float | None
 
 
-def find_clock(table: Grid, options: ReadOptions, note: Note) -> Clock | None:
-    """A logger may write both when a sample arrived and when its chip took it. The steadier one
-    gives the rate, and the first with dates gives the start."""
+def find_clocks(table: Grid, options: ReadOptions, note: Note) -> list[Clock | None]:
+    """For each column. Some programs write a column of times before each channel."""
+    columns = range(len(table.headings))
     main = find_time_columns(table) or _unnamed_time_column(table)
     if not main:
-        return None
-    others = [n for n in range(len(table.headings)) if n not in main and _holds_time(table, n)]
+        return [None for _ in columns]
+    others = [n for n in columns if n not in main and _holds_time(table, n)]
+    own = _before_own_channels(table, main, others)
+    clocks: list[Clock | None] = []
+    clock: Clock | None = _clock(table, main, [n for n in others if n not in own], options, note)
+    for column in columns:
+        if column in own:
+            is_alike = table.sample[column] == table.sample[main[0]]
+            clock = clocks[0] if is_alike else _clock(table, (column,), [], options, note)
+        clocks.append(clock)
+    return [each and replace(each, all_times=(*main, *others)) for each in clocks]
+
+
+def _before_own_channels(table: Grid, main: Sequence[int], others: Sequence[int]) -> list[int]:
+    """Those that stand between channels, if the first stands before them all."""
+    signals = [
+        n
+        for n in range(len(table.headings))
+        if n not in (*main, *others) and _swings(first_values(table, n))
+    ]
+    if len(main) > 1 or not signals or main[0] > signals[0]:
+        return []
+    unit = table.headings[main[0]].unit
+    return [
+        n for n in others if signals[0] < n and n + 1 in signals and table.headings[n].unit == unit
+    ]
+
+
+def _swings(values: Array) -> bool:
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(values)
+    return bool(len(steps) and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.01)
+
+
+def _clock(
+    table: Grid, main: tuple[int, ...], others: list[int], options: ReadOptions, note: Note
+) -> Clock:
+    """A logger may write both when a sample arrived and when its chip took it. The steadier one
+    gives the rate, and the first with dates gives the start."""
     heads = {main: _head_times(table, main, options)}
     for column in others[:_MOST_COMPARED]:
         with suppress(InputError):  # a chip's clock that was never set
             heads[column,] = _head_times(table, (column,), options)
     columns = min(heads, key=lambda each: _unsteadiness(heads[each][1]))
-    timeline = Timeline(table, columns, options.date_order, ignore if options.rate_hz else note)
-    times_s = _first_times(table, timeline)
+    timeline = timeline_of(table, columns, options, ignore if options.rate_hz else note)
+    times_s = _first_times(table, timeline, columns)
     rate_hz = rate_from_times(times_s)
     if rate_hz is None and len(times_s) > 2:
         note(
@@ -59,7 +98,7 @@ def find_clock(table: Grid, options: ReadOptions, note: Note) -> Clock | None:
     dated_s = next((seconds[0] for line, seconds in heads.values() if line.dated), None)
     return Clock(
         columns,
-        tuple(n for n in (*main, *others) if n not in columns),
+        (),
         rate_hz,
         None if dated_s is None else round(dated_s * 1000),
         firsts.get("elapsed"),
@@ -72,18 +111,31 @@ def _holds_time(table: Grid, column: int) -> bool:
     is_named = names_time(heading) or _CHIP_TIME.fullmatch(heading.name)
     if is_date(cell) or is_clock(cell):
         return True
-    return bool(is_named) and heading.unit in (None, *SECONDS_PER) and _rises(table, column)
+    if heading.unit not in (None, *SECONDS_PER) or not _rises(table, column):
+        return False
+    values = first_values(table, column)
+    return bool(is_named or not (heading.name or is_counter(values) or not rate_from_times(values)))
 
 
 def _rises(table: Grid, column: int) -> bool:
-    return bool(np.all(np.diff(first_values(table, column)) >= 0))
+    values = first_values(table, column)
+    values = values[: len(values) - np.argmin(np.isnan(values[::-1]))]  # it may end before others
+    return bool(np.all(np.diff(values) >= 0))
+
+
+def timeline_of(table: Grid, columns: Sequence[int], options: ReadOptions, note: Note) -> Timeline:
+    """A phone counts nanoseconds since it was switched on, which are too many to be seconds."""
+    first = first_values(table, columns[0])[0]
+    is_uptime = table.headings[columns[0]].unit is None and _UPTIME_NS[0] < first < _UPTIME_NS[1]
+    is_uptime = is_uptime and np.median(np.diff(first_values(table, columns[0]))) > _LEAST_STEP_NS
+    return Timeline(table, columns, options.date_order, note, "ns" if is_uptime else None)
 
 
 def _head_times(
     table: Grid, columns: Sequence[int], options: ReadOptions
 ) -> tuple[Timeline, Array]:
-    timeline = Timeline(table, columns, options.date_order, ignore)
-    return timeline, timeline.seconds(table.head)
+    timeline = timeline_of(table, columns, options, ignore)
+    return timeline, timeline.seconds(next(filled_rows([table.head], columns), table.head))
 
 
 def _unsteadiness(times_s: Array) -> float:
@@ -94,10 +146,10 @@ def _unsteadiness(times_s: Array) -> float:
     return round(float(np.quantile(abs(steps / steps.mean() - 1), 0.8)), 1)
 
 
-def _first_times(table: Grid, timeline: Timeline) -> Array:
+def _first_times(table: Grid, timeline: Timeline, columns: Sequence[int]) -> Array:
     times_s: Array = np.empty(0)
     with closing(table.rows(ignore)) as batches:
-        for rows in batches:
+        for rows in filled_rows(batches, columns):
             times_s = np.append(times_s, timeline.seconds(rows))
             has_ticked = np.count_nonzero(np.diff(times_s)) > 4
             if len(times_s) > (TIMES_JUDGED if has_ticked else _MOST_TIMES_JUDGED):

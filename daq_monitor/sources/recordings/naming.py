@@ -16,11 +16,17 @@ _KINDS = {
 }
 # These come in the units of acceleration, or in what looks like one: mG is also milligauss.
 _ASIDES = {
-    MAGNITUDE: r"(?!(.*_)?[xyz](_|$))(.*_)?(absolute|magnitude|resultant|betrag|vector_sum)(_.*)?",
+    MAGNITUDE: (
+        r"(?!(.*_)?[xyz](_|$))(.*_)?(absolute|magnitude|resultant|betrag|vector_sum|total)(_.*)?"
+    ),
     "gravity": r"grav(ity)?_?[xyz]",
     "not a linear motion": r"(.*_)?(gyro|gyr|angular|magnet|compass|mag_?[xyz]).*",
-    "another quantity": r"(.*_)?(force|torque|current|pressure|battery|supply|hammer)(_.*|\d+)?",
+    "another quantity": (
+        r"(.*_)?(force|torque|current|pressure|battery|supply|hammer|mic|microphone|sound|strain"
+        r"|load_?cell|trigger|displacement|prox|proximity)(_.*|\d+)?"
+    ),
 }
+_A_VELOCITY = re.compile(r"(?!.*acc)(.*_)?(vel|velocity|geophone|velomitor)(_.*|\d+)?")
 _IN_G = re.compile(r"gf[xyz]|g_?force(_?[xyz])?|tgf|gf_?total")
 
 
@@ -31,7 +37,10 @@ def channel_named(name: str, heading: Heading) -> Channel:
     aside = _matching(_ASIDES, heading.name)
     if aside == "another quantity" and (unit in G_PER or re.search("acc|vib", heading.name)):
         aside = None
-    return Channel(name, unit, kind=_kind(heading), aside=aside)
+    is_probe = unit in MV_PER and _A_VELOCITY.fullmatch(heading.name)
+    return Channel(
+        name, unit, kind=_kind(heading), aside=aside, quantity="velocity" if is_probe else None
+    )
 
 
 def _kind(heading: Heading) -> str | None:

@@ -238,7 +238,25 @@ def _follower_for(start: Timed, rate_hz: float, origin: Origin) -> _Converter | 
     stretch = longest_stretch(np.flatnonzero(steps > _POLLING_PAUSE) + 1, len(steps))
     wanders = _wander_s(start.times_s[slice(*stretch)], 1) * rate_hz > 2
     is_polled = polled < even * (1 / _CLEARLY_LOWER if wanders else _CLEARLY_LOWER)
+    if is_polled:
+        _refuse_coarse(start, polled, rate_hz, origin)
     return (_Poller if is_polled else _Converter)(rate_hz, origin)
+
+
+def _refuse_coarse(start: Timed, polled: float, rate_hz: float, origin: Origin) -> None:
+    """Rounding has already moved each sample. Moving them as much again shows what that did."""
+    steps_s = np.diff(start.times_s)
+    for tick_s in (1e-2, 1e-3, 1e-4):
+        if np.all(abs(steps_s / tick_s - np.rint(steps_s / tick_s)) < 0.02):
+            moves_s = np.random.default_rng(0).uniform(-0.49, 0.49, len(start.times_s)) * tick_s
+            moved = start._replace(times_s=start.times_s + moves_s)
+            if _velocity(_Poller(rate_hz, origin), moved, rate_hz) * _CLEARLY_LOWER > polled:
+                raise origin.fault(
+                    start.lines[0],
+                    f" onwards: the samples are uneven, and times rounded to {tick_s * 1000:g} ms "
+                    "are too coarse to place them. Save finer times.",
+                )
+            return
 
 
 def _is_on_grid(steps: Array) -> bool:

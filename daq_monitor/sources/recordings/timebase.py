@@ -77,7 +77,7 @@ def _places_with_holes(times_s: Array) -> Array | None:
         return None
     # 800 Hz in whole milliseconds skips a millisecond too, but as regularly as it can.
     apart = np.diff(holes)
-    if len(apart) >= 8 and np.ptp(np.quantile(apart, [0.05, 0.95], method="nearest")) <= 1:
+    if len(apart) >= 8 and np.ptp(np.quantile(apart, [0.05, 0.95], method="nearest")) <= 2:
         return None
     return np.asarray(np.r_[0, np.cumsum(whole)])
 

@@ -31,7 +31,7 @@ _SENSITIVITY = re.compile(rf"\bsensitivity{_VALUE}", re.IGNORECASE)
 _UNITS = re.compile(r"(?i)(?<!horizontal )(?<!x )(?<!time )\b[vy]?units?[\s:=,;\"]+(.*)")
 _START = re.compile(
     r"(?i)^\W*(?:(?:acquisition|recording|measurement|trigger|log|test)[ _]?)?"
-    r"(?:start(?:ed)?|recorded|date|time|timestamp|datum|zeit|startzeit|uhrzeit)"
+    r"(?:start(?:ed)?|t0|recorded|date|time|timestamp|datum|zeit|startzeit|uhrzeit)"
     r"(?:[ _/]?(?:and|&)?[ _]?(?:time|date|at|on))*(?P<zone> ?\(utc\))?[\s:=,;\"]+(?P<value>\w.*)"
 )
 
@@ -106,5 +106,6 @@ def start_in_titles(titles: Sequence[str], order: dates.DateOrder | None) -> dat
 
 def _spellings(value: str) -> list[str]:
     """The whole, its first two cells as one, and its first."""
+    value = re.sub(r"(:\d\d\.\d{3})(\.\d{3})+", r"\1", value)  # ms, µs and ns, with dots between
     cells = [cell for part in re.split("[,;\t]", value) if (cell := part.strip(' "'))]
     return [value.strip(' ",;\t'), " ".join(cells[:2]), *cells[:1]]

@@ -1,17 +1,15 @@
 """What keeps a trend's numbers from being read, and the option that settles it."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.indicators import INDICATORS
-from daq_monitor.tables.dates import is_clock, read_clock_s
+from daq_monitor.tables.dates import is_clock, is_date, read_clock_s
 from daq_monitor.tables.grid import Grid
 from daq_monitor.tables.trends.assignments import Doubt, Field
 from daq_monitor.tables.trends.indicators import Level, Unread, label_of, role_of
-from daq_monitor.tables.trends.meaning import of_heading
-from daq_monitor.tables.trends.roles import NOT_A_POINT, Roles
-from daq_monitor.tables.trends.samples import is_text, typical
+from daq_monitor.tables.trends.roles import Roles
+from daq_monitor.tables.trends.samples import filled
 from daq_monitor.tables.trends.series import Series
 
 _MOST_LISTED = 6
@@ -32,6 +30,16 @@ def no_time(table: Grid, roles: Roles) -> InputError:
     return Doubt(
         f"{sentence} If {table.title(0)} is seconds,", "--column", f"{name_of(table, 0)}=time:s"
     )
+
+
+def refuse_split_dates(table: Grid, roles: Roles) -> None:
+    """Or the column `Day` would pass for elapsed days."""
+    names = [heading.name for heading in table.headings]
+    if {"month", "day"} <= {*names} and names[roles.time[0]] in ("day", "hour", "minute", "second"):
+        raise InputError(
+            f"{table.path} has its dates in parts: month, day and so on. Join them in one column, "
+            "as in 2026-03-16 08:00."
+        )
 
 
 def refuse_lost_hours(table: Grid, column: int) -> None:
@@ -90,9 +98,13 @@ def _guesses(
             guesses.setdefault(role, f"{name_of(table, column)}={verdict.guess}")
     nameless = [n for n, _, v in unread if v.reason == "names no quantity"]
     if not guesses and nameless and not any(verdict.is_vibration for *_, verdict in unread):
-        column = min(nameless, key=lambda n: (n not in roles.tagged, -n))
+        column = min(nameless, key=lambda n: (n not in roles.tagged, _is_whole(table, n), n))
         return [f"{name_of(table, column)}=velocity:mm/s"]
     return list(guesses.values())
+
+
+def _is_whole(table: Grid, column: int) -> bool:
+    return all(map(str.isdigit, filled(table, column)))
 
 
 def note_unread(table: Grid, roles: Roles, chosen: Sequence[Series], note: Note) -> None:
@@ -144,36 +156,23 @@ def without_rivals(table: Grid, roles: Roles, chosen: Sequence[Series], note: No
     return [series for series in chosen if series.levels() and series.tags not in dropped]
 
 
-def refuse_hidden_points(table: Grid, roles: Roles, chosen: Sequence[Series]) -> None:
-    """Under a heading that no rule knows, a column may still tell sensors apart."""
-    read = [n for s in chosen for n, verdict in s.verdicts.items() if isinstance(verdict, Level)]
-    for column, heading in enumerate(table.headings):
-        is_number = column in roles.values and all(map(str.isdigit, table.sample[column]))
-        is_spare = is_number and column not in read and not of_heading(heading).says_something
-        is_free = (is_spare or column not in roles.taken()) and not NOT_A_POINT.search(heading.name)
-        if is_free and _tells_apart(table, roles, column, read[0]):
-            name = name_of(table, column)
-            raise Doubt(
-                f"{table.path}: {table.title(column)} seems to tell sensors apart. If it does not, "
-                f"give --column '{name}=ignore'. If it does, pick one with --point, and",
-                "--column",
-                f"{name}=point",
-            )
-
-
-def _tells_apart(table: Grid, roles: Roles, column: int, level: int) -> bool:
-    """Its few labels share their times, or take turns at different levels."""
-    cells = table.sample[column]
-    if not all(cells) or not 2 <= len({*cells}) <= len(cells) / 3:
-        return False
-    times = list(zip(*(table.sample[n] for n in (*roles.time, *roles.labels)), strict=True))
-    if len({*zip(times, cells, strict=True)}) >= 1.5 * len({*times}):
-        return True
-    if not is_text(table, column) or sum(a != b for a, b in pairwise(cells)) < 0.6 * len(cells):
-        return False
-    rows = ([n for n, cell in enumerate(cells) if cell == label] for label in {*cells})
-    levels = [typical(table, level, each) or 0 for each in rows]
-    return max(levels) > 1.5 * min(levels)
+def refuse_other_times(table: Grid, roles: Roles, read: Sequence[Series]) -> None:
+    """A historian's wide export puts a column of times before each column of values."""
+    if len(roles.time) > 1 or any(given.role == "time" for given in roles.given.values()):
+        return
+    times = [
+        n for n in range(len(table.headings)) if ":" in (c := table.first_cell(n)) and is_date(c)
+    ]
+    for series in read:
+        for (column, _), *_ in series.levels().values():
+            own = column - 1
+            is_paired = own in times and any(roles.time[0] < n < own for n in roles.values)
+            if is_paired and table.sample[own] != table.sample[roles.time[0]]:
+                raise Doubt(
+                    f"{table.path}: {table.title(column)} has times of its own, in column "
+                    f"{own + 1}. Import such columns one at a time. For this one,",
+                    *("--column", f"{own + 1}=time", "--column", name_of(table, column)),
+                )
 
 
 def _refuse_rivals(

@@ -8,15 +8,10 @@ from daq_monitor.tables.headings import MM_S_PER, RPM_PER
 from daq_monitor.tables.trends.assignments import FIELDS, SCALES, Assignment, Field
 from daq_monitor.tables.trends.meaning import Meaning, Quantity, family
 
-# Where an accelerometer sits, and an instrument tag for vibration: `Fan 2 DE`, `VT-101`.
-_A_MEASURING_PLACE = re.compile(
-    r"\d+[a-z]?|[a-z]\d*|v[teix]\d*|(n|o)?de|[dn]?e[hva]|[mpf][io][hva]|(in|out)board|[io]b|drive|end|non"
-    r"|hori\w*|vert\w*|axial|radial|axis|(bearing|brg|motor|pump|fan|blower|compressor|turbine"
-    r"|generator|gearbox|lager|point|ch|channel)\d*|housing|main"
-)
 _SHAFT = re.compile(r"shaft|rot\w*|running|motor|spindle|welle")
 _USUAL_UNITS = {"mm/s", "in/s", "g", "mg", "m/s²"}
 _FASTEST_MM_S = 500
+_ROUGHEST_MM_S = 50  # ISO 10816's table ends at 45
 _SAID_OF: dict[Field, tuple[Quantity, set[str]]] = {
     VELOCITY: ("velocity", {"rms"}),
     "accel_rms_g": ("acceleration", {"rms"}),
@@ -66,7 +61,7 @@ def judge(meaning: Meaning, given: Assignment | None, typical: float | None) -> 
     if quantity == "speed":
         return _speed(meaning, unit)
     if quantity is None:
-        if meaning.is_vibration and not unit:
+        if meaning.is_vibration and not unit and not meaning.detectors - {"rms"}:
             return Unread("states no unit", f"velocity:{_likely_velocity_unit(typical)}", True)
         reason = f"is in {unit}" if unit else "names no quantity"
         return Unread(reason, is_vibration=meaning.is_vibration)
@@ -107,10 +102,10 @@ def _field(meaning: Meaning, is_velocity: bool) -> Field | Unread:
 def _is_known_as_vibration(meaning: Meaning, unit: str, typical: float | None) -> bool:
     if meaning.detectors or "vibration" in meaning.marks:
         return True
-    if (typical or 0) * MM_S_PER.get(unit, 0) > _FASTEST_MM_S and unit != "mm/s":
-        return False
-    is_placed = all(map(_A_MEASURING_PLACE.fullmatch, meaning.rest))
-    return meaning.is_vibration or (is_placed and unit in _USUAL_UNITS)
+    mm_s = (typical or 0) * MM_S_PER.get(unit, 0)
+    if mm_s > (_ROUGHEST_MM_S if meaning.rest or unit != "mm/s" else _FASTEST_MM_S):
+        return False  # anything that moves has a velocity
+    return meaning.is_vibration or (meaning.is_placed and unit in _USUAL_UNITS)
 
 
 def _likely_velocity_unit(typical: float | None) -> str:

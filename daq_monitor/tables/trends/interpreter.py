@@ -15,6 +15,7 @@ from daq_monitor.tables.trends.meaning import (
     describe,
     family,
     in_titles,
+    of_detection,
     of_heading,
     of_unit,
 )
@@ -31,7 +32,13 @@ class Interpreter:
         self._table, self._roles, self._point = table, roles, point
         self._titles = in_titles(table.titles)
         self._headings = {n: of_heading(table.headings[n]) for n in roles.values}
-        self._typical = cache(lambda column: None if roles.tags else typical(table, column))
+        self._kinds = [*roles.tags, *roles.units, *roles.descriptions]
+        self._rows_of: dict[tuple[str, ...], list[int]] = {}
+        for row in range(len(table.sample[0])):
+            self._rows_of.setdefault(tuple(table.sample[n][row] for n in self._kinds), []).append(
+                row
+            )
+        self._typical = cache(lambda n, kind: typical(table, n, self._rows_of.get(kind, ())))
         self._places = sorted(roles.places, key=lambda n: table.headings[n].name != "site")
         self._picks_columns = any(each.role is None for each in roles.given.values())
         self._picks_tags = any(each.role != "ignore" for each in roles.given_tags.values())
@@ -61,7 +68,8 @@ class Interpreter:
             if for_tag.role == "ignore" if for_tag else self._picks_tags:
                 return _NOT_ASKED_FOR
             given = self._given_for(for_tag, given, meaning, tags)
-        verdict = judge(completed(meaning, self._titles), given, self._typical(column))
+        value = self._typical(column, tuple(cells[n] for n in self._kinds))
+        verdict = judge(completed(meaning, self._titles, len(roles.values) == 1), given, value)
         is_speed = isinstance(verdict, Level) and verdict.field == "speed"
         if self._picks_columns and column not in roles.given and not is_speed:
             return _NOT_ASKED_FOR
@@ -76,10 +84,11 @@ class Interpreter:
         roles, own = self._roles, self._headings[column]
         meaning, is_open = own, column in roles.tagged
         if is_open and tags:
-            meaning = reduce(or_, map(describe, tags), replace(own, rest=()))
+            texts = (*tags, *(cells[n] for n in roles.descriptions))
+            meaning = reduce(or_, map(describe, texts), replace(own, rest=()))
         if is_open or column in roles.given or own.is_vibration:
             for source, about in roles.units.items():
-                said = of_unit(cells[source])
+                said = (of_detection if source in roles.detections else of_unit)(cells[source])
                 is_alike = is_open or not own.units or family(said) in (None, family(own))
                 if is_alike and (about is None or column in about):
                     meaning |= said

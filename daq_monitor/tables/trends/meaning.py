@@ -32,7 +32,7 @@ _OTHER_FIGURE = re.compile(
     r"limits?|alarm|alert|warn(ing)?|danger|trip|threshold|baseline|setpoint|sp|target|rated"
     r"|nominal|crest|env|envelope[d]?|demod\w*|peakvue|ge|offset|bias|temp(erature)?|std(ev|dev)?"
     r"|deviation|variance|min|minimum|disp|displacement|delta|forecast|predicted|count|skew\w*"
-    r"|[1-9]x|harmonic|angular|gravity"
+    r"|[1-9]x|harmonic|angular|gravity|range|fa[ck]tor|facteur"
 )
 _OTHER_QUANTITY = re.compile(
     r"battery|humidity|rssi|voltage|current|pressure|power|load|flow|torque|weight|mass|rain\w*"
@@ -41,7 +41,14 @@ _OTHER_QUANTITY = re.compile(
 # `Air velocity` is no vibration, but `Air fan velocity` is.
 _MOVES_ITSELF = re.compile(
     r"wind|air|gas|water|fluid|flow|belt|conveyor|line|web|strip|feed|travel|vehicle|ground|gps"
-    r"|cutting|surface|tip|piston|ram|duct|face|stack|hoist|car|train|band|luft"
+    r"|cutting|surface|tip|piston|ram|duct|face|stack|hoist|car|train|band|luft|gust|coolant|steam"
+    r"|oil|slurry|cylinder|carriage|slide|sound|rope|sheet|paper|yarn|wire"
+)
+# Where an accelerometer sits, and an instrument tag for vibration: `Fan 2 DE`, `VT-101`.
+_A_MEASURING_PLACE = re.compile(
+    r"\d+[a-z]?|[a-z]\d*|v[teix]\d*|(n|o)?de|[dn]?e[hva]|[mpf][io][hva]|(in|out)board|[io]b|drive"
+    r"|end|non|hori\w*|vert\w*|axial|radial|axis|(bearing|brg|motor|pump|fan|blower|compressor"
+    r"|turbine|generator|gearbox|lager|point|ch|channel)\d*|housing|main"
 )
 _FILLER = re.compile(r"value|val|level|reading|amplitude|amp|pv|mean|average|total|sensor|state|in")
 _LEVEL_UNITS = G_PER | MM_S_PER | RPM_PER
@@ -76,6 +83,11 @@ class Meaning:
         return replace(self, rest=()) != Meaning()
 
     @property
+    def is_placed(self) -> bool:
+        """Its other words, if it has any, only say where on a machine."""
+        return all(map(_A_MEASURING_PLACE.fullmatch, self.rest))
+
+    @property
     def is_vibration(self) -> bool:
         """By more than its unit."""
         return bool(self.detectors or "vibration" in self.marks or self.quantities - {"speed"})
@@ -97,12 +109,18 @@ def of_unit(cell: str) -> Meaning:
     return Meaning(units=units, detectors=frozenset(split_detectors(cell[:_LONGEST])[1]))
 
 
+def of_detection(cell: str) -> Meaning:
+    """A cell of a column of detectors, in which a lone P is one."""
+    return Meaning(detectors=of_unit("pk" if cell.strip().lower() == "p" else cell).detectors)
+
+
 @lru_cache(4096)
 def describe(text: str) -> Meaning:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:_LONGEST])
     spaced = re.sub(r"(?i)(?<![a-z])v[ _-]?(?=rms|eff|peak|pk)", "vel ", spaced)
     spaced = re.sub(r"(?i)(?<![a-z])a[ _-]?(?=rms|eff|peak|pk)(?<!\w\w\Wa\W)", "acc ", spaced)
     spaced = re.sub(r"(?i)(high|low|variable)[ _-]speed", r"\1speed", spaced)
+    spaced = re.sub(r"(?i)\d[\d.]* ?(k?hz ?)?(-|–|to|\.\.+) ?[\d.]+ ?k?hz\b", " ", spaced)  # a band
     words, detectors = split_detectors(spaced)
     words, units = _without_units(words, bool(detectors))
     found = Meaning(units=frozenset(units), detectors=frozenset(detectors))
@@ -110,6 +128,10 @@ def describe(text: str) -> Meaning:
         found |= _of_word(word, before)
     if "vibration" in found.marks and found.quantities == {"speed"} and not units & {*RPM_PER}:
         return replace(found, quantities=frozenset({"velocity"}))  # `vibration speed`
+    if family(found) == "velocity" and "vibration" not in found.marks and not found.other:
+        named = [word for word in found.rest if not re.fullmatch(r"[a-z]?\d*", word)]
+        if named and _MOVES_ITSELF.fullmatch(named[-1]) and "drive" not in named:
+            return replace(found, other=named[-1])  # `Conveyor 2 velocity`, `Wind (m/s)`
     if not found.is_vibration and not found.other:
         return replace(found, other=next(filter(_OTHER_QUANTITY.fullmatch, found.rest), None))
     return found
@@ -121,7 +143,7 @@ def _of_word(word: str, before: str) -> Meaning:
         if re.fullmatch(pattern, stem) or (
             quantity != "speed" and re.fullmatch(f"({pattern})[xyz]", stem)
         ):
-            moves_itself = quantity in ("velocity", "speed") and _MOVES_ITSELF.fullmatch(before)
+            moves_itself = quantity == "speed" and _MOVES_ITSELF.fullmatch(before)
             marks = frozenset({"vibration"} if word.startswith("schwing") else ())
             suffix = re.search(r"\d+$|(?<=acc|vel|cel)[xyz]$", word)
             return Meaning(
@@ -168,7 +190,9 @@ def in_titles(titles: Sequence[str]) -> list[Meaning]:
     found = []
     for title in (title[:_LONGEST] for title in titles):
         is_keyed = re.match(
-            r"(?i)\W*(\w+ )?(units?|detect\w+|scaling|amplitude|type|einheit)\b", title
+            r"(?i)\W*(\w+ )?(units?|detect\w+|scaling|amplitudes?|type|einheit|values|levels"
+            r"|readings|measurements?|mode|format)\b",
+            title,
         )
         whole = describe(title)
         is_one = len(whole.units) < 2 and len(whole.detectors) < 2 and len(whole.quantities) < 2
@@ -182,8 +206,11 @@ def in_titles(titles: Sequence[str]) -> list[Meaning]:
     return found
 
 
-def completed(meaning: Meaning, statements: Iterable[Meaning]) -> Meaning:
-    """With the unit and the detector that the titles give, where it has none of its own."""
+def completed(meaning: Meaning, statements: Iterable[Meaning], is_alone: bool) -> Meaning:
+    """With the unit and the detector that the titles give, where it has none of its own.
+
+    `is_alone` if the table has no other numbers that the titles could be about.
+    """
     own = family(meaning)
     if own in ("kurtosis", "speed") or meaning.other:
         return meaning
@@ -191,7 +218,7 @@ def completed(meaning: Meaning, statements: Iterable[Meaning]) -> Meaning:
     for statement in statements:
         if own is None or family(statement) in (own, None):
             said |= statement
-    is_plain = not meaning.rest or meaning.is_vibration
+    is_plain = not meaning.rest or meaning.is_vibration or (is_alone and meaning.is_placed)
     return replace(
         meaning,
         units=meaning.units or (said.units if is_plain else frozenset()),

@@ -42,6 +42,8 @@ class PointPicker:
         self, found: Collection[Series], span_of: Callable[[Series], tuple[int, int]], note: Note
     ) -> tuple[str | None, list[Series]]:
         """What the table calls the point, and its series."""
+        if any(given.role != "ignore" for given in self._roles.given_tags.values()):
+            found = [series for series in found if series.levels()] or found
         distances = {series: self._distance(series) for series in found}
         nearest = min(distances.values())
         matches = [series for series in found if distances[series] == nearest]

@@ -105,5 +105,6 @@ def _role(roles: Roles, column: int) -> str | None:
         if status.index == column:
             return "state" if status.kind in ("state", "running", "operating_state") else "quality"
     places = (*roles.places, *roles.identifiers)
-    named = {"time": roles.time, "tag": roles.tags, "point": places, "unit": roles.units}
+    tags = (*roles.tags, *roles.descriptions)
+    named = {"time": roles.time, "tag": tags, "point": places, "unit": roles.units}
     return next((role for role, columns in named.items() if column in columns), None)

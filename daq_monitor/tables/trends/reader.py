@@ -20,6 +20,7 @@ from daq_monitor.tables.grid import Grid, open_grid
 from daq_monitor.tables.numbers import Decimal
 from daq_monitor.tables.timeline import Timeline
 from daq_monitor.tables.trends import doubts
+from daq_monitor.tables.trends.hidden_points import refuse_hidden_points
 from daq_monitor.tables.trends.interpreter import Interpreter
 from daq_monitor.tables.trends.points import PointPicker
 from daq_monitor.tables.trends.records import Gatherer, Records
@@ -112,6 +113,7 @@ class TrendReader:
             doubts.refuse_unread(table, roles, [s for s, _ in self._sorter.split(table.head)])
         if not roles.time:
             raise doubts.no_time(table, roles)
+        doubts.refuse_split_dates(table, roles)
         timeline = Timeline(table, roles.time, date_order, note, roles.time_unit)
         if timeline.kind == "stopwatch":
             doubts.refuse_lost_hours(table, roles.time[0])
@@ -126,7 +128,10 @@ class TrendReader:
         name, self.chosen = self._picker.pick(self.found, gatherer.span_of, note)
         doubts.refuse_unread(table, roles, self.chosen)
         read = doubts.without_rivals(table, roles, self.chosen, note)
-        doubts.refuse_hidden_points(table, roles, read)
+        doubts.refuse_other_times(table, roles, read)
+        for first in [s for s in read if s.has_indicator and s in gatherer.first_rows][:1]:
+            columns = [n for pairs in first.levels().values() for n, _ in pairs]
+            refuse_hidden_points(table, roles, *gatherer.first_rows[first], columns)
         doubts.note_unread(table, roles, self.chosen, note)
         records = gatherer.records(read)
         filled = tuple(name for name in INDICATORS if not np.isnan(records[name]).all())

@@ -13,7 +13,7 @@ from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.records import QUALITIES
 from daq_monitor.tables.grid import Grid, ignore
 from daq_monitor.tables.numbers import is_missing
-from daq_monitor.tables.rows import Rows
+from daq_monitor.tables.rows import Numbers, Rows
 from daq_monitor.tables.timeline import Timeline
 from daq_monitor.tables.trends.assignments import FIELDS, Doubt, Field
 from daq_monitor.tables.trends.roles import Roles, StatusColumn
@@ -26,6 +26,12 @@ MOST_ROWS = 50_000_000
 MOST_STATUSES = 10_000
 HIGHEST_LEVEL = 1e6
 _TOGETHER_MS = 2000
+# What loggers write for no value. One counts as that only if it is no level in its column's unit.
+_FILLERS = (-99_999, -32_768, -9999, -999.9, -999.25, -999, 9999, 32_767, 65_535, 99_999)
+_FLOAT32_FILLER = 3.4e38
+_HIGHEST_SEEN = 500
+_MOST_CODES = 20
+_MOST_FIRST_ROWS = 50  # each may keep a whole batch in memory
 _LAYOUT = [("time_ms", "i8"), ("line", "u4"), ("quality", "u1"), ("state", "u2")]
 _LAYOUT += [(field, "f8") for field in FIELDS]
 
@@ -42,6 +48,8 @@ class Gatherer:
         self._cells: list[dict[str, int]] = [{} for _ in roles.statuses]
         self._count = 0
         self.states: list[str | None] = [None]
+        self.first_rows: dict[Series, tuple[Rows, Numbers]] = {}
+        """Each with their times in seconds."""
 
     def add(self, series: Series, rows: Rows) -> None:
         self._count += len(rows)
@@ -50,6 +58,8 @@ class Gatherer:
         timeline = self._timelines.setdefault(series, copy(self._timeline))
         records = np.zeros(len(rows), self._layout)
         records["time_ms"], records["line"] = np.rint(timeline.seconds(rows) * 1000), rows.lines
+        if series not in self.first_rows and len(self.first_rows) < _MOST_FIRST_ROWS:
+            self.first_rows[series] = rows, records["time_ms"] / 1000
         levels = series.levels()
         for field in FIELDS:
             records[field] = np.nan
@@ -58,6 +68,9 @@ class Gatherer:
                 values, unread = rows.numbers_or(column, _nan_if_missing)
                 with np.errstate(over="ignore"):
                     records[field] = values * level.scale + level.shift
+                if field != "speed":
+                    is_ours = self._table.headings[column].text == field
+                    records[field][_is_filler(values, records[field], is_ours)] = np.nan
                 records[field][unread] = -np.inf
         for number, status in enumerate(self._roles.statuses):
             records["statuses"][:, number] = self._coded(rows, status.index, self._cells[number])
@@ -87,6 +100,8 @@ class Gatherer:
         for series in chosen:
             records = np.concatenate(self._batches.pop(series))
             is_bad = self._apply(statuses, series, records)
+            for number in {*range(len(self._cells))} - {number for number, *_ in statuses}:
+                is_bad |= _without_stand_ins(records, records["statuses"][:, number])
             self._refuse_faults(series, records)
             bad_lines.append(records["line"][is_bad])
             alike.setdefault(frozenset(series.levels()), []).append(records)
@@ -135,7 +150,8 @@ class Gatherer:
         table, index = self._table, column.index
         if is_spare:
             self._note(
-                f"{table.path}: {table.title(index)} is not used, as {cell!r} is no known code."
+                f"{table.path}: {cell!r} in {table.title(index)} is no known code. Its rows count "
+                "as good, unless they all hold one and the same value."
             )
             return
         rows = next(r for r in table.rows(ignore, [index]) if cell in r.texts(index).distinct)
@@ -239,6 +255,32 @@ class Gatherer:
 
 def _nan_if_missing(cell: str) -> float | None:
     return math.nan if is_missing(cell) else None
+
+
+def _is_filler(values: NDArray[Any], levels: NDArray[Any], is_ours: bool) -> NDArray[np.bool_]:
+    """Our own export writes none, and any level that it holds must come back."""
+    is_odd = (levels < 0) | (levels > (HIGHEST_LEVEL if is_ours else _HIGHEST_SEEN))
+    is_odd[is_odd] = np.isin(values[is_odd], _FILLERS) | np.isclose(
+        abs(values[is_odd]), _FLOAT32_FILLER, rtol=0.01
+    )
+    return is_odd
+
+
+def _without_stand_ins(records: Records, codes: NDArray[Any]) -> NDArray[np.bool_]:
+    """A status code that nobody has explained is bad if its rows all hold one value, which no other
+    row does. Returns which rows lost theirs."""
+    lost = np.zeros(len(records), bool)
+    used, counts = np.unique(codes, return_counts=True)
+    for code in used[np.argsort(-counts)][1:_MOST_CODES]:
+        is_own = codes == code
+        for levels in (records[name] for name in INDICATORS):
+            own = levels[is_own]
+            is_stuck = np.all(own == own[0]) and (len(own) > 1 or own[0] <= 0)
+            if is_stuck and own[0] not in levels[~is_own]:
+                lost |= is_own
+    for name in INDICATORS:
+        records[name][lost] = np.nan
+    return lost
 
 
 def _slack_ms(records: Records) -> int:

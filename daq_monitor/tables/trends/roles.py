@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from daq_monitor.model.errors import InputError, Note
+from daq_monitor.tables.dates import is_date
 from daq_monitor.tables.grid import Grid
 from daq_monitor.tables.headings import SECONDS_PER, is_unit
 from daq_monitor.tables.numbers import split_number
@@ -38,21 +39,26 @@ _SOMEONE_ELSE = re.compile(r"gateway|product|batch|user|operator")
 _TAG = re.compile(
     rf"(tag|entity|statistic|item|topic|series|field|parameter|param|metric|variable|quantity"
     rf"|signal|indicator|feature|attribute|property|measure|measurement|measurand|datapoint|key"
-    rf"|name|type|(measurement|data|value|reading|sensor)_type|messgröße){_NUMBERED}|tag_?path|path"
+    rf"|name|type|(measurement|data|value|reading|sensor)_type|messgröße|var|alias){_NUMBERED}"
+    r"|tag_?path|path|(browse|display)_?name"
 )
 _VALUE = re.compile(
-    r"(|numeric_|float_|measured_|measurement_|tag_|raw_)(value|val|reading|result|measurement"
-    r"|state|mean|avg|average|amplitude|level|data|wert|messwert)(_(float|double|num\w*))?"
+    r"((numeric|float|double|real|analog|measured?|measurement|tag|var|raw)_?)?(value|val|reading"
+    r"|result|measurement|state|mean|avg|average|amplitude|level|data|wert|messwert)"
+    r"(_(float|double|num\w*))?"
 )
+_DESCRIPTION = re.compile(r"(tag_?)?(desc(ription|riptor)?|friendly_name|beschreibung)")
+_DETECTION = re.compile(r"detect(ion|or)(_type)?|scaling|sub_?units?")
 _UNIT_WORDS = {"unit", "units", "uom", "eu", "egu", "engunits", "engineeringunits", "einheit"}
 _GENERAL = {"opc", "ua", "da", "data", "signal", "sensor", "value", "code", "flag", "is", "of"}
 _GENERAL |= {"measurement", "reading", "tag", "eng", "engineering", "measure", "attributes"}
 _KINDS: dict[Kind, set[str]] = {
-    "quality": {"quality", "qual", "opcquality", "qualität", "qualitycode"},
+    "quality": {"quality", "qual", "opcquality", "qualität", "qualitycode", "dataintegrity"},
     "status": {"status", "statuscode"},
-    "valid": {"valid", "good", "isgood", "isvalid", "validity"},
+    "valid": {"valid", "good", "isgood", "isvalid", "validity", "ok"},
     "invalid": {"questionable", "invalid", "bad", "error"},
 }
+_MAYBE_STATUS = re.compile(r"q[ac]?(_?flag)?|flags?|(sensor|device|signal)_(state|health)")
 _MACHINE = r"(machine|motor|pump|fan|drive|unit|asset|equipment|run|running|operating|op)"
 _STATE = re.compile(rf"({_MACHINE}_)?state|{_MACHINE}_(status|mode)|betriebszustand")
 _RUNNING = re.compile(rf"(is_|{_MACHINE}_)?(running|run|on|on_off)")
@@ -76,8 +82,12 @@ class Roles:
     """Like places, but a sensor's serial number is no name for a point that has a better one."""
     tags: list[int] = field(default_factory=list)
     """In a long table: those whose cells say what the value is, and perhaps where."""
+    descriptions: list[int] = field(default_factory=list)
+    """Those that say more about a tag, and tell no points apart."""
     units: dict[int, frozenset[int] | None] = field(default_factory=dict)
     """Columns of units or detectors, each with the columns that it speaks of, if not all."""
+    detections: set[int] = field(default_factory=set)
+    """Those among them in which an unknown word is no unit."""
     statuses: list[StatusColumn] = field(default_factory=list)
     values: list[int] = field(default_factory=list)
     tagged: set[int] = field(default_factory=set)
@@ -87,7 +97,9 @@ class Roles:
 
     @property
     def labels(self) -> list[int]:
-        return sorted({*self.places, *self.identifiers, *self.tags, *self.units})
+        return sorted(
+            {*self.places, *self.identifiers, *self.tags, *self.descriptions, *self.units}
+        )
 
     def taken(self) -> set[int]:
         ignored = (n for n, given in self.given.items() if given.role == "ignore")
@@ -139,7 +151,8 @@ def _assign(table: Grid, roles: Roles, column: int, given: Assignment) -> None:
 
 def _time_columns(table: Grid, taken: set[int], by_date: bool, note: Note) -> tuple[int, ...]:
     columns = find_time_columns(table, taken)
-    days = find_day_column(table) if by_date else None
+    is_dated = any(is_date(table.first_cell(column)) for column in columns)
+    days = find_day_column(table) if by_date and not is_dated else None
     if columns and days is not None and days not in (*columns, *taken):
         note(f"{table.path}: time is read from {table.title(days)}, not {table.title(columns[0])}.")
         return (days,)
@@ -153,6 +166,8 @@ def _find_status(table: Grid, roles: Roles, column: int) -> None:
     elif _RUNNING.fullmatch(name) and cells and all(map(is_yes_or_no, cells)):
         if table.headings[column].unit is None:
             roles.statuses.append(StatusColumn(column, "running"))
+    elif _MAYBE_STATUS.fullmatch(name) and (not is_numeric(table, column) or "192" in cells):
+        roles.statuses.append(StatusColumn(column, "status"))
     elif _STATE.fullmatch(name):
         if not (name == "state" and any(map(split_number, cells))):  # Home Assistant's value
             roles.statuses.append(StatusColumn(column, "state"))
@@ -185,8 +200,9 @@ def _find_role(table: Grid, roles: Roles, column: int) -> None:
     is_label = heading.unit in (None, *SECONDS_PER) and not meaning.is_vibration
     if not has_numbers and _holds_units(heading.name, cells):
         roles.units[column] = _about(table, column, _UNIT_WORDS)
-    elif not has_numbers and _holds_detectors(cells):
+    elif not has_numbers and (_holds_detectors(cells) or _DETECTION.fullmatch(heading.name)):
         roles.units[column] = None
+        roles.detections |= set() if _holds_detectors(cells) else {column}
     elif _PLACE.fullmatch(heading.name) and heading.unit is None:
         roles.places.append(column)
     elif is_label and _is_identifier(heading.name, cells, has_numbers):
@@ -252,9 +268,19 @@ def _find_tags(table: Grid, roles: Roles) -> None:
         elif column not in roles.taken() and is_text(table, column):
             said = [describe(cell) for cell in {*filled(table, column)}]
             is_tag = is_named and (_tell_levels(said) or not heading.name.endswith("type"))
-            if is_tag or (is_influx and heading.name != "result"):  # there, all text is a tag
+            is_tag |= needs_unit and _tell_quantities(heading.name, table.sample[column])
+            if _DESCRIPTION.fullmatch(heading.name) and roles.tags:
+                roles.descriptions.append(column)
+            elif is_tag or (is_influx and heading.name != "result"):  # there, all text is a tag
                 roles.identifiers.append(column)
                 roles.tags += [column] * is_tag
+
+
+def _tell_quantities(name: str, cells: Sequence[str]) -> bool:
+    """Under any heading: a few names that keep returning, of which some are those of a level."""
+    names = {*cells}
+    is_spare = all(names) and len(names) <= len(cells) / 3 and not NOT_A_POINT.search(name)
+    return is_spare and any(describe(each).is_vibration for each in names)
 
 
 def _tell_levels(said: Sequence[Meaning]) -> bool:

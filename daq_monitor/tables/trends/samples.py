@@ -26,10 +26,10 @@ def is_text(table: Grid, column: int) -> bool:
     return sum(bool(words(cell)) and not is_value(cell) for cell in cells) > len(cells) / 2
 
 
-def typical(table: Grid, column: int, rows: Sequence[int] | None = None) -> float | None:
-    """The median of the first values, or of those in these rows."""
+def typical(table: Grid, column: int, rows: Sequence[int]) -> float | None:
+    """The median of the first values in these rows."""
     cells, values = table.sample[column], []
-    for cell in cells[:_CELLS_JUDGED] if rows is None else map(cells.__getitem__, rows):
+    for cell in map(cells.__getitem__, rows[:_CELLS_JUDGED]):
         with suppress(ValueError):
             if not is_missing(cell):
                 values.append(read_number(cell, table.decimal(column), table.headings[column].unit))

@@ -17,7 +17,7 @@ Kind = Literal["quality", "status", "valid", "invalid", "state", "running", "ope
 _GOOD = re.compile(r"good.*|ok|okay|valid|normal|gut|g|online|connected")
 _BAD = re.compile(
     r"bad.*|uncertain.*|questionable|suspect|doubtful|substituted|ungültig|schlecht|b|u|nok|not ok"
-    r"|sensor (fault|error|fail\w*)|open (circuit|wire)"
+    r"|open (circuit|wire)"
 )
 _OF_A_MACHINE = re.compile(r"bad|fault|fail(ed|ure)?|error|shutdown")
 _SEVERITY = re.compile(
@@ -82,7 +82,7 @@ def _status(
         return Status()  # among Good and Alarm, Bad is the machine's and not the value's
     if (_GOOD.fullmatch(said) and (kind != "state" or len(said) > 1)) or _RUNNING.fullmatch(said):
         return Status()
-    if kind != "state":
+    if kind != "state" or (not is_given and said.startswith(("bad", "uncertain"))):
         is_bad = _BAD.fullmatch(said) or is_missing(cell)
         return Status(is_bad=True) if is_bad else None if kind == "quality" else Status()
     is_state = is_given or not (code is not None or _SEVERITY.fullmatch(said))

@@ -16,6 +16,7 @@ from daq_monitor.cli import (
     forecast,
     history,
     inspect,
+    prune,
     replay,
     run,
     serve,
@@ -57,6 +58,7 @@ for command in (
     undo.remove,
     undo.rename,
     undo.retire,
+    prune.prune,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 app.add_typer(study.app, name="study")

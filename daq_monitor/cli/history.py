@@ -58,8 +58,10 @@ def history(
 ) -> None:
     """Show the readings."""
     from daq_monitor.history.bands import band_names
+    from daq_monitor.history.partitions import dropped_before_ms
     from daq_monitor.history.points import document, points_named
     from daq_monitor.history.readings import spans_of
+    from daq_monitor.history.rollups import has_every_second
 
     refuse_both(as_json, as_csv)
     if parquet and (as_json or as_csv):
@@ -77,9 +79,21 @@ def history(
             _summaries(connection, points, period, int(step_s), tz, names, as_json, as_csv, parquet)
         else:
             _readings(connection, points, period, names, as_json, as_csv, parquet)
+        dropped_ms = dropped_before_ms(connection)["minutes"]
+        if dropped_ms > period.since_ms and ((step_s or 1) % 3600 or tz):
+            note(f"Retention has left only whole hours before {local(dropped_ms)}: use --every 1h.")
         for each in points:
             pruned = document(connection, each, "pruned")
-            if pruned and pruned["before_ms"] > period.since_ms and (step_s or 1) % 60:
+            if each.site:
+                if (step_s or 1) % 60 and not has_every_second(connection, each, period):
+                    note(f"{each.label}: the fleet has only some of the seconds. Use --every 1m.")
+                elif (
+                    names
+                    and (step_s or 1) % 3600
+                    and not has_every_second(connection, each, period)
+                ):
+                    note(f"{each.label}: the fleet may have its bands only for --every 1h.")
+            elif pruned and pruned["before_ms"] > period.since_ms and (step_s or 1) % 60:
                 note(
                     f"{each.label}: retention has deleted the seconds before "
                     f"{local(pruned['before_ms'])}. --every 1m shows that time."

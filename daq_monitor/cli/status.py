@@ -20,6 +20,7 @@ from daq_monitor.presentation.normal_words import normal_range
 if TYPE_CHECKING:
     from daq_monitor.history.status import PointStatus
 
+_MOST_TOLD_IN_FULL = 32
 _QUANTILES = ("p10", "p50", "p90")
 _PLUGIN_STATES = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
 _OK, _WARNING, _CRITICAL, _UNKNOWN = range(4)
@@ -43,7 +44,7 @@ def status(
 ) -> None:
     """Show each point now: level, zone, standing alarms and forecast."""
     from daq_monitor.history.database import Database
-    from daq_monitor.history.status import services, statuses
+    from daq_monitor.history.status import add_details, conditions, services
     from daq_monitor.history.upkeep import lock_on
 
     try:
@@ -52,7 +53,13 @@ def status(
         with Database.open(history_location(db, configuration(config_file))) as database:
             lock = lock_on(database)
             with database.reading() as connection:
-                found = statuses(connection, now_ms(), point, max_age_s)
+                found = conditions(connection, now_ms(), point, max_age_s)
+                if as_json or as_csv or not check:
+                    add_details(connection, found, "forecasts")
+                if as_json or not (as_csv or check):
+                    add_details(
+                        connection, found if as_json else _told_of(found), "diagnosis", "normal"
+                    )
                 healths = services(connection)
     except MonitorError as error:
         if not check:
@@ -122,7 +129,14 @@ def _print_csv(found: Sequence[PointStatus]) -> None:
     print_csv(header, rows)
 
 
-def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Health]) -> None:
+def _told_of(found: list[PointStatus]) -> list[PointStatus]:
+    """Among many points, only those in trouble get sentences as well as their row."""
+    if len(found) <= _MOST_TOLD_IN_FULL:
+        return found
+    return [each for each in found if each.standing or each.unconfirmed]
+
+
+def _print_for_people(found: list[PointStatus], healths: Sequence[Health]) -> None:
     header = (
         "point",
         "condition",
@@ -136,7 +150,8 @@ def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Health]) -
         "time to limit",
     )
     print_table(header, map(_row, found))
-    for each in found:
+    told_of = _told_of(found)
+    for each in told_of:
         if each.forecast:
             say(f"{each.point.label}: {headline(each.forecast)}")
         say(f"{each.point.label}: {normal_range(each.learnt)}")
@@ -150,6 +165,8 @@ def _print_for_people(found: Sequence[PointStatus], healths: Sequence[Health]) -
             say(f"{each.point.label}: {UNCONFIRMED}")
         if each.diagnosis and each.diagnosis["defect"] != "none":
             say(f"{each.point.label}: diagnosis. {each.diagnosis['summary']}")
+    if len(told_of) < len(found):
+        say(f"For more on one of the other {len(found) - len(told_of):,} points, add --point.")
     for health in healths:
         if not health.running:
             say(f"The service of {health.site} is stopped.")

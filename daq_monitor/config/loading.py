@@ -148,7 +148,7 @@ def _settings(point: PointConfig, index: int, folder: Path) -> PointSettings:
         include={
             *("name", "channel", "sensitivity_mv_per_g", "shaft_rpm", "bearing", "alerts"),
             *("alarms", "on_delay_s", "off_delay_s", "hysteresis", "stopped_below_g"),
-            *("maintenance_mm_s", "lead_time_h", "mttr_h"),
+            *("maintenance_mm_s", "lead_time_h", "mttr_h", "machine"),
         }
     )
     return PointSettings(

@@ -197,6 +197,7 @@ class BandConfig(Section):
 
 class PointConfig(Section):
     name: Name
+    machine: Name | None = None
     channel: Text | None = None
     sensitivity_mv_per_g: Annotated[_Number, Field(ge=0.01, le=100_000)] | None = None
     machine_class: Annotated[str, AfterValidator(machine_class_named)] | None = None
@@ -258,6 +259,7 @@ class WebConfig(Section):
 
 class ForwardConfig(Section):
     postgres: Text
+    send: Annotated[Literal["everything", "summaries"], _AnyCase] = "everything"
 
 
 class MqttConfig(Section):

@@ -57,22 +57,23 @@ def amend(rig: Connection, amendment: Amendment) -> None:
     save_document(rig, "", AMENDMENTS, {"all": [*earlier, to_json(amendment)]})
 
 
-def follow_amendments(fleet: Connection, listed: Json, site: str) -> None:
+def follow_amendments(fleet: Connection, listed: Json, site: str) -> list[tuple[int, Period]]:
+    """Returns the ids of the points, and the periods, whose summaries were made again."""
     made = service_document(fleet, "amended", site).get("keys", [])
     due = [from_json(Amendment, each) for each in listed["all"] if each["key"] not in made]
-    for amendment in due:
-        _make(fleet, amendment, site)
+    summed = [each for amendment in due for each in _make(fleet, amendment, site)]
     if due:
         save_document(fleet, "", "amended", {"keys": [*made, *(e.key for e in due)]}, site)
+    return summed
 
 
-def _make(connection: Connection, amendment: Amendment, site: str) -> None:
-    known = {point.name: point for point in all_points(connection) if (point.site or "") == site}
+def _make(connection: Connection, amendment: Amendment, site: str) -> list[tuple[int, Period]]:
+    known = {point.name: point for point in all_points(connection, site)}
     if (point := known.get(amendment.point)) is None:
-        return
+        return []
     if amendment.erasure:
-        _erase(connection, point, amendment.erasure)
-    elif name := amendment.new_name:
+        return [(point.id, period) for period in _erase(connection, point, amendment.erasure)]
+    if name := amendment.new_name:
         # A fleet may still have that name from a history which the rig has replaced.
         if name in known:
             _rename(connection, known[name], f"{name[:80]} (former {amendment.key[:6]})")
@@ -83,6 +84,7 @@ def _make(connection: Connection, amendment: Amendment, site: str) -> None:
         for table in _tables_with("point"):
             connection.execute(table.delete().filter_by(site=site, point=point.name))
         connection.execute(points.delete().filter_by(id=point.id))
+    return []
 
 
 def _tables_with(column: str) -> list[Table]:
@@ -94,7 +96,7 @@ def _within(time_ms: ColumnElement[int], period: Period) -> ColumnElement[bool]:
     return (time_ms >= period.since_ms) & (time_ms < period.until_ms)
 
 
-def _erase(connection: Connection, point: Point, erasure: Erasure) -> None:
+def _erase(connection: Connection, point: Point, erasure: Erasure) -> list[Period]:
     for table in _tables_with("point_id"):
         time_ms = table.c.get("time_ms", table.c.get("start_ms"))
         if time_ms is not None and table not in (event_log, rollups, band_rollups):
@@ -106,7 +108,7 @@ def _erase(connection: Connection, point: Point, erasure: Erasure) -> None:
     for first in range(0, len(erasure.event_keys), _KEYS_AT_ONCE):
         keys = erasure.event_keys[first : first + _KEYS_AT_ONCE]
         connection.execute(event_log.delete().where(event_log.c.key.in_(keys)))
-    _drop_spans(connection, point, erasure.resent_spans)
+    return [erasure.period, *_drop_spans(connection, point, erasure.resent_spans)]
 
 
 def _trim_spans(connection: Connection, point: Point, gone: Period) -> None:
@@ -116,7 +118,7 @@ def _trim_spans(connection: Connection, point: Point, gone: Period) -> None:
         spans.c.last_ms >= gone.since_ms,
         spans.c.first_ms < gone.until_ms,
     )
-    # A fleet's old months are dropped by hand, and leave no note of it.
+    # A fleet may have dropped its old months, or never have been sent every second.
     is_pruned = point.site or connection.scalar(
         select(documents.c.kind).filter_by(site=point.site or "", point=point.name, kind="pruned")
     )
@@ -137,7 +139,8 @@ def _trim_spans(connection: Connection, point: Point, gone: Period) -> None:
             connection.execute(update(spans).filter_by(id=span.id), ends)
 
 
-def _drop_spans(connection: Connection, point: Point, keys: Sequence[str]) -> None:
+def _drop_spans(connection: Connection, point: Point, keys: Sequence[str]) -> list[Period]:
+    periods = []
     for key in keys:
         if span := connection.execute(select(spans).filter_by(key=key)).first():
             period = Period(span.first_ms, span.last_ms + 1)
@@ -145,6 +148,8 @@ def _drop_spans(connection: Connection, point: Point, keys: Sequence[str]) -> No
             connection.execute(rows.where(_within(seconds.c.time_ms, period)))
             connection.execute(spans.delete().filter_by(id=span.id))
             roll_up_again(connection, point, period)
+            periods.append(period)
+    return periods
 
 
 def _rename(connection: Connection, point: Point, name: str) -> None:

@@ -116,13 +116,17 @@ def event_numbered(connection: Connection, event_id: int) -> Event:
     return found[0]
 
 
-def standing_events(connection: Connection, at_ms: int | None = None) -> list[Event]:
-    """Those that are raised and not yet cleared, of all points: now, or at an earlier time."""
+def standing_events(
+    connection: Connection, at_ms: int | None = None, site: str | None = None
+) -> list[Event]:
+    """Those that are raised and not yet cleared: now, or at an earlier time."""
     latest = (
         select(func.max(event_log.c.id))
         .where(event_log.c.state.is_not(None))
-        .group_by(*event_log.c["kind", "point_id", "subject"])
+        .group_by(*event_log.c["kind", "point_id", "subject", "site"])
     )
+    if site is not None:
+        latest = latest.where(event_log.c.site == site)
     if at_ms is not None:
         latest = latest.where(event_log.c.time_ms < at_ms)
     query = _EVENTS.where(event_log.c.id.in_(latest), event_log.c.state == "raised")
@@ -159,7 +163,7 @@ def record_mark(
     at_ms: int | None = None,
 ) -> Event:
     """It holds from the point's last reading, or from the last one before `at_ms`."""
-    extent = extents(connection).get(point.id)
+    extent = extents(connection, point).get(point.id)
     last_ms = extent.until_ms - 1 if extent else ALL_TIME.since_ms
     if extent and at_ms is not None and at_ms <= extent.since_ms:
         raise InputError(f"{point.name} has no readings before {local(at_ms)}, so no life to end.")

@@ -1,7 +1,7 @@
 """How each forecast has moved."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from sqlalchemy import Connection, func, select
@@ -37,6 +37,13 @@ def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, A
 
 def insert_forecast_rows(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
     append_rows(connection, forecast_log, rows)
+
+
+@dataclass(frozen=True, slots=True)
+class StoredForecasts:
+    """A point's document of the kind "forecasts"."""
+
+    forecasts: tuple[Forecast, ...] = ()
 
 
 def latest_forecasts(document: Json | None) -> list[Forecast]:

@@ -25,7 +25,7 @@ def local_summaries(
     A step across a change of the clocks is that much longer or shorter. Steps of an hour or less
     keep their length, and the hour that is repeated has them twice.
     """
-    if (extent := extents(connection).get(point.id)) is None:
+    if (extent := extents(connection, point).get(point.id)) is None:
         return
     period, step_ms = period.within(extent), step_s * 1000
     if not period.duration_s:

@@ -1,16 +1,32 @@
 """The points a history knows, and the documents it keeps about them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import TypeVar
 
-from sqlalchemy import Connection, bindparam, insert, select, text, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Text,
+    bindparam,
+    cast,
+    insert,
+    select,
+    text,
+    true,
+    tuple_,
+    update,
+)
 
 from daq_monitor.history.schema import documents, placements, points
-from daq_monitor.model.codec import from_json, to_json
+from daq_monitor.model.codec import from_text, to_json
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Json
 from daq_monitor.model.settings import PointSettings
 
+T = TypeVar("T")
+_FEW = 500
 _SAVE_DOCUMENT = text(
     """INSERT INTO documents (site, point, kind, revision, body)
     VALUES (:site, :point, :kind, 1, :body) ON CONFLICT (site, point, kind)
@@ -41,20 +57,34 @@ class Point:
         return f"{self.site}/{self.name}" if self.site else self.name
 
 
-def all_points(connection: Connection) -> list[Point]:
-    rows = connection.execute(select(points).order_by(points.c.site, points.c.name))
-    return [Point(r.id, r.site or None, from_json(PointSettings, r.settings), r.live) for r in rows]
+def all_points(connection: Connection, site: str | None = None) -> list[Point]:
+    return _points(connection, true() if site is None else points.c.site == site)
+
+
+def _points(connection: Connection, which: ColumnElement[bool]) -> list[Point]:
+    query = select(points.c.id, points.c.site, points.c.live, cast(points.c.settings, Text)).where(
+        which
+    )
+    return [
+        Point(point_id, site or None, from_text(PointSettings, settings), live)
+        for point_id, site, live, settings in connection.execute(
+            query.order_by(points.c.site, points.c.name)
+        ).all()
+    ]
 
 
 def points_named(connection: Connection, name: str | None) -> list[Point]:
     """All points for None. In a fleet, a bare name matches at every site."""
-    known = all_points(connection)
     if name is None:
-        return known
-    found = [p for p in known if p.label == name] or [p for p in known if p.name == name]
+        return all_points(connection)
+    # No name holds a character that the database would refuse.
+    is_labelled = (points.c.site != "") & (points.c.site + "/" + points.c.name == name)
+    found = name.isprintable() and (
+        _points(connection, is_labelled) or _points(connection, points.c.name == name)
+    )
     if found:
         return found
-    labels = [point.label for point in known]
+    labels = [point.label for point in all_points(connection)]
     close = get_close_matches(name[:200], labels, n=1)
     listed = ", ".join(labels[:20]) + (", ..." if len(labels) > 20 else "")
     hint = f"Did you mean {close[0]!r}?" if close else f"It has: {listed or 'no points yet'}."
@@ -100,10 +130,21 @@ def service_document(connection: Connection, kind: str, site: str = "") -> Json:
     return connection.scalar(query) or {}
 
 
-def documents_of_kind(connection: Connection, kind: str) -> dict[tuple[str | None, str], Json]:
-    """By site and point name."""
-    rows = connection.execute(select(documents).filter_by(kind=kind))
-    return {(row.site or None, row.point): row.body for row in rows}
+def documents_of_kind(
+    connection: Connection, kind: str, shape: type[T], of_points: Sequence[Point] | None = None
+) -> dict[tuple[str | None, str], T]:
+    """By site and point name. With `of_points` there may be others too, if that is quicker."""
+    query = select(documents.c.site, documents.c.point, cast(documents.c.body, Text))
+    query = query.filter_by(kind=kind)
+    if of_points is not None and len(of_points) <= _FEW:
+        # SQLite uses no index for a list of pairs.
+        sites, names = {p.site or "" for p in of_points}, {p.name for p in of_points}
+        query = query.where(documents.c.site.in_(sites), documents.c.point.in_(names))
+        if len(sites) > 1:
+            pairs = [(point.site, point.name) for point in of_points]
+            query = query.where(tuple_(documents.c.site, documents.c.point).in_(pairs))
+    rows = connection.execute(query).all()
+    return {(site or None, name): from_text(shape, body) for site, name, body in rows}
 
 
 def placement_marked(connection: Connection, point: Point, mark: str) -> int | None:

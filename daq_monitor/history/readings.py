@@ -247,12 +247,6 @@ def stop_times(connection: Connection, point: Point) -> Iterator[int]:
     return iter(connection.scalars(stops))
 
 
-def newest_readings(connection: Connection, point: Point, most: int) -> list[Reading]:
-    """Newest first."""
-    query = _READING.where(seconds.c.point_id == point.id).order_by(seconds.c.time_ms.desc())
-    return _readings(connection, point, connection.execute(query.limit(most)).all())
-
-
 def spans_of(connection: Connection, point: Point, period: Period = ALL_TIME) -> list[StoredSpan]:
     """Those that touch the period, in the order they end."""
     query = select(spans).where(
@@ -263,8 +257,10 @@ def spans_of(connection: Connection, point: Point, period: Period = ALL_TIME) ->
     return [StoredSpan.from_row(r) for r in connection.execute(query.order_by(spans.c.last_ms))]
 
 
-def extents(connection: Connection) -> Mapping[int, Period]:
+def extents(connection: Connection, *only: Point) -> Mapping[int, Period]:
     """From each point's first reading to its last, by the point's id."""
     query = select(spans.c.point_id, func.min(spans.c.first_ms), func.max(spans.c.last_ms))
+    if only:
+        query = query.where(spans.c.point_id.in_([point.id for point in only]))
     rows = connection.execute(query.group_by(spans.c.point_id))
     return {point_id: Period(first_ms, last_ms + 1) for point_id, first_ms, last_ms in rows}

@@ -1,15 +1,16 @@
 """Minute and hour summaries: kept as readings arrive, and read at any coarser step."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sqlalchemy import Connection, text
 
 from daq_monitor.history.bands import Totals, band_totals, roll_up_bands_again, step_start_sql
+from daq_monitor.history.bulk import as_table, by_column, overwriting
 from daq_monitor.history.points import Point
-from daq_monitor.history.schema import ZONE_COUNTS
+from daq_monitor.history.schema import ZONE_COUNTS, rollups
 from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import QUALITIES, READING_FIELDS, RUNNING, Json, Quality, Reading
@@ -92,6 +93,27 @@ def roll_up(connection: Connection, stretches: Sequence[Mapping[str, int]]) -> N
         for each in stretches
     ]
     connection.execute(_SUM_HOURS, hours)
+
+
+def sum_hours(fleet: Connection, hours: Collection[tuple[int, int]]) -> None:
+    """From the minutes. Each is a point's id and the hour's start."""
+    if hours:
+        columns = list(rollups.c["point_id", "time_ms"])
+        statement = f"""{_INSERT} SELECT given.point_id, 3600, given.time_ms, hour.*
+            FROM {as_table(fleet, columns)}, LATERAL (
+                SELECT {_COMBINED} FROM rollups WHERE point_id = given.point_id AND step_s = 60
+                AND time_ms >= given.time_ms AND time_ms < given.time_ms + {HOUR_MS}) hour
+            ON CONFLICT {overwriting(rollups, "readings")}"""
+        fleet.execute(text(statement), by_column(columns, sorted(hours)))
+
+
+def has_every_second(connection: Connection, point: Point, period: Period) -> bool:
+    """Retention deletes seconds, and a fleet may have been sent only those around events."""
+    step_s = 3600 if period.duration_s > 24 * 3600 else 60
+    bounds = {"point_id": point.id, **asdict(period.widened(step_s * 1000))}
+    summed = text(f"SELECT sum(readings) FROM rollups WHERE step_s = {step_s} AND {_IN_PERIOD}")
+    held = text(f"SELECT count(*) FROM seconds WHERE {_IN_PERIOD}")
+    return bool(connection.scalar(held, bounds) >= (connection.scalar(summed, bounds) or 0))
 
 
 def roll_up_again(connection: Connection, point: Point, period: Period) -> None:

@@ -20,7 +20,7 @@ from sqlalchemy import (
 
 from daq_monitor.model.indicators import INDICATORS
 
-REVISIONS = ("0001", "0002", "0003")
+REVISIONS = ("0001", "0002", "0003", "0004")
 """Every revision this release can open, oldest first."""
 
 ZONE_COUNTS = ("in_a", "in_b", "in_c", "in_d")
@@ -73,6 +73,17 @@ seconds = Table(
     Column("speed_rpm", Double),
     Column("operating_state", Text),
     Column("bands", LargeBinary),
+)
+
+# In a fleet, a point's newest reading where `seconds` may not have it, and when the rig stored it.
+latest = Table(
+    "latest",
+    metadata,
+    *(
+        Column(c.name, c.type, primary_key=c.name == "point_id", nullable=c.nullable)
+        for c in seconds.c
+    ),
+    Column("stored_ms", BigInteger, nullable=False),
 )
 
 rollups = Table(

@@ -12,7 +12,7 @@ from daq_monitor.history.database import Database
 from daq_monitor.history.formats import APPLICATION_ID
 from daq_monitor.history.points import save_document, service_document
 from daq_monitor.history.readings import LIVE_SOURCES
-from daq_monitor.history.schema import documents, points, spans
+from daq_monitor.history.schema import documents, latest, points, spans
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.times import now_ms
 
@@ -75,8 +75,11 @@ class Claim:
 
     def _has_newest_reading(self, fleet: Connection, rig: Database) -> bool:
         newest = fleet.execute(
-            select(spans.c.key, spans.c.last_ms)
+            select(spans.c.key, func.greatest(spans.c.last_ms, latest.c.time_ms).label("last_ms"))
             .join_from(spans, points, points.c.id == spans.c.point_id)
+            .outerjoin(
+                latest, (latest.c.point_id == points.c.id) & (latest.c.span_id == spans.c.id)
+            )
             .where(points.c.site == self.site, spans.c.source.in_(LIVE_SOURCES))
             .order_by(spans.c.id.desc())
             .limit(1)

@@ -1,21 +1,21 @@
 """Each point as it is now. The command line, the dashboard and the outputs all show this."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 from sqlalchemy import Connection
 
 from daq_monitor.history.events import standing_events
-from daq_monitor.history.forecasts import latest_forecasts
+from daq_monitor.history.forecasts import StoredForecasts
+from daq_monitor.history.newest import Newest, newest_readings
 from daq_monitor.history.points import Point, documents_of_kind, points_named
-from daq_monitor.history.readings import LIVE_SOURCES, Span, newest_readings, spans_of
+from daq_monitor.history.readings import LIVE_SOURCES, Span
 from daq_monitor.model.codec import from_json, to_json
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.health import Health
 from daq_monitor.model.learnt import Learnt
-from daq_monitor.model.period import Period
 from daq_monitor.model.records import READING_FIELDS, RUNNING, Event, EventKind, Json, Reading
 from daq_monitor.model.settings import PointSettings
 
@@ -30,7 +30,12 @@ _FORWARDED_STALE_S = 30.0
 _RECORDED_STALE_S = 60.0
 
 
-@dataclass(frozen=True, slots=True)
+T = TypeVar("T")
+Detail = Literal["forecasts", "diagnosis", "normal"]
+_NOTHING_LEARNT = Learnt()
+
+
+@dataclass(slots=True)
 class PointStatus:
     point: Point
     reading: Reading | None
@@ -38,11 +43,11 @@ class PointStatus:
     age_s: float | None
     stale_after_s: float
     standing: Sequence[Event]
-    forecasts: Sequence[Forecast]
-    diagnosis: Json | None
-    learnt: Learnt
     retired: bool = False
     """No readings are expected: someone said so, or it has left the configuration."""
+    forecasts: Sequence[Forecast] = ()
+    diagnosis: Json | None = None
+    learnt: Learnt = _NOTHING_LEARNT
 
     @property
     def settings(self) -> PointSettings:
@@ -76,16 +81,17 @@ class PointStatus:
     def condition(self) -> Condition:
         """An alarm outranks doubt about the signal: nothing has shown that it is over."""
         quality = self.reading.quality if self.reading else None
-        holds = {
-            "alarm": self._stands("alarm"),
-            "sensor": not self.stale and (self._stands("sensor") or quality in ("flat", "railed")),
-            "stale": self.stale,
-            "warning": self._stands("alert", "change", "maintenance_due") or self.unconfirmed,
-            "settling": quality == "settling",
-            "stopped": quality == "stopped",
-            "good": True,
-        }
-        return next(condition for condition in CONDITIONS if holds[condition])
+        if self._stands("alarm"):
+            return "alarm"
+        if self.stale:
+            return "stale"
+        if self._stands("sensor") or quality in ("flat", "railed"):
+            return "sensor"
+        if self._stands("alert", "change", "maintenance_due") or self.unconfirmed:
+            return "warning"
+        return (
+            "settling" if quality == "settling" else "stopped" if quality == "stopped" else "good"
+        )
 
     @property
     def forecast(self) -> Forecast | None:
@@ -102,7 +108,7 @@ class PointStatus:
         return self.judged_by.zone_basis
 
     def _stands(self, *kinds: EventKind) -> bool:
-        return any(event.kind in kinds for event in self.standing)
+        return bool(self.standing) and any(event.kind in kinds for event in self.standing)
 
     def to_json(self) -> Json:
         judged = self.judged_by
@@ -113,6 +119,7 @@ class PointStatus:
         return {
             "point": self.point.name,
             "site": self.point.site,
+            "machine": self.point.settings.machine,
             "condition": self.condition,
             **(self.reading.to_json() if self.reading else empty),
             "age_s": self.age_s,
@@ -136,33 +143,56 @@ def statuses(
     connection: Connection, now_ms: int, name: str | None = None, stale_after_s: float | None = None
 ) -> list[PointStatus]:
     """Worst first. Points that no service watches come after those that one does."""
+    found = conditions(connection, now_ms, name, stale_after_s)
+    return add_details(connection, found, "forecasts", "diagnosis", "normal")
+
+
+def conditions(
+    connection: Connection, now_ms: int, name: str | None = None, stale_after_s: float | None = None
+) -> list[PointStatus]:
+    """As `statuses`, without the details, which are most of the work in a large fleet."""
+    points = points_named(connection, name)
+    sites = {point.site for point in points}
     standing: dict[tuple[str | None, str | None], list[Event]] = {}
-    for event in standing_events(connection):
+    for event in standing_events(connection, site=sites.pop() if len(sites) == 1 else None):
         standing.setdefault((event.site, event.point), []).append(event)
-    forecasts = documents_of_kind(connection, "forecasts")
-    diagnoses = documents_of_kind(connection, "diagnosis")
-    retirements = documents_of_kind(connection, "retired")
-    normals = documents_of_kind(connection, "normal")
-    found = []
-    for point in points_named(connection, name):
-        key = (point.site, point.name)
-        newest = newest_readings(connection, point, 2)
+    retirements = documents_of_kind(connection, "retired", Json, points)
+    newest, found = newest_readings(connection, points), []
+    for point in points:
+        key, last = (point.site, point.name), newest.get(point.id)
         reading = span = age_s = None
-        if newest:
-            reading = newest[0]
-            stored = spans_of(connection, point, Period(since_ms=reading.time_ms))[0]
+        if last:
+            reading, span = last.reading, last.span
             # Sped-up signal runs ahead of the clock, and is then as old as its storing.
-            span, since_ms = stored.span, min(reading.time_ms + 1000, stored.stored_ms)
-            age_s = max(0, now_ms - since_ms) / 1000
+            age_s = max(0, now_ms - min(reading.time_ms + 1000, last.stored_ms)) / 1000
         found.append(
             PointStatus(
-                point, reading, span, age_s, stale_after_s or _stale_after_s(point, newest),
-                standing.get(key, ()), latest_forecasts(forecasts.get(key)),
-                diagnoses.get(key) or None, from_json(Learnt, normals.get(key, {})),
-                _is_retired(point, reading, span, retirements.get(key)),
+                point, reading, span, age_s, stale_after_s or _stale_after_s(point, last),
+                standing.get(key, ()), _is_retired(point, reading, span, retirements.get(key)),
             )
         )  # fmt: skip
     return sorted(found, key=_rank)
+
+
+def add_details(
+    connection: Connection, found: list[PointStatus], *details: Detail
+) -> list[PointStatus]:
+    """Fills them in, and returns the same list."""
+    points = [status.point for status in found]
+
+    def stored(kind: Detail, shape: type[T]) -> Iterator[tuple[PointStatus, T]]:
+        held = documents_of_kind(connection, kind, shape, points) if kind in details else {}
+        for status in found if held else ():
+            if body := held.get((status.point.site, status.point.name)):
+                yield status, body
+
+    for status, forecasts in stored("forecasts", StoredForecasts):
+        status.forecasts = forecasts.forecasts
+    for status, diagnosis in stored("diagnosis", Json):
+        status.diagnosis = diagnosis
+    for status, learnt in stored("normal", Learnt):
+        status.learnt = learnt
+    return found
 
 
 def watched(found: Sequence[PointStatus]) -> Sequence[PointStatus]:
@@ -178,7 +208,7 @@ def services(connection: Connection) -> list[Health]:
     """What each service last said of its own health."""
     return [
         from_json(Health, health | {"site": site or health["site"]})
-        for (site, _), health in sorted(documents_of_kind(connection, "health").items())
+        for (site, _), health in sorted(documents_of_kind(connection, "health", Json).items())
     ]
 
 
@@ -191,10 +221,14 @@ def _is_retired(point: Point, last: Reading | None, span: Span | None, mark: Jso
     return span.source in LIVE_SOURCES or last.time_ms < ((mark or {}).get("until_ms") or -math.inf)
 
 
-def _stale_after_s(point: Point, newest: Sequence[Reading]) -> float:
+def _stale_after_s(point: Point, last: Newest | None) -> float:
     if point.live:
         return _FORWARDED_STALE_S if point.site else _LIVE_STALE_S
-    spacing_s = (newest[0].time_ms - newest[-1].time_ms) / 1000 if newest else 0
+    spacing_s = (
+        (last.reading.time_ms - last.previous_ms) / 1000
+        if last and last.previous_ms is not None
+        else 0
+    )
     return max(_RECORDED_STALE_S, 3 * spacing_s)
 
 

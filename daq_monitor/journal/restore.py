@@ -11,7 +11,7 @@ from daq_monitor.history.database import Database
 from daq_monitor.history.events import marks, standing_events
 from daq_monitor.history.points import Point, all_points, document, one_point
 from daq_monitor.history.readings import extents, readings_of
-from daq_monitor.history.rollups import summaries, tally
+from daq_monitor.history.rollups import has_every_second, summaries, tally
 from daq_monitor.model.codec import from_json
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.records import Mark, Reading, Said
@@ -41,7 +41,7 @@ def restore(
     """
     standing = [
         (event.kind, event.subject)
-        for event in standing_events(connection)
+        for event in standing_events(connection, site=point.site)
         if (event.site, event.point) == (point.site, point.name)
     ]
     state, said = _saved_state(connection, point), marks(connection, point).get(point.name, [])
@@ -52,6 +52,8 @@ def restore(
     pending = deque(sorted(said[state.marks :], key=lambda mark: mark.time_ms))
     if state.last_ms is None:
         _read_on(Pipeline(settings, False, state), _summarised(connection, point), pending)
+    if point.site:
+        _read_on(Pipeline(settings, False, state), _unsent(connection, point, state), pending)
     pipeline = Pipeline(settings, live, state, standing)
     meet_peers(connection, pipeline, point.site)
     unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
@@ -70,7 +72,7 @@ def restore(
 def meet_peers(connection: Connection, pipeline: Pipeline, site: str | None = None) -> Pipeline:
     """Give it the finished lives of the site's other points that have the same bearing."""
     own = pipeline.settings
-    for peer in all_points(connection) if own.defect_orders else ():
+    for peer in all_points(connection, site) if own.defect_orders else ():
         if peer.site == site and own.shares_bearing_with(peer.settings) and marks(connection, peer):
             pipeline.prognosis.peers[peer.name] = _saved_state(connection, peer).prognosis.earlier
     return pipeline
@@ -114,7 +116,7 @@ def _saved_state(connection: Connection, point: Point) -> PointState:
 
 def _summarised(connection: Connection, point: Point) -> Iterator[Reading]:
     """The older part of a long or pruned history, as means. A year is then read in seconds."""
-    if (extent := extents(connection).get(point.id)) is None:
+    if (extent := extents(connection, point).get(point.id)) is None:
         return
     edge_ms = (document(connection, point, "pruned") or {}).get("before_ms", extent.since_ms)
     if tally(connection, point, extent)["readings"] > _MOST_READ_AGAIN:
@@ -123,6 +125,15 @@ def _summarised(connection: Connection, point: Point) -> Iterator[Reading]:
         older = Period(extent.since_ms, edge_ms)
         step_s = 600 if older.duration_s > 600 * _FEWEST_SUMMARIES else 60
         yield from (each.as_reading() for each in summaries(connection, point, older, step_s))
+
+
+def _unsent(connection: Connection, point: Point, state: PointState) -> Iterator[Reading]:
+    """Means by the minute since the saved state, in a fleet that was not sent those seconds."""
+    unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
+    extent = extents(connection, point).get(point.id)
+    if extent and not has_every_second(connection, point, unseen.within(extent)):
+        minutes = summaries(connection, point, unseen.narrowed(MINUTE_MS), 60)
+        yield from (each.as_reading() for each in minutes)
 
 
 def _read_on(pipeline: Pipeline, readings: Iterable[Reading], pending: deque[Mark]) -> None:

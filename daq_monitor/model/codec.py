@@ -5,11 +5,14 @@ an older or a newer one stored. Anything else that does not fit raises TypeError
 pydantic could do this, but importing it would slow every command by a fifth.
 """
 
+import json
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+
+import msgspec
 
 T = TypeVar("T")
 _PLAIN = frozenset({float, int, str, bool, NoneType})
@@ -27,6 +30,14 @@ def to_json(value: Any) -> Any:
 
 def from_json(kind: type[T], stored: Any) -> T:
     return cast(T, _reader(cast(Any, kind))(stored))
+
+
+def from_text(kind: type[T], stored: str) -> T:
+    """Straight from JSON, which for a fleet's thousands of points is twenty times as quick."""
+    try:
+        return msgspec.json.decode(stored, type=kind)
+    except msgspec.ValidationError:  # It may be a word that only a newer release knows.
+        return from_json(kind, json.loads(stored))
 
 
 @cache

@@ -76,6 +76,8 @@ class PointSettings:
     maintenance_mm_s: float | None = None
     lead_time_h: float = 168.0
     mttr_h: float = 0.783
+    machine: str | None = None
+    """What the point is mounted on. It only groups points."""
     curve: Json | None = None
     speed: SpeedSource | None = None
     states: tuple[OperatingState, ...] = ()

@@ -11,17 +11,22 @@ from daq_monitor.history.sites import Claim
 from daq_monitor.model.errors import InputError, MonitorError, missing_extra
 from daq_monitor.outputs.output import Cursor
 
+_EVERY_S = 2.0
+# Well inside the 20 s after which the server takes a site for silent.
+_SUMMARIES_EVERY_S = 8.0
+
 
 class Forwarder:
     name = "forward"
-    every_s = 2.0
 
-    def __init__(self, rig: Database, url: str, site: str) -> None:
+    def __init__(self, rig: Database, url: str, site: str, every_second: bool = True) -> None:
         if isinstance(locate(url), Path):
             raise InputError("forward.postgres must be a URL like postgresql://user@host/name.")
         if find_spec("psycopg") is None:
             raise missing_extra("forward.postgres", "postgres")
         self._rig, self._url, self._claim = rig, url, Claim.of(site, rig.file("Forward"))
+        self._every_second = every_second
+        self.every_s = _EVERY_S if every_second else _SUMMARIES_EVERY_S
         self._cursor = Cursor(rig, self.name)
         self._fleet: Database | None = None
         self._link: FleetLink | None = None
@@ -30,7 +35,9 @@ class Forwarder:
         try:
             if self._link is None:
                 self._fleet = Database.open(self._url, "create")
-                self._link = FleetLink(self._rig, self._fleet, self._claim, self._cursor.positions)
+                self._link = FleetLink(
+                    self._rig, self._fleet, self._claim, self._cursor.positions, self._every_second
+                )
             more = self._link.send()
         except Exception:
             self.close()

@@ -148,7 +148,7 @@ def make_outputs(
     file, outputs = config.file, list[Output]()
     if file.forward:
         url = config.secrets.reveal(file.forward.postgres, "forward.postgres")
-        outputs.append(Forwarder(database, url, file.site))
+        outputs.append(Forwarder(database, url, file.site, file.forward.send == "everything"))
     if file.mqtt:
         outputs.append(_mqtt(config, file.mqtt, database, last_event_id))
     return [*outputs, *make_notifiers(config, database, last_event_id, unstored)]

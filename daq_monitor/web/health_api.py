@@ -5,7 +5,7 @@ from fastapi.responses import JSONResponse, PlainTextResponse, Response
 from sqlalchemy import Connection
 
 from daq_monitor.history.events import gap_counts
-from daq_monitor.history.status import expected, services, statuses, watched
+from daq_monitor.history.status import add_details, conditions, expected, services, watched
 from daq_monitor.model.errors import missing_extra
 from daq_monitor.model.health import Health
 from daq_monitor.model.times import now_ms
@@ -24,7 +24,7 @@ def _services(served: Backend, connection: Connection) -> list[Health]:
 def healthz(served: Served) -> Response:
     """200 while the readings of every monitored point are fresh, and 503 when they are not."""
     with served.database.reading() as connection:
-        found = statuses(connection, now_ms())
+        found = conditions(connection, now_ms())
     stale = [status.point.label for status in watched(found) if status.stale]
     if stale or not found:
         return JSONResponse(
@@ -48,6 +48,6 @@ def metrics(served: Served) -> Response:
     except ImportError:
         raise HTTPException(501, str(missing_extra("/metrics", "metrics"))) from None
     with served.database.reading() as connection:
-        found = expected(statuses(connection, now_ms()))
+        found = expected(add_details(connection, conditions(connection, now_ms()), "forecasts"))
         text = exposition(found, gap_counts(connection), _services(served, connection))
     return Response(text, media_type=CONTENT_TYPE)

@@ -105,6 +105,7 @@ class Diagnosis(Open):
 class Point(Levels):
     time: datetime | None
     first_time: datetime | None
+    machine: str | None
     condition: Condition
     age_s: float | None
     stale: bool

@@ -7,28 +7,12 @@ import pytest
 
 from daq_monitor import History
 from daq_monitor.history import fleet
-from daq_monitor.history.database import Database
-from daq_monitor.outputs.forward import Forwarder
 from daq_monitor.outputs.output import Cursor
 from tests.support.rig import eventually
-from tests.support.servers import Postgres, query
+from tests.support.servers import forward_all, query
 from tests.support.signals import write_trend
 
 pytestmark = pytest.mark.xdist_group("postgres")
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as server:
-        yield server
-
-
-def forward_all(db, url, site="rig"):
-    with Database.open(db, "write") as database:
-        forwarder = Forwarder(database, url, site)
-        while forwarder.send():
-            pass
-        forwarder.close()
 
 
 def assert_mirrored(cli, db, url, site="rig"):

@@ -10,6 +10,8 @@ from pathlib import Path
 import psycopg
 import pytest
 
+from daq_monitor.history.database import Database
+from daq_monitor.outputs.forward import Forwarder
 from tests.support.rig import eventually, free_port
 
 AS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
@@ -95,6 +97,14 @@ def query(url, statement):
         except psycopg.errors.UndefinedTable:
             return []
         return cursor.fetchall() if cursor.description else []
+
+
+def forward_all(db, url, site="rig", every_second=True):
+    with Database.open(db, "write") as database:
+        forwarder = Forwarder(database, url, site, every_second)
+        while forwarder.send():
+            pass
+        forwarder.close()
 
 
 def find_mosquitto():

@@ -1,0 +1,9 @@
+import pytest
+
+from tests.support.servers import Postgres
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server

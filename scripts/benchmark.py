@@ -20,6 +20,8 @@ PARTS = {
     "channels": service.many_channels,
     "clients": service.busy_clients,
     "replay": batch.replay,
+    "csv": batch.replay_csv,
+    "same-name": batch.same_name,
     "import": batch.importing,
     "forwarding": forwarding.fifty_services,
     "year": year.year,

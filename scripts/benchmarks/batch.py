@@ -1,12 +1,16 @@
+import io
+import os
 import sqlite3
 import sys
-from contextlib import closing
+from contextlib import closing, redirect_stderr, redirect_stdout, suppress
 from itertools import count
 
 import numpy as np
+import pandas
 import soundfile
 from nptdms import ChannelObject, TdmsWriter
 
+from daq_monitor.cli.app import app
 from scripts.benchmarks import plain
 from scripts.benchmarks.timing import DAQ_MONITOR, best_of, run
 
@@ -53,6 +57,61 @@ def replay(folder):
         )
 
 
+def write_csv(path, duration_s):
+    with path.open("w") as file:
+        file.write("time_s,a_g,b_g,c_g,d_g\n")
+        for n, second in enumerate(seconds(duration_s)):
+            time_s = n + np.arange(plain.RATE_HZ) / plain.RATE_HZ
+            np.savetxt(file, np.c_[time_s, second.T], ["%.8f", *["%.6f"] * 4], ",")
+
+
+def replay_csv(folder):
+    """pandas is timed as a command too, so each side pays for its start-up."""
+    path, names = folder / "recording.csv", count()
+    write_csv(path, 6)
+    _, tenth_mb = run(*DAQ_MONITOR, "replay", path, "--db", folder / "tenth.db")
+    write_csv(path, 60)
+    ours, theirs = [], []
+    for _ in range(5):
+        ours.append(run(*DAQ_MONITOR, "replay", path, "--db", folder / f"{next(names)}.db"))
+        theirs.append(run(sys.executable, "-c", f"import pandas; pandas.read_csv({str(path)!r})"))
+    (ours_s, ours_mb), (pandas_s, _) = min(ours), min(theirs)
+    (call_s,) = best_of(3, lambda: pandas.read_csv(path))
+    yield (
+        "`replay` of 60 s of 4-channel CSV",
+        "Within 1.6× `pandas.read_csv`; flat memory",
+        f"{ours_s / pandas_s:.2f}× ({ours_s / call_s:.2f}× the call without pandas' start-up), "
+        f"in {ours_mb:.0f} MB (a tenth of it: {tenth_mb:.0f} MB)",
+    )
+
+
+def same_name(folder):
+    """A logger that writes a folder for each recording, and always calls it `data.wav`."""
+    paths = [folder / f"{n:04}" / "data.wav" for n in range(1005)]
+    random = np.random.default_rng(0)
+    for n, path in enumerate(paths):
+        path.parent.mkdir()
+        soundfile.write(path, random.normal(0, 0.2, 2560), 2560, "FLOAT")
+        os.utime(path, (1_772_000_000 + 600 * n,) * 2)
+
+    def replay_s(chosen, db):
+        return run(*DAQ_MONITOR, "replay", *chosen, "--unit", "g", "--db", folder / db)[0]
+
+    replay_s(paths[:1], "short.db")
+    for path in paths[:999]:
+        with suppress(SystemExit), redirect_stdout(None), redirect_stderr(io.StringIO()):
+            app(["replay", str(path), "--unit", "g", "--db", str(folder / "long.db")])
+    with closing(sqlite3.connect(folder / "long.db")) as connection:
+        assert connection.execute("SELECT count(*) FROM readings").fetchone() == (999,)
+    turns = [(replay_s([p], "short.db"), replay_s([p], "long.db")) for p in paths[999:]]
+    first_s, last_s = map(min, zip(*turns, strict=True))
+    yield (
+        "`replay` of the thousandth `data.wav`",
+        "As the first few",
+        f"{last_s / first_s:.2f}× ({last_s:.2f} s)",
+    )
+
+
 def trend(rows):
     """Flat for half its life, and then wearing into zone D."""
     wear = 1 + 10 * np.clip(np.linspace(-1, 1, rows), 0, None) ** 2
@@ -81,7 +140,7 @@ def importing(folder):
     (tenth_s, tenth_mb), (ours_s, ours_mb) = results
     yield (
         "`import` of a million rows",
-        "Within 15× a bare `executemany`",
+        "Within 6× a bare `executemany`",
         f"{ours_s / bare_s:.1f}× ({ours_s:.1f} s, {ours_mb:.0f} MB; "
         f"a tenth of it: {tenth_s:.1f} s, {tenth_mb:.0f} MB)",
     )

@@ -33,6 +33,7 @@ class Layout:
 
 def find_layout(path: Path, lines: Sequence[str], separator: str) -> Layout:
     rows = [[] if is_remark(line) else _cells(line, separator) for line in lines]
+    _join_broken_cells(rows, lines, separator)
     if max(map(len, rows)) > MOST_COLUMNS:
         raise InputError(
             f"{path} has more than {MOST_COLUMNS:,} columns. Values must run down a column, one "
@@ -64,6 +65,16 @@ def find_layout(path: Path, lines: Sequence[str], separator: str) -> Layout:
     )
     titles = (*lines[:top], *settings)
     return Layout(separator, headings, first + 1, tuple(names), titles, sample)
+
+
+def _join_broken_cells(rows: list[list[str]], lines: Sequence[str], separator: str) -> None:
+    """A quoted cell may hold line breaks. Its row then stands at its first line."""
+    odd = [n for n, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in zip(odd[::2], odd[1::2], strict=False):
+        opens = lines[first].rpartition('"')[0].endswith(separator)
+        if opens and last - first < _ROWS_JUDGED and any(map(is_value, rows[first])):
+            joined = _cells(" ".join(lines[first : last + 1]), separator)
+            rows[first : last + 1] = [joined, *([] for _ in range(first, last))]
 
 
 def _settings_in_header(names: list[str], units: list[str], width: int) -> Iterator[str]:
@@ -116,7 +127,8 @@ def _first_row(rows: Sequence[list[str]], valued: list[int]) -> int:
         """No names, only what a failed measurement leaves."""
         cells = [_at(row, column) for column in valued]
         is_wide = len(row) >= min(len(valued), 2)
-        return is_wide and all(
+        is_units = {*row} - {""} == {"-"}
+        return (is_wide and not is_units) and all(
             is_value(cell) or is_missing(cell) or over_range(cell) for cell in cells
         )
 

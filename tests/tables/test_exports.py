@@ -153,6 +153,10 @@ VELOCITY = {
     "tags under any heading": (
         table("Time,Was,Value", "{t},velocity_rms_mm_s,{v}", "{t},temperature,40"),
     ),
+    "dashes for units": (table("time,Vel (mm/s),Quality\n,-,-", "{t},{v},192"),),
+    "a line break in the first row": (
+        table("time,Note,Vel (mm/s),Quality", "{t},x,{v},ok").replace(",x,", ',"a\nb",', 1),
+    ),
     "a column of zones": (table("Time,TZ,Vel (mm/s)", "{wall},Europe/Berlin,{v}"),),
     "beside the time of arrival": (table("Received time,Time,Vel (mm/s)", "{later},{t},{v}"),),
     "Windows' ticks": (table("Timestamp,Vel (mm/s)", "{ticks},{v}"),),

@@ -256,7 +256,7 @@ def test_our_own_export_comes_back_unchanged(tmp_path_factory, rows, point):
         for name in ("other", point)
     ]
     path = tmp_path_factory.mktemp("export") / "history.csv"
-    lines = csv_lines(READING_FIELDS, (reading.to_json().values() for reading in readings))
+    lines = csv_lines(READING_FIELDS, ([r.to_json()[f] for f in READING_FIELDS] for r in readings))
     path.write_text("".join(lines), encoding="utf-8")
     assert list(read_trend(path, note=pytest.fail, point=point).readings(point)) == readings[1::2]
 

@@ -258,9 +258,9 @@ def spans_of(connection: Connection, point: Point, period: Period = ALL_TIME) ->
 
 
 def extents(connection: Connection, *only: Point) -> Mapping[int, Period]:
-    """From each point's first reading to its last, by the point's id."""
+    """From each point's first reading to its last, by the point's id. Others may be there too."""
     query = select(spans.c.point_id, func.min(spans.c.first_ms), func.max(spans.c.last_ms))
-    if only:
+    if 0 < len(only) <= 500:
         query = query.where(spans.c.point_id.in_([point.id for point in only]))
     rows = connection.execute(query.group_by(spans.c.point_id))
     return {point_id: Period(first_ms, last_ms + 1) for point_id, first_ms, last_ms in rows}

@@ -10,16 +10,17 @@ from sqlalchemy import Connection
 from daq_monitor.history.bands import band_names
 from daq_monitor.history.events import acknowledge, events_in
 from daq_monitor.history.forecasts import latest_forecasts, past_forecasts
+from daq_monitor.history.overview import Choice, Order, overview, small_trend
 from daq_monitor.history.points import Point, document, one_point, points_named
 from daq_monitor.history.readings import extents
 from daq_monitor.history.rollups import SUMMARY_FIELDS
-from daq_monitor.history.status import statuses
+from daq_monitor.history.status import Condition, PointStatus, statuses
 from daq_monitor.history.trend import trend
 from daq_monitor.journal.actions import mark
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY, Indicator, indicator_named
-from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, EventKind, with_site
+from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, EventKind, Json, with_site
 from daq_monitor.model.times import iso, now_ms
 from daq_monitor.offline.forecast import Question
 from daq_monitor.presentation.forecast_words import (
@@ -50,8 +51,43 @@ def points(
 ) -> Response:
     """Each point now, worst first."""
     with served.database.reading() as connection:
-        found, ends = statuses(connection, now_ms(), point), extents(connection)
-    rows = [
+        rows = _point_rows(connection, statuses(connection, now_ms(), point))
+    return table(
+        rows,
+        form,
+        "points",
+        (*READING_FIELDS[:8], "site", "condition", "time_left", *READING_FIELDS[8:]),
+        unit,
+    )
+
+
+@router.get("/overview", response_model=shapes.Overview)
+def overview_page(
+    served: Served,
+    search: Annotated[str, Query(max_length=300, description="In site, point or machine.")] = "",
+    site: Annotated[str | None, Query(max_length=300)] = None,
+    machine: Annotated[str | None, Query(max_length=300)] = None,
+    condition: Annotated[list[Condition] | None, Query()] = None,
+    sort: Order = "condition",
+    descending: bool = False,
+    offset: Annotated[int, Query(ge=0)] = 0,
+    limit: Annotated[int, Query(ge=0, le=500)] = 50,
+) -> Response:
+    """Counts by condition, and one page of the chosen points, each with a small trend."""
+    choice = Choice(search, site, machine, condition or (), sort, descending, offset, limit)
+    with served.database.reading() as connection:
+        found = overview(connection, now_ms(), choice)
+        rows = [
+            row | {"trend": small_trend(connection, status)}
+            for row, status in zip(_point_rows(connection, found.page), found.page, strict=True)
+        ]
+    whole = {name: getattr(found, name) for name in ("counts", "sites", "total", "matching")}
+    return JSONResponse(whole | {"points": rows})
+
+
+def _point_rows(connection: Connection, found: list[PointStatus]) -> list[Json]:
+    ends = extents(connection, *(status.point for status in found))
+    return [
         {
             **status.to_json(),
             "first_time": iso(ends[status.point.id].since_ms) if status.point.id in ends else None,
@@ -64,13 +100,6 @@ def points(
         }
         for status in found
     ]
-    return table(
-        rows,
-        form,
-        "points",
-        (*READING_FIELDS[:8], "site", "condition", "time_left", *READING_FIELDS[8:]),
-        unit,
-    )
 
 
 @router.get("/readings", response_model=list[shapes.Reading])

@@ -121,6 +121,27 @@ class Point(Levels):
     diagnosis: Diagnosis | None
 
 
+class SmallTrend(Open):
+    """The maxima of the newest 48 hours that hold a reading, or minutes in a young history."""
+
+    indicator: Indicator
+    step_s: int
+    times: list[datetime]
+    levels: list[float | None]
+
+
+class PointWithTrend(Point):
+    trend: SmallTrend
+
+
+class Overview(Open):
+    counts: dict[Condition, int] = Field(description="Of all watched points, chosen or not.")
+    sites: list[str]
+    total: int
+    matching: int
+    points: list[PointWithTrend]
+
+
 class Service(Open):
     site: str
     time: datetime

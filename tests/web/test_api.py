@@ -47,6 +47,7 @@ def client(connect):
 def test_answers_have_the_shapes_that_openapi_describes(client):
     routes = {
         "points": list[shapes.Point],
+        "overview": shapes.Overview,
         "readings": list[shapes.Reading],
         "events": list[shapes.Event],
         "forecast": shapes.Forecasts,

@@ -4,7 +4,8 @@
 
 The commit is taken from this repository's history and installed apart. Two of its services fill a
 PostgreSQL. One is upgraded while the other runs on, the server crashes, and in the end the fleet
-must hold every reading of both, once. Then a year of one point's readings is migrated, and timed.
+must hold every reading and summary of both, once. Then a year of one point's readings is
+migrated, and timed.
 """
 
 import os
@@ -26,6 +27,8 @@ from tests.support.servers import Postgres, query  # noqa: E402
 
 YEAR = """WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 31557599)
 INSERT INTO seconds SELECT 1, 1000 * i, 1, 1.1, 0.3, 1.2, 3.1, 1, 0 FROM n"""
+SUMMARIES = """SELECT step_s, time_ms, count, velocity_rms_mm_s_max FROM summaries WHERE {}
+ORDER BY 1, 2"""
 
 
 def install(commit, folder):
@@ -54,8 +57,16 @@ def fleet_trial(first, second, old):
         before = query(url, "SELECT * FROM readings WHERE site = 'first' ORDER BY time")
         with History.open(url) as fleet:  # The new release reads the old format as it is.
             assert len(fleet.readings("first/bearing")) == len(before)
+        query(url, "CREATE USER reader PASSWORD 'word'")
+        query(url, "GRANT SELECT ON ALL TABLES IN SCHEMA public TO reader")
         upgraded = first.start()
         eventually(lambda: query(url, "SELECT * FROM format_revision"))
+        wanted = len(second.readings()) + 40
+        eventually(lambda: forwarded(url, "second") > wanted)
+        as_reader = url.replace(f"daq:{server.PASSWORD}", "reader:word")
+        assert len(query(as_reader, "SELECT * FROM present")) == 2
+        status = first.spawn("status", "--db", as_reader)
+        assert status.wait() == 0, status.log
         server.crash()  # The old service must connect anew, to the new format.
         server.start()
         wanted = len(second.readings()) + 100
@@ -67,7 +78,9 @@ def fleet_trial(first, second, old):
         assert not second.sql("SELECT * FROM format_revision"), "the old release did not run"
         for site, rig in rigs.items():
             assert forwarded(url, site) == len(rig.readings())
-            print(f"{site}: all {forwarded(url, site)} readings are in the fleet")
+            own = [tuple(row.values()) for row in rig.sql(SUMMARIES.format("true"))]
+            assert own and query(url, SUMMARIES.format(f"site = '{site}'")) == own
+            print(f"{site}: the fleet has all {forwarded(url, site)} readings and their summaries")
 
 
 def year_trial(rig):

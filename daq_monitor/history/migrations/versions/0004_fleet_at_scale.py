@@ -16,6 +16,10 @@ SUMMARIES = {
     "rollups": ("point_id, step_s, time_ms", ("summaries", "speed_summaries")),
     "band_rollups": ("point_id, step_s, time_ms, band", ("band_summaries",)),
 }
+VIEWS_SINCE_0001 = (
+    *("readings_with_speed", "speed_summaries", "life_forecasts", "band_summaries"),
+    *("standing", "present"),
+)
 
 
 def upgrade() -> None:
@@ -39,9 +43,9 @@ def upgrade() -> None:
         for table, (key, views) in SUMMARIES.items():
             partition(table, key, views)
         create_views()
-        for table in ("latest", "spectra", *SUMMARIES):
+        for table in ("format_revision", "latest", "spectra", *SUMMARIES):
             grant_as_on("seconds", table)
-        for view in ("standing", "present"):
+        for view in VIEWS_SINCE_0001:
             grant_as_on("readings", view)
 
 

@@ -21,6 +21,8 @@ from daq_monitor.presentation.spectra_view import cursors_hz
 
 _INK, _QUIET, _WARN, _ALARM = "#27415c", "#6b7480", "#b26a00", "#b3261e"
 _ZONE_FILLS = ("#ffffff", "#f1f3f5", "#fdf1dc", "#fbe3e1")
+# A phone shows a narrow figure at about its true size, and a page shows two side by side.
+_WIDE_IN, _NARROW_IN = 8, 3.9
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.spines.top": False,
@@ -32,7 +34,8 @@ _STYLE: dict[Any, Any] = {
 
 
 @rc_context(_STYLE)
-def trends(chapter: Chapter) -> str:
+def trends(chapter: Chapter) -> list[str]:
+    """Wide, and narrow."""
     rows = chapter.trend
     present = [each for each in INDICATORS if any(row[each] is not None for row in rows)] or [
         VELOCITY
@@ -47,7 +50,7 @@ def trends(chapter: Chapter) -> str:
     ]
     has_speed = any(row["speed_rpm"] is not None for row in rows)
     heights = [2.0] + [0.85] * (len(present) - 1 + has_speed)
-    figure = Figure((8, sum(heights) + 0.4), layout="constrained")
+    figure = Figure((_WIDE_IN, sum(heights) + 0.4), layout="constrained")
     grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
     titles = [(name, *ABOUT[name][:2]) for name in present] + [("speed_rpm", "speed", "rpm")]
     for axes, title in zip(grid[:, 0], titles, strict=False):
@@ -59,11 +62,14 @@ def trends(chapter: Chapter) -> str:
                     dates.date2num(to_datetime(event.time_ms)), color=colour, ls=":", lw=0.8
                 )
     zone = to_datetime(chapter.period.until_ms).astimezone().tzinfo
-    locator = dates.AutoDateLocator(zone)
-    grid[-1, 0].xaxis.set(
-        major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, zone)
-    )
-    return _data_uri(figure)
+    images = []
+    for width_in, most_ticks in ((_WIDE_IN, 9), (_NARROW_IN, 6)):
+        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=most_ticks)
+        grid[-1, 0].xaxis.set(
+            major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, zone)
+        )
+        images.append(_data_uri(figure, width_in))
+    return images
 
 
 def _trend(axes: Axes, chapter: Chapter, indicator: str, label: str, unit: str) -> None:
@@ -107,8 +113,9 @@ def _zone_bands(axes: Axes, limits: ZoneLimits) -> None:
 
 
 @rc_context(_STYLE)
-def fan(forecast: Forecast) -> str:
-    figure = Figure((8, 1.9), layout="constrained")
+def fan(forecast: Forecast) -> list[str]:
+    """Wide, and narrow."""
+    figure = Figure((_WIDE_IN, 1.9), layout="constrained")
     axes = figure.subplots()
     levels = [forecast.level or 0, *(step.level for step in forecast.fan)]
     p10, p50, p90 = (
@@ -130,37 +137,40 @@ def fan(forecast: Forecast) -> str:
     label, unit = ABOUT[forecast.indicator][:2]
     axes.set(xlabel="running hours from the last reading", ylabel=unit or label, xlim=(0, edge_h))
     axes.legend(frameon=False, loc="lower right")
-    return _data_uri(figure)
+    return [_data_uri(figure, width_in) for width_in in (_WIDE_IN, _NARROW_IN)]
 
 
 @rc_context(_STYLE)
-def spectra(analysis: Json) -> str:
-    figure = Figure((8, 2.1), layout="constrained")
+def spectra(analysis: Json) -> list[str]:
+    """The velocity's, and the envelope's."""
+    figures = _pair()
     titles = {
         "velocity_mm_s": "velocity spectrum (mm/s)",
         "envelope": "envelope spectrum, {}-{} Hz band".format(*analysis["band_hz"]),
     }
     cursors = analysis["cursors_hz"]
-    for axes, (name, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
-        curve = analysis[name]
+    for figure, (name, title) in zip(figures, titles.items(), strict=True):
+        axes, curve = figure.subplots(), analysis[name]
         hz = curve["start"] + curve["step"] * np.arange(len(curve["values"]))
         axes.plot(hz, curve["values"], color=_INK, lw=0.7)
         axes.set(xlabel="Hz", ylim=(0, 1.35 * max(curve["values"]) or 1))
         axes.set_xlim(0, min(hz[-1], 12 * cursors.get("shaft", np.inf)))
         axes.set_title(title, loc="left", fontsize=8)
         _mark(axes, cursors, name == "envelope")
-    return _data_uri(figure)
+    return [_data_uri(figure, _NARROW_IN) for figure in figures]
 
 
 @rc_context(_STYLE)
-def against_baseline(chapter: Chapter) -> str:
-    figure, now = Figure((8, 2.1), layout="constrained"), chapter.spectra[-1]
+def against_baseline(chapter: Chapter) -> list[str]:
+    """The velocity's, and the envelope's."""
+    figures, now = _pair(), chapter.spectra[-1]
     titles = {
         "velocity_mm_s": "velocity spectrum (mm/s)",
         "envelope_g": "envelope spectrum (g), {:.0f}-{:.0f} Hz band".format(*now.band_hz),
     }
     cursors = cursors_hz(chapter.status.point.settings, now.speed_rpm)
-    for axes, (kind, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
+    for figure, (kind, title) in zip(figures, titles.items(), strict=True):
+        axes = figure.subplots()
         styles = (("now", _INK), ("baseline", _WARN))
         for each, (label, colour) in zip(reversed(chapter.spectra), styles, strict=False):
             lines = getattr(each, kind)
@@ -169,8 +179,12 @@ def against_baseline(chapter: Chapter) -> str:
         axes.set(xlabel="Hz", xlim=(0, top_hz), ylim=(0, 1.35 * axes.dataLim.y1 or 1))
         axes.set_title(title, loc="left", fontsize=8)
         _mark(axes, cursors, kind == "envelope_g")
-    axes.legend(loc="upper right", frameon=False)
-    return _data_uri(figure)
+    figures[0].axes[0].legend(loc="upper right", frameon=False)
+    return [_data_uri(figure, _NARROW_IN) for figure in figures]
+
+
+def _pair() -> list[Figure]:
+    return [Figure((_NARROW_IN, 2.1), layout="constrained") for _ in range(2)]
 
 
 def _mark(axes: Axes, cursors: dict[str, float], with_parts: bool) -> None:
@@ -181,7 +195,8 @@ def _mark(axes: Axes, cursors: dict[str, float], with_parts: bool) -> None:
             axes.text(at_hz, 1, part, transform=place, rotation=90, va="top", color=_QUIET, size=7)
 
 
-def _data_uri(figure: Figure) -> str:
+def _data_uri(figure: Figure, width_in: float) -> str:
+    figure.set_figwidth(width_in)
     image = io.BytesIO()
     figure.savefig(image, format="svg")
     return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"

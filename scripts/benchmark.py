@@ -12,7 +12,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from scripts.benchmarks import batch, forwarding, meter, service, year
+from scripts.benchmarks import batch, browser, forwarding, meter, service, year
 
 PARTS = {
     "meter": meter.meter,
@@ -24,6 +24,7 @@ PARTS = {
     "same-name": batch.same_name,
     "import": batch.importing,
     "forwarding": forwarding.fifty_services,
+    "browser": browser.first_visits,
     "year": year.year,
 }
 

@@ -25,6 +25,7 @@ web: {port: 0}
 PAGES = {
     "": ".spark",
     "point": "#fan svg",
+    "compare?point=fan&point=pump+inboard": "#trend svg",
     "diagnosis": "#envelope svg",
     "spectra": "#slice svg",
     "events": "#log li",
@@ -70,7 +71,8 @@ def main():
                 for name, wait_for in PAGES.items():
                     for screen, size in SCREENS.items():
                         for scheme in ("light", "dark"):
-                            file = target / f"{name or 'overview'}-{screen}-{scheme}.png"
+                            title = name.partition("?")[0] or "overview"
+                            file = target / f"{title}-{screen}-{scheme}.png"
                             photograph(browser, address + name, wait_for, file, size, scheme)
         finally:
             service.terminate()

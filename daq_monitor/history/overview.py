@@ -1,8 +1,10 @@
 """One page of a large fleet: counted, searched and sorted, with a small trend for each point."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
 from sqlalchemy import Connection, bindparam, select
@@ -19,13 +21,24 @@ from daq_monitor.history.status import (
 from daq_monitor.model.indicators import INDICATORS, VELOCITY
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso
+from daq_monitor.model.zones import ZONES
 
 Order = Literal["condition", "name", "machine", "velocity", "age", "life_left", "time_to_limit"]
 
+_NEED_ATTENTION = ("alarm", "sensor", "stale", "warning")
+_MOST_URGENT = 3
 _TREND_STEPS = 48
 _FEWEST_HOURS = 4
+
+
+@lru_cache(50_000)
+def _in_natural_order(name: str) -> str:
+    """`fan-2` before `fan-10`."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold())
+
+
 _KEYS: dict[Order, Callable[[PointStatus], Any]] = {
-    "name": lambda each: each.point.label.casefold(),
+    "name": lambda each: _in_natural_order(each.point.label),
     "machine": lambda each: (name := each.point.settings.machine) and (each.point.site or "", name),
     "velocity": lambda each: each.reading and each.reading.velocity_rms_mm_s,
     "age": lambda each: each.age_s,
@@ -51,6 +64,8 @@ class Choice:
     descending: bool = False
     offset: int = 0
     limit: int = 50
+    by_machine: bool = False
+    """Each point is followed by the others of its machine."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,21 +76,28 @@ class Overview:
     total: int
     matching: int
     page: list[PointStatus]
+    attention: list[PointStatus]
+    """The few that need it most, whatever was chosen."""
 
 
 def overview(connection: Connection, now_ms: int, choice: Choice) -> Overview:
     found = conditions(connection, now_ms)
-    counts = Counter(each.condition for each in watched(found))
+    judged = watched(found)
+    counts = Counter(each.condition for each in judged)
+    urgent = [each for each in judged[:_MOST_URGENT] if each.condition in _NEED_ATTENTION]
     matching = _matching(found, choice)
     if choice.order in ("life_left", "time_to_limit"):
         add_details(connection, matching, "forecasts")
-    page = _sorted(matching, choice)[choice.offset : choice.offset + choice.limit]
+    ordered = _sorted(sorted(matching, key=_steady_rank), choice)
+    page = (_by_machine(ordered) if choice.by_machine else ordered)[choice.offset :][: choice.limit]
+    add_details(connection, [*page, *urgent], "forecasts", "diagnosis", "normal")
     return Overview(
         {condition: counts[condition] for condition in CONDITIONS},
-        sorted({each.point.site for each in found if each.point.site}),
+        sorted({each.point.site for each in found if each.point.site}, key=_in_natural_order),
         len(found),
         len(matching),
-        add_details(connection, page, "forecasts", "diagnosis", "normal"),
+        page,
+        sorted(urgent, key=_steady_rank),
     )
 
 
@@ -113,6 +135,26 @@ def _matching(found: list[PointStatus], choice: Choice) -> list[PointStatus]:
             if word in f"{each.point.label} {each.point.settings.machine or ''}".casefold()
         ]
     return found
+
+
+def _steady_rank(status: PointStatus) -> tuple[bool, bool, int, int, str]:
+    """By zone and name, where the level itself would shuffle the rows with every reading."""
+    zone = status.reading.zone if status.reading else None
+    return (
+        status.retired,
+        not status.point.live,
+        CONDITIONS.index(status.condition),
+        -ZONES.index(zone) if zone else 1,
+        _in_natural_order(status.point.label),
+    )
+
+
+def _by_machine(ordered: list[PointStatus]) -> list[PointStatus]:
+    machines: dict[tuple[str | None, str] | None, list[PointStatus]] = {}
+    for each in ordered:
+        name = each.point.settings.machine
+        machines.setdefault((each.point.site, name) if name else None, []).append(each)
+    return [each for members in machines.values() for each in members]
 
 
 def _sorted(worst_first: list[PointStatus], choice: Choice) -> list[PointStatus]:

@@ -14,9 +14,8 @@ from daq_monitor.model.hosts import is_loopback
 LARGEST_BODY_BYTES = 16_384
 
 _HEADERS = {
-    # plotly.js writes its styles inline. Scripts come from this server alone.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
-    "img-src 'self' data: blob:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; "
+    "form-action 'self'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
 }

@@ -8,7 +8,7 @@ from fastapi.responses import JSONResponse, Response
 from sqlalchemy import Connection
 
 from daq_monitor.history.bands import band_names
-from daq_monitor.history.events import acknowledge, events_in
+from daq_monitor.history.events import acknowledge, events_in, standing_events
 from daq_monitor.history.forecasts import latest_forecasts, past_forecasts
 from daq_monitor.history.overview import Choice, Order, overview, small_trend
 from daq_monitor.history.points import Point, document, one_point, points_named
@@ -72,17 +72,22 @@ def overview_page(
     descending: bool = False,
     offset: Annotated[int, Query(ge=0)] = 0,
     limit: Annotated[int, Query(ge=0, le=500)] = 50,
+    by_machine: Annotated[bool, Query(description="Keep a machine's points together.")] = False,
 ) -> Response:
     """Counts by condition, and one page of the chosen points, each with a small trend."""
-    choice = Choice(search, site, machine, condition or (), sort, descending, offset, limit)
+    choice = Choice(
+        search, site, machine, condition or (), sort, descending, offset, limit, by_machine
+    )
     with served.database.reading() as connection:
         found = overview(connection, now_ms(), choice)
+        shown = [*found.page, *found.attention]
         rows = [
             row | {"trend": small_trend(connection, status)}
-            for row, status in zip(_point_rows(connection, found.page), found.page, strict=True)
+            for row, status in zip(_point_rows(connection, shown), shown, strict=True)
         ]
     whole = {name: getattr(found, name) for name in ("counts", "sites", "total", "matching")}
-    return JSONResponse(whole | {"points": rows})
+    count = len(found.page)
+    return JSONResponse(whole | {"points": rows[:count], "attention": rows[count:]})
 
 
 def _point_rows(connection: Connection, found: list[PointStatus]) -> list[Json]:
@@ -131,7 +136,7 @@ def readings(
     return table(rows, form, "readings", columns, unit)
 
 
-@router.get("/events", response_model=list[shapes.Event])
+@router.get("/events", response_model=list[shapes.LoggedEvent])
 def events(
     served: Served,
     request: Request,
@@ -146,7 +151,11 @@ def events(
     with served.database.reading() as connection:
         chosen = None if point is None else points_named(connection, point)
         found = events_in(connection, period, chosen, kind or (), limit + 1, before_id)
-    response = table([event.to_json() for event in found[-limit:]], form, "events", EVENT_FIELDS)
+        sites = {event.site for event in found if event.state == "raised"}
+        site = next(iter(sites)) if len(sites) == 1 else None
+        standing = {e.id for e in standing_events(connection, site=site)} if sites else set()
+    rows = [event.to_json() | {"stands": event.id in standing} for event in found[-limit:]]
+    response = table(rows, form, "events", EVENT_FIELDS)
     if len(found) > limit:
         earlier = request.url.include_query_params(before_id=found[1].id)
         response.headers["Link"] = f'<{router.prefix}/events?{earlier.query}>; rel="next"'

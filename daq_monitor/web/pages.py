@@ -1,11 +1,12 @@
 """The dashboard's pages. They are shells, which scripts fill from the API."""
 
 import json
-from importlib.util import find_spec
+import re
+from functools import cache
 from pathlib import Path
 
 from fastapi import APIRouter
-from fastapi.responses import FileResponse, HTMLResponse, Response
+from fastapi.responses import HTMLResponse, Response
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from daq_monitor.model.bearings import PART_NAMES
@@ -32,6 +33,13 @@ templates = Environment(
 router = APIRouter(include_in_schema=False)
 
 
+@cache
+def _imported_by(script: str) -> frozenset[str]:
+    """At any depth. Named in the page, they load side by side, and not one level after another."""
+    names = re.findall(r'from "\./(\w+\.js)"', (STATIC / script).read_text("utf-8"))
+    return frozenset(names).union(*map(_imported_by, names))
+
+
 def _add_page(path: str, page: str) -> None:
     @router.get(path)
     def show(served: Served) -> Response:
@@ -39,6 +47,7 @@ def _add_page(path: str, page: str) -> None:
         return HTMLResponse(
             template.render(
                 page=page,
+                scripts=sorted(_imported_by(f"{page}.js")),
                 fleet=served.database.is_fleet,
                 kinds=EVENT_KINDS,
                 words=json.dumps(_WORDS),
@@ -48,22 +57,10 @@ def _add_page(path: str, page: str) -> None:
 
 _add_page("/", "overview")
 _add_page("/point", "point")
+_add_page("/compare", "compare")
 _add_page("/diagnosis", "diagnosis")
 _add_page("/spectra", "spectra")
 _add_page("/events", "events")
-
-
-@router.get("/plotly.js")
-def plotly_js() -> Response:
-    """From the installed package, found without the cost of importing it."""
-    package = find_spec("plotly")
-    script = (
-        Path(package.origin if package and package.origin else "").parent
-        / "package_data/plotly.min.js"
-    )
-    return FileResponse(
-        script, media_type="text/javascript", headers={"Cache-Control": "private, max-age=604800"}
-    )
 
 
 def login_page(refused: bool) -> str:

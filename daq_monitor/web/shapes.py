@@ -59,6 +59,10 @@ class Event(Open):
     rig_id: int | None = Field(None, description="In a fleet, the id to acknowledge on the rig.")
 
 
+class LoggedEvent(Event):
+    stands: bool = Field(description="It was raised, and has not been cleared.")
+
+
 class BriefForecast(Open):
     indicator: Indicator
     level: float | None
@@ -140,6 +144,9 @@ class Overview(Open):
     total: int
     matching: int
     points: list[PointWithTrend]
+    attention: list[PointWithTrend] = Field(
+        description="The three worst in trouble, chosen or not."
+    )
 
 
 class Service(Open):

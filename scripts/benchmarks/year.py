@@ -1,7 +1,3 @@
-import shutil
-import time
-
-from playwright.sync_api import sync_playwright
 from sqlalchemy import text
 
 from daq_monitor import History
@@ -9,6 +5,7 @@ from daq_monitor.history.database import Database
 from daq_monitor.history.points import one_point
 from daq_monitor.history.rollups import roll_up, summaries
 from daq_monitor.model.period import ALL_TIME
+from scripts.benchmarks.browser import FIRST_CHARTS, first_visits_s
 from scripts.benchmarks.timing import DAQ_MONITOR, best_of, run
 from tests.support.rig import Rig
 
@@ -74,12 +71,9 @@ def year(folder):
             "0.3 s; 1 s",
             f"{help_s:.2f} s; {status_s:.2f} s and {forecast_s:.2f} s",
         )
-        cold_s, warm_s = drawing_times(rig.spawn("serve", "--port", 0).address)
-        yield (
-            "That year's trend drawn in Chromium",
-            "1 s",
-            f"{warm_s:.2f} s from the click; {cold_s:.2f} s on the first visit",
-        )
+        address = rig.spawn("serve", "--port", 0).address
+        (first_s,) = first_visits_s(address, {"/point": FIRST_CHARTS["/point"]})
+        yield "That year's trend, on a first visit", "1 s", f"{first_s:.2f} s"
         export = (*DAQ_MONITOR, "history", "--csv", "--db", rig.db)
         (_, day_mb), (whole_s, whole_mb) = run(*export, "--since", "1d"), run(*export)
         yield (
@@ -87,17 +81,3 @@ def year(folder):
             "Flat memory",
             f"{whole_mb:.0f} MB (one day: {day_mb:.0f} MB), {READINGS / whole_s:,.0f} rows/s",
         )
-
-
-def drawing_times(address):
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        times_s = []
-        for _ in range(4):
-            page.goto(address)
-            page.wait_for_timeout(1000)
-            began = time.perf_counter()
-            page.goto(f"{address}/point", wait_until="commit")
-            page.wait_for_function("() => document.querySelector('#trend .js-line')")
-            times_s.append(time.perf_counter() - began)
-    return times_s[0], min(times_s[1:])

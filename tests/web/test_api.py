@@ -49,7 +49,7 @@ def test_answers_have_the_shapes_that_openapi_describes(client):
         "points": list[shapes.Point],
         "overview": shapes.Overview,
         "readings": list[shapes.Reading],
-        "events": list[shapes.Event],
+        "events": list[shapes.LoggedEvent],
         "forecast": shapes.Forecasts,
         "forecast/past": list[shapes.PastForecast],
         "captures": list[shapes.Capture],
@@ -154,7 +154,7 @@ def test_changes_cannot_come_from_another_site(client):
 
 def test_a_token_guards_reading_too(connect):
     client = connect("open sesame")
-    for path in ("/", "/api/v1/points", "/healthz", "/metrics", "/openapi.json", "/plotly.js"):
+    for path in ("/", "/api/v1/points", "/healthz", "/metrics", "/openapi.json", "/static/page.js"):
         assert client.get(path).status_code == 401
         assert client.get(path, headers={"Authorization": "Bearer open"}).status_code == 401
         assert client.get(path, headers={"Authorization": "Bearer open sesame"}).status_code == 200
@@ -184,7 +184,9 @@ def test_the_report_is_self_contained_and_leads_with_what_to_do(client, cli, tmp
     assert "Plan maintenance" in summary["actions"][0]
     page = (tmp_path / "r.html").read_text()
     assert "<script" not in page
-    assert {source[:10] for source in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:image"}
+    assert {each[:10] for each in re.findall(r'(?:src|srcset|href)="([^"]*)', page)} == {
+        "data:image"
+    }
     parts = (
         "What to do first",
         "Trends",

@@ -43,7 +43,7 @@ def test_points_are_counted_searched_sorted_and_paged(history):
             "warning": 1,
             "good": 2,
         }
-        assert names(client) == [each["point"] for each in client.get("/api/v1/points").json()]
+        assert names(client) == ["pump-b", "Pump-a", "fan 100%", "new"]
         assert names(client, sort="name") == ["fan 100%", "new", "Pump-a", "pump-b"]
         assert names(client, sort="velocity", descending=True, offset=1, limit=2) == [
             "Pump-a",
@@ -60,6 +60,7 @@ def test_points_are_counted_searched_sorted_and_paged(history):
 
         none = client.get("/api/v1/overview?search=mill").json()
         assert (none["matching"], none["total"], none["counts"]) == (0, 4, whole["counts"])
+        assert [each["point"] for each in none["attention"]] == ["pump-b", "Pump-a"]
         trend = whole["points"][0]["trend"]
         assert trend["levels"] == pytest.approx(LEVELS["pump-b"][-48:], rel=1e-4)
         assert trend["times"] == sorted(set(trend["times"]))

@@ -1,8 +1,9 @@
 // How a point's condition is shown, and the heading of the pages about one point.
 import { INDICATORS, RUNNING, VELOCITY, WORDS, digits, inChosenUnit, label, localTime, shown, spoken, unitOf } from "./format.js";
 import { $, address, api, element, fill, setText } from "./page.js";
+import { offerPoints, pointNamed } from "./picker.js";
 
-const CONDITIONS = {
+export const CONDITIONS = {
   alarm: "■ Alarm",
   warning: "▲ Warning",
   sensor: "⊘ Sensor fault",
@@ -24,6 +25,16 @@ export const NO_CONNECTION = () => badge("stale", "⊘ No connection");
 export const mainIndicator = (point) =>
   Object.keys(INDICATORS).find((name) => point[name] !== null) ?? VELOCITY;
 
+/** Fills the choice of indicator, with any bands that the points have. */
+export function offerIndicators(points) {
+  const isFirst = !$("indicator").value, offered = [...$("indicator").options].map((option) => option.value);
+  const known = points.flatMap((point) => Object.keys({ ...INDICATORS, ...point.bands, ...point.normal.ranges, ...point.alerts_at, ...point.alarms_at }));
+  for (const value of new Set(known.filter((name) => !offered.includes(name)))) {
+    $("indicator").append(element("option", { value }, INDICATORS[value] ?? `Band ${value.replace(/_(g|mm_s)$/, "")}`));
+  }
+  if (isFirst) $("indicator").value = mainIndicator(points[0]);
+}
+
 export function level(point) {
   const indicator = mainIndicator(point);
   if (!RUNNING.includes(point.quality)) return ["–", ""];
@@ -39,9 +50,11 @@ export function caveat(point) {
   return { flat: "The signal is flat.", railed: "The input is stuck.", stopped: "The machine is at rest." }[point.quality];
 }
 
+const URGENCY = ["gap", "alarm", "sensor", "alert", "maintenance_due", "change", "service"];
+
+export const standingEvents = (point) => point.alarms.toSorted((a, b) => URGENCY.indexOf(a.kind) - URGENCY.indexOf(b.kind));
+
 export function standing(point, brief = false) {
-  const order = ["gap", "alarm", "sensor", "alert", "maintenance_due", "change", "service"];
-  const events = point.alarms.toSorted((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind));
   const item = (event, ...more) =>
     element(
       "li",
@@ -53,26 +66,20 @@ export function standing(point, brief = false) {
   const since = (event) => element("span", { className: "quiet" }, ` since ${localTime(event.time)}. `);
   // A call for maintenance has the hours of its own day. Today's stand beside it.
   const message = (event) => event.kind !== "maintenance_due" && inChosenUnit(event.message);
-  return events.map((event, index) =>
-    brief && index ? item(event) : item(event, since(event), message(event)),
-  );
+  return standingEvents(point).slice(0, brief ? 1 : undefined).map((event) => item(event, since(event), message(event)));
 }
 
 let chosen = new URLSearchParams(location.search).get("point");
 
 /** Updates the heading, and returns the page's point: by default the worst. */
 export async function currentPoint() {
-  const points = await api("points");
-  const point = chosen === null ? points[0] : points.find((each) => label(each) === chosen);
-  $("point").hidden = points.length < (point ? 2 : 1);
-  if (!point) setText($("name"), chosen === null ? "No points yet" : `There is no point ${chosen}`);
-  chosen = point ? label(point) : chosen;
-  const names = points.map(label).sort();
-  fill($("point"), names.map((name) => element("option", { value: name }, name)));
-  $("point").onchange = () => (location.search = new URLSearchParams({ point: $("point").value }));
-  if (document.activeElement !== $("point")) $("point").value = chosen;
-  if (!point) return null;
-
+  const point = chosen === null ? (await api("overview", { limit: 1 })).points[0] : await pointNamed(chosen);
+  offerPoints($("point"), (name) => (location.search = new URLSearchParams({ point: name })));
+  if (!point) {
+    setText($("name"), chosen === null ? "No points yet" : `There is no point ${chosen}`);
+    return null;
+  }
+  chosen = label(point);
   document.title = `${chosen} · daq-monitor`;
   setText($("name"), chosen);
   fill($("condition"), [badge(point.condition)]);

@@ -1,47 +1,46 @@
 // A waveform and its spectra, with cursors where each defect would show.
-import { colour, cursorMarks, draw, line } from "./charts.js";
+import { cursorsAt, draw, pointsOf } from "./charts.js";
 import { currentPoint, lostPoint } from "./condition.js";
-import { VELOCITY, inChosenUnit, label, localTime, preferences, shown } from "./format.js";
+import { VELOCITY, digits, inChosenUnit, label, localTime, preferences, shown } from "./format.js";
 import { $, Refusal, api, csvAddress, element, fill, live, setText } from "./page.js";
 
 const PARTS = { shaft: "1×", cage: "cage", outer: "outer", ball: "ball", inner: "inner" };
 let analysis = null, wanted = true;
 
-const points = ({ start, step, values }, convert = (value) => value) => ({
-  x: values.map((_, index) => start + index * step),
-  y: values.map(convert),
-});
-
 function drawSpectrum(node, curve, unit, cursors) {
   const shaftHz = analysis.cursors_hz.shaft;
   const topHz = Math.min(curve.x.at(-1), shaftHz ? Math.max(12 * shaftHz, ...cursors.map(([hz]) => 1.1 * hz)) : Infinity);
-  return draw(node, [line(curve, { line: { color: colour("ink"), width: 1.2 }, hovertemplate: "%{x:.1f} Hz: %{y:.3~g}<extra></extra>" })], {
-    xaxis: { title: "Hz", range: [0, topHz], showgrid: false },
-    yaxis: { title: unit },
-    ...cursorMarks(node, cursors),
+  draw(node, {
+    x: { title: "Hz", range: [0, topHz], whole: [0, curve.x.at(-1)], hasGrid: false },
+    y: { title: unit },
+    lines: [{ ...curve, width: 1.2, say: (hz, value) => `${hz.toFixed(1)} Hz: ${digits(value)} ${unit}` }],
+    cursors: cursorsAt(cursors),
+    zoom: true,
   });
 }
 
-async function drawAll() {
+function drawAll() {
   if (!analysis) return;
   const { cursors_hz: cursors, diagnosis } = analysis;
   const unknown = "No verdict: give the point its shaft_rpm and bearing in the configuration.";
   setText($("verdict"), diagnosis?.summary ?? unknown);
   setText($("hints"), inChosenUnit([`Signal from ${localTime(analysis.time)}.`, ...(diagnosis?.hints ?? [])].join(" ")));
   setText($("band"), `impacts heard from ${analysis.band_hz[0]} to ${analysis.band_hz[1]} Hz`);
-  const waveform = points($("detail").checked ? analysis.detail_g : analysis.waveform_g);
-  await draw($("waveform"), [line(waveform, { line: { color: colour("ink"), width: 0.8 }, hoverinfo: "x+y" })], {
-    xaxis: { title: "s" },
-    yaxis: { title: "g", rangemode: "normal" },
+  const waveform = pointsOf($("detail").checked ? analysis.detail_g : analysis.waveform_g);
+  draw($("waveform"), {
+    x: { title: "s", range: [waveform.x[0], waveform.x.at(-1)] },
+    y: { title: "g" },
+    lines: [{ ...waveform, width: 0.8, say: (s, g) => `${s.toFixed(4)} s: ${digits(g)} g` }],
+    zoom: true,
   });
   const orders = cursors.shaft ? [1, 2, 3].map((order) => [order * cursors.shaft, `${order}×`]) : [];
-  await drawSpectrum($("velocity"), points(analysis.velocity_mm_s, (v) => shown(VELOCITY, v)), preferences.unit, orders);
+  drawSpectrum($("velocity"), pointsOf(analysis.velocity_mm_s, (v) => shown(VELOCITY, v)), preferences.unit, orders);
   const defects = Object.entries(cursors).flatMap(([part, hz]) =>
     part === diagnosis?.defect
       ? [1, 2, 3].map((n) => [n * hz, n > 1 ? `${n}× ${part}` : part, true])
       : [[hz, PARTS[part]]],
   );
-  await drawSpectrum($("envelope"), points(analysis.envelope), "depth", defects);
+  drawSpectrum($("envelope"), pointsOf(analysis.envelope), "depth", defects);
 }
 
 async function load(point) {
@@ -68,7 +67,7 @@ async function load(point) {
   $("download").hidden = !saved;
   $("download").href = `/api/v1/captures/${encodeURIComponent(saved)}`;
   $("csv").href = csvAddress("analysis", { ...query, capture: saved });
-  await drawAll();
+  drawAll();
 }
 
 const refresh = live(async () => {

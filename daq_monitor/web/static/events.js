@@ -2,14 +2,16 @@
 import { badge, kindName } from "./condition.js";
 import { inChosenUnit, label, localTime } from "./format.js";
 import { $, api, csvAddress, element, fill, live, setText } from "./page.js";
+import { offerPoints } from "./picker.js";
 
 const PAGE = 100;
 const MOST = 5000;
 const readOnly = "fleet" in document.body.dataset;
 const form = $("replacement").querySelector("form");
-let limit = PAGE, preselected = new URLSearchParams(location.search).get("point");
+let limit = PAGE, point = new URLSearchParams(location.search).get("point") ?? "";
 
-function row(event, stands) {
+function row(event) {
+  const { stands } = event;
   const sign = stands ? (event.kind === "alarm" ? "■ " : ["sensor", "gap"].includes(event.kind) ? "⊘ " : "▲ ") : "";
   const name = `${sign}${kindName(event.kind)}${event.state === "cleared" ? " cleared" : ""}`;
   const button = element("button", { type: "button", value: event.id }, "Acknowledge");
@@ -24,32 +26,26 @@ function row(event, stands) {
   );
 }
 
-function listPoints(points) {
-  const options = () => points.map(label).sort().map((name) => element("option", { value: name }, name));
-  const chosen = preselected ?? $("point").value;
-  fill($("point"), [element("option", { value: "" }, "All points"), ...options()]);
-  fill(form.elements.point, options());
-  if ($("point").value !== chosen) $("point").value = points.map(label).includes(chosen) ? chosen : "";
-  if (!readOnly) $("replace").hidden = !points.length;
-  preselected = null;
-}
-
 const refresh = live(async () => {
-  const points = await api("points");
-  listPoints(points);
-  const query = { point: $("point").value, kind: $("kind").value, since: $("since").value, limit };
+  const query = { point, kind: $("kind").value, since: $("since").value, limit };
   const events = await api("events", query);
-  const standing = new Set(points.flatMap((point) => point.alarms.map((event) => event.id)));
-  fill($("log"), events.reverse().map((event) => row(event, standing.has(event.id))));
+  fill($("log"), events.reverse().map(row));
   $("empty").hidden = events.length > 0;
   $("more").hidden = events.length < limit || limit >= MOST;
   $("csv").href = csvAddress("events", query);
 }, undefined, 2000);
 
-$("filters").onchange = () => {
+function filter() {
   limit = PAGE;
   refresh();
-};
+}
+function choose(name) {
+  point = name;
+  filter();
+}
+$("point").value = point;
+offerPoints($("point"), choose, () => choose(""));
+$("kind").onchange = $("since").onchange = filter;
 $("more").onclick = () => {
   limit = Math.min(4 * limit, MOST);
   refresh();
@@ -65,10 +61,12 @@ $("log").onclick = async ({ target }) => {
   refresh();
 };
 
-$("replace")?.addEventListener("click", () => {
+offerPoints(form.elements.point);
+$("replace")?.addEventListener("click", async () => {
   form.reset();
   // With several points none is preselected: a replacement cannot be taken back.
-  if (form.elements.point.length > 1) form.elements.point.value = $("point").value;
+  const only = point ? null : await api("overview", { limit: 1 }).catch(() => null);
+  form.elements.point.value = only?.total === 1 ? label(only.points[0]) : point;
   setText($("refusal"), "");
   $("replacement").showModal();
 });

@@ -1,6 +1,6 @@
 // The forecast's fan, and each estimator's own figures.
-import { caption, colour, draw, line, rule } from "./charts.js";
-import { hours, inChosenUnit, label, preferences, shown, unitOf } from "./format.js";
+import { draw } from "./charts.js";
+import { digits, hours, inChosenUnit, label, preferences, shown, unitOf } from "./format.js";
 import { $, api, element, fill, setText } from "./page.js";
 
 const FRESH_MS = 3000;
@@ -29,8 +29,8 @@ export async function updateForecast(point, indicator) {
   }
   showMarkov(forecast.markov);
   showMaintenance(forecast.maintenance);
-  await drawFan(forecast);
-  await drawReliability(forecast.gamma);
+  drawFan(forecast);
+  drawReliability(forecast.gamma);
 }
 
 /** The unit in which a length of running time reads best, and how many of it make an hour. */
@@ -43,27 +43,28 @@ function drawFan({ fan, level, limit, indicator, hours_to_limit: last }) {
   const [unit, perHour] = timeUnit(edgeH);
   const y = [level, ...fan.map((step) => step.level)].map((value) => shown(indicator, value));
   const x = (quantile, open) => [0, ...fan.map((step) => (step.hours[quantile] ?? open) * perHour)];
-  const hover = (name) => `${name}: %{y:.3~g} after %{x:.2~r} ${unit}<extra></extra>`;
-  const edge = { line: { color: colour("ink", 0.4), width: 1 } };
-  const traces = [
-    line({ x: x("p10", edgeH), y }, { ...edge, hovertemplate: hover("p10") }),
-    line({ x: x("p90", 2 * edgeH), y }, { ...edge, fill: "tonextx", fillcolor: colour("ink", 0.16), hovertemplate: hover("p90") }),
-    line({ x: x("p50", NaN), y }, { hovertemplate: hover("p50") }),
-  ];
+  const quantileLine = (name, open, width) => ({
+    x: x(name, open), y, width,
+    say: (time, value) => `${name}: ${digits(value)} ${unitOf(indicator)} after ${hours(time / perHour)}`,
+  });
+  const [early, late] = [quantileLine("p10", edgeH, 0.5), quantileLine("p90", 2 * edgeH, 0.5)];
+  const middle = quantileLine("p50", NaN, 1.5);
+  middle.y = y.map((value, n) => (Number.isNaN(middle.x[n]) ? null : value));
   const top = y.at(-1), margin = 0.15 * (top - y[0]);
-  const anchors = { p10: "right", p50: "center", p90: "left" };
+  const anchors = { p10: "end", p50: "middle", p90: "start" };
   const named = Object.keys(anchors).filter((quantile) => last[quantile] !== null);
   if ($("fan").clientWidth * ((last.p90 ?? edgeH) - last.p10) < 70 * edgeH) named.splice(1, named.length - 2);
-  return draw($("fan"), traces, {
-    xaxis: { title: `running ${unit} from the last reading`, range: [0, edgeH * perHour], fixedrange: true },
-    yaxis: { title: unitOf(indicator), range: [Math.max(0, y[0] - margin), top + margin] },
-    shapes: [rule(shown(indicator, limit), "alarm")],
-    annotations: [
-      caption("limit", { xref: "paper", x: 0, xanchor: "left", y: top, yanchor: "bottom" }),
-      ...named.map((q) => caption(q, { x: last[q] * perHour, xanchor: anchors[q], y: top, yanchor: "bottom" })),
-    ],
+  draw($("fan"), {
+    x: { title: `running ${unit} from the last reading`, range: [0, edgeH * perHour] },
+    y: { title: unitOf(indicator), range: [Math.max(0, y[0] - margin), top + margin] },
+    lines: [early, late, middle],
+    areas: [{ x: [...early.x, ...late.x.toReversed()], y: [...y, ...y.toReversed()] }],
+    rules: [{ y: shown(indicator, limit), tone: "alarm", name: "limit" }],
+    notes: named.map((quantile) => ({ text: quantile, x: last[quantile] * perHour, y: top, anchor: anchors[quantile] })),
   });
 }
+
+const percent = (share) => `${Math.round(100 * share)} %`;
 
 function drawReliability({ reliability }) {
   const steps = (reliability ?? []).filter((step) => step.hours !== null);
@@ -71,16 +72,17 @@ function drawReliability({ reliability }) {
   if ($("reliability").hidden) return;
   const [unit, perHour] = timeUnit(steps.at(-1).hours);
   const curve = { x: steps.map((step) => step.hours * perHour), y: steps.map((step) => step.reliability) };
-  return draw($("reliability"), [line(curve, { hovertemplate: `%{y:.0%} after %{x:.2~r} ${unit}<extra></extra>` })], {
-    xaxis: { title: `running ${unit}`, fixedrange: true },
-    yaxis: { tickformat: ".0%", range: [0, 1.05] },
+  draw($("reliability"), {
+    x: { title: `running ${unit}`, range: [0, curve.x.at(-1)] },
+    y: { range: [0, 1.05], label: percent },
+    lines: [{ ...curve, say: (time, share) => `${percent(share)} after ${hours(time / perHour)}` }],
   });
 }
 
 function showMarkov({ ahead }) {
   const zones = [..."ABCD"];
   const cell = (zone, share) => {
-    const node = element("td", { className: `zone-${zone}` }, `${Math.round(100 * share)} %`);
+    const node = element("td", { className: `zone-${zone}` }, percent(share));
     node.style.setProperty("--share", share);
     return node;
   };

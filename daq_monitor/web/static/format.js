@@ -44,7 +44,7 @@ export function hours(value) {
   return `${Number((value / sizeH).toPrecision(2))} ${unit}`;
 }
 
-export function offset(date) {
+function offset(date) {
   const minutes = -date.getTimezoneOffset();
   const two = (number) => String(Math.floor(number)).padStart(2, "0");
   return `${minutes < 0 ? "-" : "+"}${two(Math.abs(minutes) / 60)}:${two(Math.abs(minutes) % 60)}`;

@@ -1,112 +1,94 @@
-// One tile for each point, worst first.
-import { NO_CONNECTION, badge, caveat, level, mainIndicator, standing } from "./condition.js";
-import { WORDS, inChosenUnit, label, shown } from "./format.js";
-import { $, address, api, csvAddress, element, fill, live, setText } from "./page.js";
-import { series } from "./series.js";
+// The verdict, counts by state, what needs attention, and one page of the table of points.
+import { PAGE, choice, connectChoice } from "./choice.js";
+import { CONDITIONS } from "./condition.js";
+import { label } from "./format.js";
+import { $, address, api, arrange, csvAddress, element, fill, live, setText } from "./page.js";
+import { MOST_COMPARED } from "./picker.js";
+import { fillRow, fillTile } from "./point_views.js";
 
-const SPARK_MS = 24 * 3600_000;
-const SPARKS_PER_ROUND = 6;
-const SPARK_FRESH_MS = 5000;
-const sparks = new Map();
-const tiles = new Map();
-let points = [];
+const TROUBLE = { alarm: "in alarm", sensor: "with a sensor fault", stale: "stale", warning: "with a warning" };
+const picked = new Set();
+let answer = null, nodes = new Map();
 
-function svg(tag, attributes, ...children) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children);
-  return node;
-}
+const counted = (count) => count.toLocaleString("en");
 
-function sparkline(point) {
-  const indicator = mainIndicator(point);
-  const { x, y } = series(sparks.get(label(point))?.rows ?? [], indicator);
-  const alert = shown(indicator, point.alerts_at[indicator] ?? 0);
-  const top = Math.max(alert, ...y) || 1;
-  const height = (value) => (100 - (100 * value) / top).toFixed(1);
-  const steps = y.map((value, index) => {
-    if (value === null) return "";
-    const place = `${((100 * (x[index] - x[0])) / (x.at(-1) - x[0] || 1)).toFixed(1)} ${height(value)}`;
-    return y[index - 1] == null ? `M${place}h0` : `L${place}`;
-  });
-  return svg(
-    "svg",
-    { class: "spark", viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img", "aria-label": "The last day, with the alert limit dotted" },
-    svg("path", { class: "limit", d: alert ? `M0 ${height(alert)}H100` : "" }),
-    svg("path", { d: steps.join("") }),
-  );
-}
-
-function tile(point, connected) {
-  const name = label(point);
-  if (!tiles.has(name)) tiles.set(name, element("a", { href: address("/point", { point: name }) }));
-  const untrusted = !connected || point.stale || ["flat", "railed"].includes(point.quality);
-  const [value, unit] = level(point);
-  const suspect = WORDS.parts[point.diagnosis?.defect];
-  const node = tiles.get(name);
-  node.className = `card tile ${connected ? point.condition : "stale"}${untrusted ? " untrusted" : ""}`;
-  fill(node, [
-    element("header", {}, element("h2", {}, name), connected ? badge(point.condition) : NO_CONNECTION()),
-    element(
-      "p",
-      { className: "level" },
-      element("strong", {}, value),
-      element("span", { className: "quiet" }, unit),
-      point.zone && element("span", { className: `zone zone-${point.zone}` }, `Zone ${point.zone}`),
-    ),
-    sparkline(point),
-    element("p", {}, element("strong", {}, caveat(point))),
-    element("p", {}, element("span", { className: "quiet" }, "Life left "), element("strong", {}, point.life_left ?? "no forecast yet")),
-    element("p", {}, element("span", { className: "quiet" }, "Time to limit "), point.time_left ?? "no forecast yet"),
-    element("p", {}, suspect && element("span", { className: "quiet" }, "Suspected defect "), suspect),
-    element("ul", { className: "standing" }, ...standing(point, true)),
-    element("p", { className: "quiet" }, `Zones by ${inChosenUnit(point.zone_basis)}${point.live ? "" : " · not live"}`),
-  ]);
-  return node;
-}
-
-function verdict() {
-  if (!points.length) return "No points yet";
-  const watched = points.some((point) => point.live) ? points.filter((point) => point.live) : points;
-  const words = { alarm: "in alarm", sensor: "with a sensor fault", stale: "stale", warning: "with a warning", settling: "settling", stopped: "stopped" };
-  const parts = Object.entries(words)
-    .map(([condition, word]) => [watched.filter((point) => point.condition === condition).length, word])
-    .filter(([count]) => count)
-    .map(([count, word], index) => `${count} ${index ? "" : count > 1 ? "points " : "point "}${word}`);
-  return parts.join(", ") || "All is well";
+function verdict({ counts, total }) {
+  if (!total) return "No points yet";
+  const present = (words) => Object.entries(words).filter(([condition]) => counts[condition]);
+  const told = present(TROUBLE).length ? present(TROUBLE) : present({ settling: "settling", stopped: "stopped" });
+  const parts = told.map(([condition, word], n) => `${counted(counts[condition])} ${n ? "" : counts[condition] > 1 ? "points " : "point "}${word}`);
+  return parts.join(", ") || (counts.good ? "All is well" : "No point is watched");
 }
 
 function draw(connected) {
-  setText($("verdict"), connected ? verdict() : "Condition unknown");
+  setText($("verdict"), connected ? verdict(answer) : "Condition unknown");
   document.title = `${$("verdict").textContent} · daq-monitor`;
-  const nodes = points.map((point) => tile(point, connected));
-  const same = nodes.length === $("tiles").children.length && nodes.every((node, i) => node === $("tiles").children[i]);
-  if (!same) {
-    const focused = document.activeElement;
-    $("tiles").replaceChildren(...nodes);
-    focused.focus({ preventScroll: true });
-  }
-  $("empty").hidden = points.length > 0 || !connected;
+  if (!answer) return;
+  // Nodes are kept from round to round, so that an update disturbs no click and no focus.
+  const before = nodes, kept = (key, tag) => nodes.set(key, before.get(key) ?? element(tag)).get(key);
+  nodes = new Map();
+  drawCounts(kept);
+  $("table").hidden = !answer.total;
+  arrange($("tiles"), answer.attention.map((point) => fillTile(kept(`tile ${label(point)}`, "a"), point, connected)));
+  arrange($("rows"), answer.points.flatMap((point, n) => [
+    ...(answer.isGrouped && (!n || machineOf(point) !== machineOf(answer.points[n - 1])) ? [fillGroup(kept(`group ${label(point)}`, "tr"), point)] : []),
+    fillRow(kept(`row ${label(point)}`, "tr"), point, connected, picked.has(label(point))),
+  ]));
+  drawControls();
+  $("empty").hidden = answer.total > 0 || !connected;
+}
+
+function drawCounts(kept) {
+  const shown = Object.entries(answer.counts).filter(([condition, count]) => count || choice.condition.includes(condition));
+  arrange($("counts"), shown.map(([condition, count]) => {
+    const button = kept(`count ${condition}`, "button");
+    fill(button, [element("span", {}, `${CONDITIONS[condition]} `), element("strong", {}, counted(count))]);
+    return Object.assign(button, { className: condition, value: condition, ariaPressed: choice.condition.includes(condition) });
+  }));
+}
+
+const machineOf = ({ site, machine }) => (machine ? label({ site, point: machine }) : null);
+
+function fillGroup(node, first) {
+  const name = machineOf(first), members = answer.points.filter((point) => machineOf(point) === name).map(label);
+  const href = address("/compare", { point: members.slice(0, MOST_COMPARED) });
+  const compare = name && members.length > 1 && element("a", { href, className: "quiet", ariaLabel: `Compare the points of ${name}` }, "Compare");
+  node.className = "group";
+  fill(node, [element("th", { colSpan: [...$("columns").children].filter((each) => each.offsetWidth).length }, name ?? "On no machine", compare)]);
+  return node;
+}
+
+function drawControls() {
+  const { sites, matching, total, points, offset } = answer;
+  fill($("site"), [element("option", { value: "" }, "All sites"), ...sites.map((value) => element("option", { value }, value))]);
+  if ($("site").value !== choice.site) $("site").value = choice.site;
+  $("site").hidden = sites.length < 2;
+  const which = matching > PAGE ? `${counted(offset + 1)} to ${counted(offset + points.length)} of ` : "";
+  const all = matching < total ? `, out of ${counted(total)}` : "";
+  setText($("shown"), matching ? `${which}${counted(matching)} ${matching > 1 ? "points" : "point"}${all}` : "No point matches.");
+  $("pages").hidden = matching <= PAGE;
+  $("previous").disabled = !offset;
+  $("next").disabled = offset + PAGE >= matching;
+  $("compare").hidden = !picked.size;
+  $("compare").href = address("/compare", { point: [...picked] });
+  setText($("compare"), `Compare ${picked.size}${picked.size < MOST_COMPARED ? "" : " (the most)"}`);
   $("csv").href = csvAddress("points");
 }
 
-/** A few each round, the longest unchanged first, so that a fleet is no burden. */
-async function refreshSparks() {
-  const fetchedAt = (point) => sparks.get(label(point))?.at ?? 0;
-  const due = points.filter((point) => point.time && Date.now() - fetchedAt(point) > SPARK_FRESH_MS);
-  for (const point of due.sort((a, b) => fetchedAt(a) - fetchedAt(b)).slice(0, SPARKS_PER_ROUND)) {
-    const since = point.live ? new Date(Date.parse(point.time) - SPARK_MS).toISOString() : null;
-    const rows = await api("readings", { point: label(point), since, max_points: 96 });
-    sparks.set(label(point), { rows, at: Date.now() });
-  }
-}
-
-live(
+const refresh = live(
   async () => {
-    points = await api("points");
-    draw(true);
-    await refreshSparks();
+    const asked = { ...choice }, found = await api("overview", { ...asked, limit: PAGE });
+    // A filtered list can shrink under a later page.
+    if (found.matching && !found.points.length) return change({});
+    answer = { ...found, offset: asked.offset, isGrouped: asked.by_machine };
     draw(true);
   },
   () => draw(false),
 );
+const change = connectChoice(refresh);
+
+$("rows").onchange = ({ target }) => {
+  target.checked &&= picked.size < MOST_COMPARED;
+  picked[target.checked ? "add" : "delete"](target.value);
+  drawControls();
+};

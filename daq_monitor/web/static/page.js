@@ -2,13 +2,21 @@
 // added as text, never parsed as HTML.
 import { localTime, preferences } from "./format.js";
 
-const ANSWER_WITHIN_MS = 6000;
+const ANSWER_WITHIN_MS = 6000, LONGEST_REST_MS = 4000;
+const MOST_PROBLEMS = 4;
 
 export const $ = (id) => document.getElementById(id);
 
 export function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
   node.append(...children.filter((child) => child || child === 0));
+  return node;
+}
+
+export function svg(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
   return node;
 }
 
@@ -22,12 +30,23 @@ export function fill(parent, children) {
   while (parent.children.length > children.length) parent.lastElementChild.remove();
 }
 
+/** As `fill`, for nodes that the caller keeps: they are moved only if their order has changed. */
+export function arrange(parent, nodes) {
+  if (nodes.length === parent.children.length && nodes.every((node, n) => node === parent.children[n])) return;
+  const focused = document.activeElement;
+  parent.replaceChildren(...nodes);
+  focused.focus({ preventScroll: true });
+}
+
 export function setText(node, text) {
   if (node.textContent !== (text ?? "")) node.textContent = text ?? "";
 }
 
+/** An array gives a parameter several times. */
 export function address(path, parameters = {}) {
-  const given = Object.entries(parameters).filter(([, value]) => value || value === 0);
+  const given = Object.entries(parameters)
+    .flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
+    .filter(([, value]) => value || value === 0);
   return given.length ? `${path}?${new URLSearchParams(given)}` : path;
 }
 
@@ -36,7 +55,12 @@ export function csvAddress(route, parameters) {
 }
 
 /** The server's own explanation, as opposed to a lost connection. */
-export class Refusal extends Error {}
+export class Refusal extends Error {
+  constructor(detail, status) {
+    super(detail);
+    this.status = status;
+  }
+}
 
 export async function api(route, parameters, body) {
   const change = body && {
@@ -47,7 +71,7 @@ export async function api(route, parameters, body) {
   const signal = AbortSignal.timeout(body ? 90_000 : ANSWER_WITHIN_MS);
   const response = await fetch(address(`/api/v1/${route}`, parameters), { ...change, signal });
   if (response.status === 401) location.reload();
-  if (!response.ok) throw new Refusal((await response.json()).detail);
+  if (!response.ok) throw new Refusal((await response.json()).detail, response.status);
   return response.status === 204 ? null : response.json();
 }
 
@@ -58,9 +82,10 @@ export function live(update, lost = () => {}, everyMs = 1000) {
     if (running) return void (again = true);
     running = true;
     clearTimeout(timer);
+    const began = performance.now();
     try {
-      if (rounds++ % 5 === 0) await showProblems();
       await update();
+      if (rounds++ % 5 === 0) await showProblems();
       lastContact = new Date();
       setOffline(null);
     } catch (error) {
@@ -71,7 +96,9 @@ export function live(update, lost = () => {}, everyMs = 1000) {
     }
     setText($("clock"), `Times are local: ${localTime(new Date())}`);
     running = false;
-    timer = setTimeout(round, again ? 0 : everyMs);
+    // A large fleet's answers take time, and one browser should not have all of the server's.
+    const restMs = Math.min(3 * (performance.now() - began), LONGEST_REST_MS);
+    timer = setTimeout(round, again ? 0 : Math.max(everyMs, restMs));
     again = false;
   }
   addEventListener("preferences", round);
@@ -90,6 +117,7 @@ async function showProblems() {
   const lines = (await api("services")).flatMap(({ site, problems, running }) =>
     Object.entries(running ? problems : {}).map(([part, text]) => `⊘ ${site}, ${part}: ${text}`),
   );
+  if (lines.length > MOST_PROBLEMS) lines.splice(MOST_PROBLEMS - 1, Infinity, `⊘ And ${lines.length - MOST_PROBLEMS + 1} more problems, which daq-monitor status lists.`);
   fill($("problems"), lines.map((line) => element("p", {}, line)));
 }
 

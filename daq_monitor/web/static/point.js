@@ -1,31 +1,21 @@
 // One point: its trend, and under it its forecast.
-import { currentPoint, lostPoint, mainIndicator } from "./condition.js";
+import { currentPoint, lostPoint, offerIndicators } from "./condition.js";
 import { updateForecast } from "./forecast.js";
-import { INDICATORS, inChosenUnit, label } from "./format.js";
-import { $, api, element, live, setText } from "./page.js";
-import { connectTrendControls, updateTrend } from "./trend.js";
+import { inChosenUnit, label } from "./format.js";
+import { $, address, api, live, setText } from "./page.js";
+import { connectPeriod } from "./period.js";
+import { updateTrend } from "./trend.js";
 
 const refresh = live(async () => {
   const point = await currentPoint();
   $("content").hidden = !point;
   if (!point) return;
-  if (!$("indicator").value) {
-    $("indicator").append(...Object.entries(INDICATORS).map(([value, name]) => element("option", { value }, name)));
-    $("indicator").value = mainIndicator(point);
-  }
-  offerBands(point);
+  offerIndicators([point]);
+  $("compare").href = address("/compare", { point: label(point) });
   showNormal(point);
   await updateTrend(point, $("indicator").value);
   await updateForecast(point, $("indicator").value);
 }, lostPoint);
-
-function offerBands(point) {
-  const offered = [...$("indicator").options].map((option) => option.value);
-  const known = Object.keys({ ...point.bands, ...point.normal.ranges, ...point.alerts_at, ...point.alarms_at });
-  for (const value of known.filter((name) => !offered.includes(name))) {
-    $("indicator").append(element("option", { value }, `Band ${value.replace(/_(g|mm_s)$/, "")}`));
-  }
-}
 
 function showNormal(point) {
   setText($("normal"), inChosenUnit(point.normal_in_words));
@@ -43,7 +33,7 @@ function showNormal(point) {
   };
 }
 
-connectTrendControls(refresh);
+connectPeriod(refresh);
 $("limit").onchange = refresh;
 $("indicator").onchange = () => {
   $("limit").value = "";

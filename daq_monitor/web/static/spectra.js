@@ -1,13 +1,14 @@
 // A waterfall of a point's stored spectra, in Hz or in orders, and one of them against the first.
-import { colour, cursorMarks, draw, line } from "./charts.js";
+import { cursorsAt, draw, pointsOf } from "./charts.js";
 import { currentPoint, lostPoint } from "./condition.js";
-import { VELOCITY, WORDS, label, localTime, preferences, shown } from "./format.js";
+import { VELOCITY, WORDS, digits, label, localTime, preferences, shown } from "./format.js";
 import { $, api, csvAddress, element, fill, live, setText } from "./page.js";
+import { nearestIndex, waterfall } from "./waterfall.js";
 
 const MOST_SPECTRA = 150, MOST_LINES = 1024, COLUMNS = 480;
-const DECADES = 2.5, REFRESH_MS = 30_000;
+const REFRESH_MS = 30_000;
 
-let followS = 0, rows = [], loaded = {}, chosenTime = null, listening = false;
+let followS = 0, rows = [], loaded = {}, chosenTime = null;
 
 const kind = () => loaded.kind;
 const unit = () => (kind() === "envelope_g" ? "g" : preferences.unit);
@@ -33,7 +34,7 @@ function cursorsOf(row) {
   const marks = kind() === "envelope_g"
     ? [[shaft, "1×"], ...Object.entries(parts).map(([part, hz]) => [hz, part, part === row.defect])]
     : [1, 2, 3].map((order) => [order * shaft, `${order}×`]);
-  return marks.map(([hz, ...rest]) => [hz / hzPerStep(row), ...rest]);
+  return cursorsAt(marks.map(([hz, ...rest]) => [hz / hzPerStep(row), ...rest]));
 }
 
 function topOf(usable) {
@@ -43,31 +44,26 @@ function topOf(usable) {
   return Math.min(start + step * values.length, orders * fastestHz || Infinity) / hzPerStep(last);
 }
 
-function drawWaterfall(usable, top, xaxis) {
-  const logs = usable.map((row) => inColumns(row, top).map((value) => (value > 0 ? Math.log10(value) : null)));
-  const highest = Math.max(...logs.map((row) => Math.max(...row.map((log) => log ?? -Infinity))));
-  const decades = [0, 1, 2].map((below) => Math.floor(highest) - below);
-  // plotly has no time zones. One offset serves the whole view, so no hour is drawn twice.
-  const shiftMs = -new Date(usable.at(-1).time).getTimezoneOffset() * 60_000;
-  const heat = {
-    type: "heatmap", z: logs, x0: top / COLUMNS / 2, dx: top / COLUMNS,
-    y: usable.map((row) => new Date(Date.parse(row.time) + shiftMs).toISOString().slice(0, -1)),
-    zmin: highest - DECADES, zmax: highest,
-    colorscale: [[0, colour("card")], [0.35, colour("line")], [0.7, colour("ink")], [1, colour("alarm")]],
-    colorbar: {
-      thickness: 10, outlinewidth: 0, xpad: 2, title: { text: unit() },
-      tickvals: decades, ticktext: decades.map((decade) => String(Number(`1e${decade}`))),
+function drawWaterfall(usable, x) {
+  const times = usable.map((row) => Date.parse(row.time));
+  const { href, span, levels } = waterfall(usable.map((row) => inColumns(row, x.range[1])), times);
+  const [lowest, highest] = levels.map((level) => Number(level.toPrecision(2)));
+  $("shades").replaceChildren(`${lowest} `, element("span", { className: "shades" }), ` ${highest} ${unit()}, logarithmic`);
+  draw($("waterfall"), {
+    x,
+    y: { isTime: true, range: span, hasGrid: false },
+    picture: { href, x: x.range, y: span },
+    cursors: cursorsOf(usable.at(-1)),
+    zoom: true,
+    say: (place, time) => `${localTime(times[nearestIndex(times, time)])}\n${digits(place)} ${x.title}`,
+    click: (_, time) => {
+      chosenTime = usable[nearestIndex(times, time)].time;
+      drawSlice(usable, x);
     },
-    hovertemplate: `%{y|%Y-%m-%d %H:%M}, %{x:.4~g} ${xaxis.title}<extra></extra>`,
-  };
-  return draw($("waterfall"), [heat], {
-    xaxis,
-    yaxis: { type: "date", rangemode: "normal", showgrid: false },
-    ...cursorMarks($("waterfall"), cursorsOf(usable.at(-1)), "above"),
   });
 }
 
-function drawSlice(usable, xaxis) {
+function drawSlice(usable, x) {
   const chosen = usable.find((row) => row.time === chosenTime) ?? usable.at(-1);
   const first = usable.find((row) => Math.abs(row.speed_rpm - chosen.speed_rpm) <= 0.05 * chosen.speed_rpm);
   const reason = (row) => (row.reason === "scheduled" ? "" : `, ${row.reason.replace("_", " ")}`);
@@ -76,36 +72,27 @@ function drawSlice(usable, xaxis) {
   const speed = chosen.speed_rpm ? ` At ${Math.round(chosen.speed_rpm)} rpm.` : "";
   const verdict = WORDS.parts[chosen.defect] ? ` Suspected defect: ${WORDS.parts[chosen.defect]}.` : "";
   setText($("about"), `The amber line is the period's first${speed && " at this speed"}, from ${localTime(first.time)}.${speed}${verdict}`);
-  const trace = (row, tone) => {
-    const { start, step, values } = row[kind()];
-    const points = { x0: start / hzPerStep(row), dx: step / hzPerStep(row), y: values.map(inUnit) };
-    return line(points, { line: { color: colour(tone), width: 1.2 }, hovertemplate: `%{x:.4~g}: %{y:.3~g} ${unit()}<extra></extra>` });
-  };
-  return draw($("slice"), [trace(chosen, "ink"), trace(first, "warning")], {
-    xaxis,
-    yaxis: { title: unit() },
-    ...cursorMarks($("slice"), cursorsOf(chosen)),
+  const line = (row, tone) => ({
+    ...pointsOf(row[kind()], inUnit, hzPerStep(row)),
+    tone,
+    width: 1.2,
+    say: (place, level) => `${digits(place)} ${x.title}: ${digits(level)} ${unit()}`,
   });
+  draw($("slice"), { x, y: { title: unit() }, lines: [line(chosen, "ink"), line(first, "warning")], cursors: cursorsOf(chosen), zoom: true });
 }
 
-async function drawAll() {
+function drawAll() {
   const usable = rows.filter((row) => !inOrders() || row.speed_rpm);
   $("empty").hidden = usable.length > 0;
-  for (const id of ["waterfall", "shown", "comparison", "csv"]) $(id).hidden = !usable.length;
+  for (const id of ["waterfall", "shown", "shades", "comparison", "csv"]) $(id).hidden = !usable.length;
   const none = loaded.site ? "Spectra stay at the rig: open its own dashboard." : "There are no spectra in this period. The service and replay store them.";
   setText($("empty"), rows.length ? "Orders need a speed: give the point shaft_rpm or speed." : none);
   if (!usable.length) return;
-  const top = topOf(usable), xaxis = { title: inOrders() ? "orders" : "Hz", range: [0, top], showgrid: false };
+  const x = { title: inOrders() ? "orders" : "Hz", range: [0, topOf(usable)], hasGrid: false };
   const band = kind() === "envelope_g" ? ` of the impacts heard from ${usable.at(-1).band_hz.join(" to ")} Hz` : "";
   setText($("shown"), `${usable.length} ${usable.length > 1 ? "spectra" : "spectrum"}${band}. Click one to compare it below.`);
-  await drawWaterfall(usable, top, structuredClone(xaxis));
-  await drawSlice(usable, xaxis);
-  if (listening) return;
-  listening = true;
-  $("waterfall").on("plotly_click", ({ points: [{ pointIndex: [index] }] }) => {
-    chosenTime = rows.filter((row) => !inOrders() || row.speed_rpm)[index].time;
-    drawAll();
-  });
+  drawWaterfall(usable, x);
+  drawSlice(usable, x);
 }
 
 const refresh = live(async () => {
@@ -123,7 +110,7 @@ const refresh = live(async () => {
   const isSame = wanted.kind === loaded.kind && followS === loaded.followS && before.at(-1)?.time === rows.at(-1)?.time;
   loaded = wanted;
   $("csv").href = csvAddress("spectra", query);
-  if (!isSame) await drawAll();
+  if (!isSame) drawAll();
 }, lostPoint, 2000);
 
 for (const button of $("ranges").children) {

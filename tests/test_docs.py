@@ -15,7 +15,9 @@ PAGES = {p: p.read_text("utf-8") for p in (ROOT / "README.md", *sorted(ROOT.glob
 
 
 def blocks(language):
-    found = re.findall(rf"^```{language}\n(.*?)^```", "\n".join(PAGES.values()), re.M | re.S)
+    """The notebooks' page has a test of its own, which makes its files."""
+    text = "\n".join(text for page, text in PAGES.items() if page.name != "notebooks.md")
+    found = re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
     assert found
     return found
 

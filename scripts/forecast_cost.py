@@ -1,20 +1,21 @@
 """What a reading, a forecast and the saved state cost after a day and after a year at 1 Hz.
 
-    python scripts/forecast_cost.py
+    python -m scripts.forecast_cost
 
-The bearing is wearing, which is the dearest case. The year takes about two minutes.
+The bearing is wearing, which is the dearest case. The year takes about five minutes.
 """
 
 import json
 import time
+from timeit import repeat
 
 import numpy as np
 
-from daq_monitor.condition.normal import Normal
 from daq_monitor.model.codec import to_json
+from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.records import Reading
-from daq_monitor.model.zones import MACHINE_CLASSES
-from daq_monitor.prognosis import Prognosis, PrognosisSettings
+from daq_monitor.model.settings import PointSettings
+from daq_monitor.pipeline.point import Pipeline
 
 DAY_S = 86_400
 
@@ -30,28 +31,22 @@ def day_of_readings(day: int, days: int) -> list[Reading]:
 
 
 def measure(days: int) -> str:
-    prognosis, detector = Prognosis("p", PrognosisSettings(MACHINE_CLASSES["I"])), Normal()
-    spent_s = {prognosis: 0.0, detector: 0.0}
+    pipeline, spent_s = Pipeline(PointSettings("p")), 0.0
     for day in range(days):
         readings = day_of_readings(day, days)
-        for taker in spent_s:
-            started = time.process_time()
-            for reading in readings:
-                taker.add(reading)
-            spent_s[taker] += time.process_time() - started
-    started = time.process_time()
-    for _ in range(100):
-        prognosis.forecast()
-    forecast_ms = (time.process_time() - started) * 10
-    reading_us = " + ".join(f"{1e6 * spent / days / DAY_S:.2f}" for spent in spent_s.values())
-    state_kb = " + ".join(
-        f"{len(json.dumps(to_json(getattr(taker, 'state', taker)))) / 1000:.0f}"
-        for taker in spent_s
+        started = time.process_time()
+        for reading in readings:
+            pipeline.learn(reading)
+        spent_s += time.process_time() - started
+    assert pipeline.ask(VELOCITY).phase == "wearing"
+    forecast_ms = 100 * min(
+        repeat(lambda: pipeline.ask(VELOCITY), timer=time.process_time, number=10)
     )
-    return f"forecast {forecast_ms:.1f} ms, reading {reading_us} µs, state {state_kb} kB"
+    state_kb = len(json.dumps(to_json(pipeline.state))) / 1000
+    reading_us = 1e6 * spent_s / days / DAY_S
+    return f"forecast {forecast_ms:.1f} ms, reading {reading_us:.1f} µs, state {state_kb:.0f} kB"
 
 
 if __name__ == "__main__":
-    print("CPU time. Sums are the prognosis + the change detector.")
     for length in (1, 365):
         print(f"{length:3} d: {measure(length)}", flush=True)

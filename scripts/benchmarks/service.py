@@ -63,8 +63,8 @@ def four_channels(folder):
         rig.configure({"kind": "ni", "grpc": device.address}, points, web={"port": 0})
         source, whole, before_mb, after_mb = cost(rig, WINDOW_S)
     yield (
-        "The service, 4 channels over gRPC, with estimators, diagnosis and web",
-        "3 % of a core beyond the source; 200 MB, flat",
+        "The service, 4 channels over gRPC, with bands, spectra, diagnosis, forecasts and web",
+        "1.5 % of a core beyond the source; 200 MB, flat",
         f"{100 * (whole - source):.1f} % (the source takes {100 * source:.1f} %); "
         f"{before_mb:.0f} MB, and {after_mb:.0f} MB {WINDOW_S} s later",
     )
@@ -72,19 +72,20 @@ def four_channels(folder):
 
 def many_channels(folder):
     results = {}
-    for count in (16, 64):
+    for count in (16, 256):
         (folder / str(count)).mkdir()
         with Rig(folder / str(count)) as rig:
             points = [{"name": f"p{n}", **BEARING} for n in range(count)]
             rig.configure({"kind": "simulator"}, points, web={"port": 0})
-            source, whole, _, megabytes = cost(rig, 60)
-            results[count] = whole - source, megabytes, seconds_lost(rig, "p0")
-    (few, few_mb, _), (many, many_mb, lost) = results.values()
+            source, whole, _, megabytes = cost(rig, WINDOW_S)
+            lost = sum(seconds_lost(rig, point["name"]) for point in points)
+            results[count] = whole - source, source, megabytes, lost
+    (few, _, few_mb, _), (many, source, many_mb, lost) = results.values()
     yield (
-        "64 simulated channels in real time",
+        "256 simulated channels in real time",
         "No lost second; linear cost",
-        f"{lost} lost. {100 * many:.1f} % beyond the source and {many_mb:.0f} MB, against "
-        f"{100 * few:.1f} % and {few_mb:.0f} MB for 16: about {64 / many:.0f} channels to a core",
+        f"{lost} lost. {100 * many:.1f} % of a core beyond the simulator's {100 * source:.0f} %, "
+        f"and {many_mb:.0f} MB, against {100 * few:.1f} % and {few_mb:.0f} MB for 16",
     )
 
 

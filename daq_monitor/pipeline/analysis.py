@@ -20,7 +20,7 @@ from daq_monitor.dsp.spectrum import (
 from daq_monitor.model.bearings import DefectOrders
 from daq_monitor.model.records import Event, Floats, Json
 from daq_monitor.model.settings import PointSettings
-from daq_monitor.model.spectra import PointSpectra
+from daq_monitor.model.spectra import SCHEDULED, PointSpectra
 from daq_monitor.model.waveform import Waveform
 
 # Worst first: a second that raises several gets one look.
@@ -36,6 +36,7 @@ _MOST_LINES = 2048
 _TOP_HZ = 1000.0
 _TOP_ORDERS = (12, 80)
 _CHANGING = 1.004
+_SOUND_FOR_MS, _LIKE = 300_000, 1.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +99,21 @@ def analyse(
     return Analysis(
         spectra, found.to_json(), envelope.tone(found.families[0].hz) if found.families else 0
     )
+
+
+def still_sound(
+    last: PointSpectra, waveform: Waveform, settings: PointSettings, time_ms: int
+) -> Analysis | None:
+    """The spectra alone, at a tenth of the cost, if the `last` search found no defect, was made
+    within five minutes, and no line of the envelope has come up over the tallest of then."""
+    if last.defect != "none" or not 0 <= time_ms - last.time_ms < _SOUND_FOR_MS:
+        return None
+    if not settings.speed:
+        waveform = replace(waveform, shaft_rpm=last.speed_rpm)
+    found = analyse(waveform, replace(settings, defect_orders=None), time_ms, SCHEDULED)
+    if not found or found.spectra.envelope_g.peak[1] > _LIKE * last.envelope_g.peak[1]:
+        return None
+    return Analysis(replace(found.spectra, defect="none")) if found.spectra.speed_rpm else None
 
 
 def _steadied(waveform: Waveform) -> Floats:

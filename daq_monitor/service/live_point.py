@@ -6,13 +6,15 @@ from daq_monitor.history.readings import Span
 from daq_monitor.journal.analyses import keep_analysis
 from daq_monitor.journal.restore import checkpoint, withdraw
 from daq_monitor.model.records import RUNNING, Event, Reading, Said
-from daq_monitor.model.spectra import SCHEDULED
+from daq_monitor.model.spectra import SCHEDULED, PointSpectra
+from daq_monitor.model.waveform import Waveform
 from daq_monitor.pipeline.analysis import (
     CONFIRM_EVERY_S,
     EVERY_S,
     Analysis,
     analyse,
     seconds_to_analyse,
+    still_sound,
     worst_warning,
 )
 from daq_monitor.pipeline.point import Pipeline
@@ -43,6 +45,7 @@ class LivePoint:
         self._seconds = -channel
         self.diagnosis_s = seconds_to_analyse(pipeline.settings.shaft_rpm)
         self._analysed_at: int | None = None
+        self._searched: PointSpectra | None = None
 
     def begin_stream(self, span: Span) -> None:
         self._running_s, self._has_settled = 0, False
@@ -82,6 +85,7 @@ class LivePoint:
 
     def mark(self, what: Said, time_ms: int, out: Batch) -> None:
         self.pipeline.mark(what)
+        self._searched = None
         withdraw(self.pipeline, what, time_ms, out)
         checkpoint(self.pipeline, out, forecast=False)
 
@@ -97,9 +101,18 @@ class LivePoint:
         part, self._analysed_at = f"diagnosis of {self.name}", self._seconds
         try:
             waveform = self._signal.latest(self._channel, min(self.diagnosis_s, self._running_s))
-            found = analyse(waveform, self.pipeline.settings, time_ms, reason) if waveform else None
+            found = self._look_at(waveform, time_ms, reason) if waveform else None
         except Exception as error:
             self._problems.report(part, error)
             return None
         self._problems.resolve(part)
+        return found
+
+    def _look_at(self, waveform: Waveform, time_ms: int, reason: str) -> Analysis | None:
+        settings, last, found = self.pipeline.settings, self._searched, None
+        if last and reason == SCHEDULED and not self.pipeline.state.suspicion.part:
+            found = still_sound(last, waveform, settings, time_ms)
+        if not found:
+            found = analyse(waveform, settings, time_ms, reason)
+            self._searched = found.spectra if found else None
         return found

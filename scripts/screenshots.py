@@ -64,7 +64,7 @@ def main():
             if len(sys.argv) == 1:
                 file = Path(__file__).parents[1] / "docs" / "dashboard.png"
                 photograph(
-                    browser, f"{address}point", "#fan svg", file, (1200, 1090), "light", False
+                    browser, f"{address}point", "#fan svg", file, (1200, 1330), "light", False
                 )
             for target in map(Path, sys.argv[1:]):
                 target.mkdir(exist_ok=True)

@@ -97,7 +97,7 @@ function showMaintenance(figures) {
   const facts = !figures.mtbf_h ? [] : [
     ["To the maintenance level", hours(figures.hours_to_maintenance)],
     ["MTBF", hours(figures.mtbf_h)],
-    ["Failure rate", `${figures.failure_rate_per_h.toPrecision(2)} per h`],
+    ["Failure rate", `${Number(figures.failure_rate_per_h.toPrecision(2))} per h`],
     ["Availability", figures.availability > 0.99 ? "over 99 %" : `${(100 * figures.availability).toPrecision(2)} %`],
   ];
   fill($("maintenance"), facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));

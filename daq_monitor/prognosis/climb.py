@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq_monitor.model.fitted import ClimbLaw
-from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.indicators import INDICATORS, Indicator
 from daq_monitor.prognosis.lives import Durations, passage_by_age
 from daq_monitor.prognosis.onset import LARGEST_LOAD_STEP, LEAST_CLIMB
 from daq_monitor.prognosis.passage import NORMAL_SCORES, Passage
@@ -46,6 +46,8 @@ def terms_of(wear: Wear, indicator: Indicator, target: float | None = None) -> T
     progress = max(math.log(highest / rise.healthy), LEAST_CLIMB)
     if target is not None:
         progress = max(math.log(target / rise.smoothed[-1]), 1e-3) / progress
+    elif indicator not in INDICATORS:  # The law's progress is the broadband level's, and is none.
+        progress = LEAST_CLIMB
     return Terms(age_h - rise.onset_h, age_h, progress, age_h - impacts_from_h)
 
 

@@ -36,7 +36,8 @@ class Wear:
 
 
 def find_wear(life: Mapping[Indicator, Series], known: Known, band: Indicator = "") -> Wear:
-    """The laws were learnt on broadband levels, so a band counts only in its own forecast."""
+    """The laws were learnt on broadband levels. So a band counts only in its own forecast, or
+    when it has warned and they show nothing yet."""
     rises, stepped, names = {}, None, (*INDICATORS, band)
     is_warned = known.warned_by in names
     for name, series in life.items():
@@ -53,6 +54,8 @@ def find_wear(life: Mapping[Indicator, Series], known: Known, band: Indicator = 
         not ABOUT[name].impulsive or rise.gradualness > _STEADY_ENOUGH
         for name, rise in rises.items()
     )
+    if known.warned_by and not sure:
+        return find_wear(life, known, known.warned_by)
     return Wear(rises if sure else {}, stepped)
 
 

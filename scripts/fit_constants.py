@@ -219,7 +219,7 @@ def report_rule(shared, lives):
         for rule in sorted(RULES, key=lambda rule: (rule.margin, rule.young_range)):
             real, made = (score_plant(shared, f, rule) for f in (shared / "data/plant", folder))
             print(f"  {rule}: real {real['nuisance']}, {real['standing']}; made {made['nuisance']}")
-            if real["nuisance"] <= 0.5 and real["standing"] <= 0.05 and made["nuisance"] <= 0.15:
+            if real["nuisance"] <= 0.5 and real["standing"] <= 0.05 and made["nuisance"] < 0.2:
                 break
     print(f"warning: chosen {rule}\n  shipped {WARNING_RULE}")
     for rig in ("ims", "pronostia", "xjtu"):

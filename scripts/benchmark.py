@@ -1,4 +1,4 @@
-"""Print the table in docs/performance.md. It takes about 25 minutes and 10 GB of disk.
+"""Print the table in docs/performance.md. It takes about an hour and 10 GB of disk.
 
 pip install -e ".[benchmark]"
 python -m scripts.benchmark [PART ...]     # from the top of the checkout
@@ -12,7 +12,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from scripts.benchmarks import batch, browser, forwarding, meter, service, year
+from scripts.benchmarks import batch, browser, fleet, forwarding, meter, service, year
 
 PARTS = {
     "meter": meter.meter,
@@ -25,6 +25,7 @@ PARTS = {
     "import": batch.importing,
     "forwarding": forwarding.fifty_services,
     "browser": browser.first_visits,
+    "fleet": fleet.ten_thousand_points,
     "year": year.year,
 }
 

@@ -3,8 +3,11 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 from typing import Any
+
+import msgspec
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import ABOUT
@@ -29,7 +32,11 @@ def refuse_both(as_json: bool, as_csv: bool) -> None:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
+    text = json.dumps(value, allow_nan=False)
+    # With `indent`, the standard library is five times as slow.
+    with suppress(msgspec.DecodeError):  # A file's name may hold half a surrogate pair.
+        text = msgspec.json.format(text, indent=2)
+    print(text)
 
 
 def print_json_array(items: Iterable[Any]) -> None:

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from daq_monitor.history.status import PointStatus
 
 _MOST_TOLD_IN_FULL = 32
+# A monitoring system reads only a few kilobytes of a plugin's answer.
+_MOST_IN_VERDICT = 64
 _QUANTILES = ("p10", "p50", "p90")
 _PLUGIN_STATES = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
 _OK, _WARNING, _CRITICAL, _UNKNOWN = range(4)
@@ -107,7 +109,9 @@ def _verdict(
     parts += [(_WARNING, f"{part} fails") for part in failing]
     parts += [(_WARNING, lock)] if lock else []
     parts.sort(key=lambda part: (_CRITICAL, _UNKNOWN, _WARNING, _OK).index(part[0]))
-    return parts[0][0], ", ".join(text for _, text in parts)
+    named = [text for _, text in parts[:_MOST_IN_VERDICT]]
+    more = f", and {len(parts) - len(named):,} more" if len(named) < len(parts) else ""
+    return parts[0][0], ", ".join(named) + more
 
 
 def _print_csv(found: Sequence[PointStatus]) -> None:

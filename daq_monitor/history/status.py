@@ -101,6 +101,8 @@ class PointStatus:
             hours = forecast.hours_to_limit
             return [math.inf if each is None else each for each in (hours.p50, hours.p10)]
 
+        if len(self.forecasts) == 1:
+            return self.forecasts[0]
         return min(self.forecasts, key=urgency, default=None)
 
     @property

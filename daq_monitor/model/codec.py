@@ -19,13 +19,20 @@ _PLAIN = frozenset({float, int, str, bool, NoneType})
 
 
 def to_json(value: Any) -> Any:
-    if isinstance(value, list | tuple):
+    if type(value) in _PLAIN:
+        return value
+    if isinstance(value, (list, tuple)):
         return [item if type(item) in _PLAIN else to_json(item) for item in value]
     if isinstance(value, dict):
         return {key: to_json(item) for key, item in value.items()}
-    if is_dataclass(value):
-        return {each.name: to_json(getattr(value, each.name)) for each in fields(value)}
+    if (names := _field_names(cast(Any, type(value)))) is not None:
+        return {name: to_json(getattr(value, name)) for name in names}
     return value
+
+
+@cache
+def _field_names(kind: Any) -> tuple[str, ...] | None:
+    return tuple(each.name for each in fields(kind)) if is_dataclass(kind) else None
 
 
 def from_json(kind: type[T], stored: Any) -> T:

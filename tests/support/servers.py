@@ -31,7 +31,8 @@ class Postgres:
 
     PASSWORD = "pg-secret-word"
 
-    def __init__(self):
+    def __init__(self, *settings):
+        self._settings = "".join(f" -c {setting}" for setting in settings)
         self._bin = find_postgres()
         self.port = free_port()
         self._folder = Path(tempfile.mkdtemp())
@@ -65,8 +66,12 @@ class Postgres:
     def start(self):
         if not self._running:
             options = f"-p {self.port} -h 127.0.0.1 -c unix_socket_directories="
-            self._call("pg_ctl", "-l", "log", "-o", options, "start")
+            self._call("pg_ctl", "-l", "log", "-o", options + self._settings, "start")
         self._running = True
+
+    @property
+    def pid(self):
+        return int((self._folder / "data" / "postmaster.pid").read_text().split()[0])
 
     def crash(self):
         if self._running:

@@ -3,6 +3,7 @@
 import pytest
 from starlette.testclient import TestClient
 
+from daq_monitor.cli import status
 from daq_monitor.history import newest, points
 from daq_monitor.history.database import Database
 from daq_monitor.web.app import create_app
@@ -65,6 +66,14 @@ def test_points_are_counted_searched_sorted_and_paged(history):
         assert trend["levels"] == pytest.approx(LEVELS["pump-b"][-48:], rel=1e-4)
         assert trend["times"] == sorted(set(trend["times"]))
         assert client.get("/api/v1/overview?sort=colour").status_code in (400, 422)
+
+
+def test_among_many_points_status_tells_only_of_those_in_trouble(history, cli, monkeypatch):
+    monkeypatch.setattr(status, "_MOST_TOLD_IN_FULL", 3)
+    monkeypatch.setattr(status, "_MOST_IN_VERDICT", 2)
+    told = cli("status").out
+    assert "pump-b: alarm" in told and "fan 100%  " in told and "fan 100%:" not in told
+    assert cli("status", "--check").out == "CRITICAL: pump-b alarm, Pump-a warning, and 2 more\n"
 
 
 def test_a_fleet_is_narrowed_to_a_site_or_a_machine(rig, history, monkeypatch):

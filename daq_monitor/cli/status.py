@@ -56,12 +56,11 @@ def status(
             lock = lock_on(database)
             with database.reading() as connection:
                 found = conditions(connection, now_ms(), point, max_age_s)
-                if as_json or as_csv or not check:
-                    add_details(connection, found, "forecasts")
-                if as_json or not (as_csv or check):
-                    add_details(
-                        connection, found if as_json else _told_of(found), "diagnosis", "normal"
-                    )
+                if as_json or as_csv:
+                    add_details(connection, found, "forecasts", "diagnosis", "normal")
+                elif not check:
+                    add_details(connection, found, "outlooks")
+                    add_details(connection, _told_of(found), "forecasts", "diagnosis", "normal")
                 healths = services(connection)
     except MonitorError as error:
         if not check:

@@ -10,11 +10,13 @@ from daq_monitor.history.logs import append_rows
 from daq_monitor.history.points import Point
 from daq_monitor.history.schema import forecast_log
 from daq_monitor.model.codec import from_json
-from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.forecast import Forecast, Phase, Quantiles
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso
+
+_UNKNOWN = Quantiles()
 
 
 def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, Any]:
@@ -44,6 +46,29 @@ class StoredForecasts:
     """A point's document of the kind "forecasts"."""
 
     forecasts: tuple[Forecast, ...] = ()
+
+
+@dataclass(slots=True)
+class _Outlook:
+    indicator: Indicator
+    phase: Phase
+    hours_to_limit: Quantiles = _UNKNOWN
+    life_left_h: Quantiles = _UNKNOWN
+
+
+@dataclass(frozen=True, slots=True)
+class StoredOutlooks:
+    """Only what a table's row needs of the same document, which is read ten times as fast."""
+
+    forecasts: tuple[_Outlook, ...] = ()
+
+    def of(self, point: str) -> list[Forecast]:
+        return [
+            Forecast(
+                point, o.indicator, None, None, o.phase, 0, o.hours_to_limit, None, o.life_left_h
+            )
+            for o in self.forecasts
+        ]
 
 
 def latest_forecasts(document: Json | None) -> list[Forecast]:

@@ -53,6 +53,9 @@ def newest_readings(connection: Connection, points: Sequence[Point]) -> dict[int
     if len(points) <= _FEW:
         query = text(f"{query.text} WHERE p.id IN :ids")
         query = query.bindparams(bindparam("ids", list(names), expanding=True))
+    elif connection.dialect.name == "postgresql":
+        # Compiling the query would take longer than running it.
+        connection.execute(text("SET LOCAL jit = off"))
     found, end = {}, 3 + len(_VALUES)
     for row in map(tuple, connection.execute(query).all()):
         point_id, stored_ms, previous_ms, time_ms = row[:4]

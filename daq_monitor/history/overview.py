@@ -87,7 +87,7 @@ def overview(connection: Connection, now_ms: int, choice: Choice) -> Overview:
     urgent = [each for each in judged[:_MOST_URGENT] if each.condition in _NEED_ATTENTION]
     matching = _matching(found, choice)
     if choice.order in ("life_left", "time_to_limit"):
-        add_details(connection, matching, "forecasts")
+        add_details(connection, matching, "outlooks")
     ordered = _sorted(sorted(matching, key=_steady_rank), choice)
     page = (_by_machine(ordered) if choice.by_machine else ordered)[choice.offset :][: choice.limit]
     add_details(connection, [*page, *urgent], "forecasts", "diagnosis", "normal")

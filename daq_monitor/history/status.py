@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 from sqlalchemy import Connection
 
 from daq_monitor.history.events import standing_events
-from daq_monitor.history.forecasts import StoredForecasts
+from daq_monitor.history.forecasts import StoredForecasts, StoredOutlooks
 from daq_monitor.history.newest import Newest, newest_readings
 from daq_monitor.history.points import Point, documents_of_kind, points_named
 from daq_monitor.history.readings import LIVE_SOURCES, Span
@@ -31,7 +31,8 @@ _RECORDED_STALE_S = 60.0
 
 
 T = TypeVar("T")
-Detail = Literal["forecasts", "diagnosis", "normal"]
+Detail = Literal["outlooks", "forecasts", "diagnosis", "normal"]
+"""Outlooks are forecasts with only their phase, time to the limit and life left."""
 _NOTHING_LEARNT = Learnt()
 
 
@@ -182,12 +183,15 @@ def add_details(
     """Fills them in, and returns the same list."""
     points = [status.point for status in found]
 
-    def stored(kind: Detail, shape: type[T]) -> Iterator[tuple[PointStatus, T]]:
-        held = documents_of_kind(connection, kind, shape, points) if kind in details else {}
+    def stored(detail: Detail, shape: type[T]) -> Iterator[tuple[PointStatus, T]]:
+        kind = "forecasts" if detail == "outlooks" else detail
+        held = documents_of_kind(connection, kind, shape, points) if detail in details else {}
         for status in found if held else ():
             if body := held.get((status.point.site, status.point.name)):
                 yield status, body
 
+    for status, outlooks in stored("outlooks", StoredOutlooks):
+        status.forecasts = outlooks.of(status.point.name)
     for status, forecasts in stored("forecasts", StoredForecasts):
         status.forecasts = forecasts.forecasts
     for status, diagnosis in stored("diagnosis", Json):

@@ -215,22 +215,25 @@ def growth_gb_a_day(url, an_hour_ago):
     return daily_gb
 
 
-def answer_times(folder, url):
-    """While the fleet is at rest."""
-    status = (*DAQ_MONITOR, "status", "--db", url)
-    with Rig(folder) as rig:
-        address = rig.spawn("serve", "--port", 0, "--db", url).address
+def answer_times(folder, fleet):
+    """By the wall clock, and in the CPU of the program and the server together."""
+    status = (*DAQ_MONITOR, "status", "--db", fleet.url)
+    with Rig(folder) as rig, httpx.Client(timeout=60) as client:
+        web = rig.spawn("serve", "--port", 0, "--db", fleet.url)
+        address = f"{web.address}/api/v1/overview"
 
-        def get(**asked):
-            httpx.get(f"{address}/api/v1/overview", params=asked, timeout=60).raise_for_status()
+        def cpu_s():
+            own = (*os.times()[2:4], *psutil.Process(web.pid).cpu_times()[:2])
+            return sum(own) + fleet.server_cpu_s()
 
-        return best_of(
-            5,
-            get,
-            lambda: get(sort="life_left"),
+        works = (
+            lambda: client.get(address).raise_for_status(),
+            lambda: client.get(f"{address}?sort=life_left").raise_for_status(),
             lambda: run(*status),
             lambda: run(*status, "--json"),
         )
+        times = zip(best_of(5, *works), best_of(5, *works, clock=cpu_s), strict=True)
+        return [f"{wall:.2f} s ({cpu:.2f} s of CPU)" for wall, cpu in times]
 
 
 def ten_thousand_points(folder):
@@ -243,15 +246,12 @@ def ten_thousand_points(folder):
         rigs = [
             stack.enter_context(closing(PlayedRig(recorded, f"rig-{n}", url))) for n in range(RIGS)
         ]
-        yield from measure(Fleet(server, url, rigs), recorded)
+        fleet = Fleet(server, url, rigs)
+        yield from measure(fleet, recorded)
         os.sched_setaffinity(0, cores)
-        overview_s, sorted_s, status_s, json_s = answer_times(folder, url)
-        yield (
-            "That fleet's overview; sorted by life left",
-            "1 s",
-            f"{overview_s:.2f} s; {sorted_s:.2f} s",
-        )
-        yield "Its `status`; with `--json`", "2 s", f"{status_s:.1f} s; {json_s:.1f} s"
+        overview, by_life, status, as_json = answer_times(folder, fleet)
+        yield "That fleet's overview; sorted by life left", "1 s", f"{overview}; {by_life}"
+        yield "Its `status`; with `--json`", "2 s", f"{status}; {as_json}"
 
 
 def measure(fleet, recorded):

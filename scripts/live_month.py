@@ -77,12 +77,12 @@ def day_of_readings(day, every_s, random, bands):
         yield Reading(time_ms, "pump", *levels, None, "ok", bands=own)
 
 
-def month(every_s=1, seed=0, with_bands=True):
+def month(every_s=1, seed=0, with_bands=True, days=WEARS_FROM_DAY + 4):
     """The warnings while it is sound, and those once it wears."""
     random, events = np.random.default_rng(seed), []
     bands = Bands(seed) if with_bands else None
     pipeline = Pipeline(SETTINGS, live=every_s == 1)
-    for day in range(WEARS_FROM_DAY + 4):
+    for day in range(days):
         if day == RESTART_DAY:
             state = from_json(PointState, json.loads(json.dumps(to_json(pipeline.state))))
             pipeline = Pipeline(SETTINGS, every_s == 1, state)

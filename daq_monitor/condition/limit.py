@@ -137,7 +137,9 @@ class Limit:
         calm = self.calm = self.calm or Calm(reading.time_ms)
         calm.add(share, step_s)
         # A sudden deep fall is a repair, however long the machine lived near the limit before.
-        lingered_s = min(self.near_s, calm.shallow_s) if share <= _NEAR / 2 else self.near_s
+        # After hours of calm nothing checks that the level is steady, and it may be a coast-down.
+        is_repaired = share <= _NEAR / 2 and calm.running_s < _LONGEST_COAST_S
+        lingered_s = min(self.near_s, calm.shallow_s) if is_repaired else self.near_s
         needed_s = math.inf if self.routine else _CALM_PER_LINGERING * lingered_s
         needed_s = max(given.off_delay_s, min(needed_s, _LONGEST_CALM_S))
         return calm.has_lasted(needed_s, reading.time_ms)

@@ -25,7 +25,7 @@ _STARTED_AFTER_S, _STARTED_AFTER_READINGS = 60.0, 3
 _LONGEST_FIRST_REST_S, _LONGEST_FIRST_IDLING_S = 30 * 86_400, 2 * 86_400
 # Velocity alone falls as far with a repair as with a stop, but not again and again.
 _STARTS_TO_TRUST_VELOCITY = 3
-_FOLLOWING = 0.02
+_FOLLOWING, _FALLS_EVERY_S = 0.02, 600
 _STILL_RPM = 1.0
 
 
@@ -33,7 +33,10 @@ _STILL_RPM = 1.0
 class Rest:
     """Levels are of acceleration RMS, or of velocity on a point that has nothing else."""
 
+    following: float = 0.0
+    """A level that one running reading in five is over. A knock hardly moves it."""
     running: float = 0.0
+    """The same, but it takes hours to fall, so that it does not follow a coast-down."""
     floor: float = 0.0
     floor_mm_s: float = 0.0
     """The usual levels at rest. Zero until the machine has been seen at rest."""
@@ -68,9 +71,10 @@ class Rest:
             # A lost speed reads zero too, so the vibration has to agree.
             stopped |= level < self.running / _STOP_RATIO
         if not stopped:
-            # Towards a level that one reading in five is over. A knock hardly moves it.
-            step = 1 + _FOLLOWING * (4 if level > self.running else -1)
-            self.running = self.running * step or level
+            step = 1 + _FOLLOWING * (4 if level > self.following else -1)
+            self.following = self.following * step or level
+            fall = _FOLLOWING * min(step_s / _FALLS_EVERY_S, 1)
+            self.running = max(self.following, self.running * (1 - fall))
         elif level < most:
             self.floor += (level - self.floor) * (_FOLLOWING if self.floor else 1)
             self.floor_mm_s += ((mm_s or 0) - self.floor_mm_s) * (
@@ -101,7 +105,7 @@ class Rest:
 
     def forget_running(self) -> None:
         """A repaired machine may run at any level. Rest belongs to the place, and stays."""
-        self.running = 0.0
+        self.running = self.following = 0.0
 
     def _is_rest(self, level: float, mm_s: float, by_velocity: bool) -> bool:
         if by_velocity and self.starts < _STARTS_TO_TRUST_VELOCITY:
@@ -132,7 +136,8 @@ class Rest:
             self.unproven_s = 0.0 if self.has_started else None
             self.starts += from_rest
             self.runs_quietly &= not from_rest
-            self.running, self.lately = max(self.running, level), level
+            self.following, self.lately = max(self.following, level), level
+            self.running = max(self.running, level)
         elif level * _SCATTER < lately:
             self.lately = level
         else:

@@ -14,6 +14,7 @@ from daq_monitor.model.units import DAY_MS, HOUR_MS
 _LIVE_FORECAST_EVERY_S = (10.0, 60.0)
 _BATCH_FORECAST_EVERY_S = (60.0, math.inf)
 # With no `change` to back it, a forecast must keep calling for this share of the age, or a day.
+# A machine that starts and stops always needs the day: its loads can climb for a whole shift.
 _INSIST_SHARE = 0.03
 # A call is withdrawn after a calm of a quarter of the age, or of a plant's week and a day.
 _CALM_SHARE, _LONGEST_CALM_MS = 0.25, 8 * DAY_MS
@@ -42,7 +43,12 @@ class Due:
     calm_since_ms: int | None = None
 
     def check(
-        self, forecasts: Sequence[Forecast], time_ms: int, lead_h: float, standing: Standing
+        self,
+        forecasts: Sequence[Forecast],
+        time_ms: int,
+        lead_h: float,
+        standing: Standing,
+        starts: int,
     ) -> list[Event]:
         """Only for a running machine: one that stands is neither better nor worse."""
         point, age_ms = forecasts[0].point, forecasts[0].running_h * HOUR_MS
@@ -57,7 +63,8 @@ class Due:
         if left_h > lead_h:
             return []
         self.calling_since_ms = self.calling_since_ms or time_ms
-        insists = time_ms - self.calling_since_ms >= min(_INSIST_SHARE * age_ms, DAY_MS)
+        insist_ms = DAY_MS if starts else min(_INSIST_SHARE * age_ms, DAY_MS)
+        insists = time_ms - self.calling_since_ms >= insist_ms
         if insists or not left_h or ("change", "") in standing:
             return [Event(time_ms, point, "maintenance_due", "raised", message)]
         return []

@@ -122,7 +122,7 @@ class Pipeline:
             forecasts = [self.ask(indicator) for indicator in self.settings.alarm_limits]
             if state.running:
                 news = state.due.check(
-                    forecasts, time_ms, self.settings.lead_time_h, self._standing
+                    forecasts, time_ms, self.settings.lead_time_h, self._standing, state.rest.starts
                 )
         except Exception as error:
             forecasts, news = [], [self._failure(error)]

@@ -13,7 +13,9 @@ DAY_MS = 86_400_000
 READINGS = 365 * 86_400
 FILL = """
 WITH RECURSIVE n(t) AS (SELECT :first_ms UNION ALL SELECT t + 1000 FROM n WHERE t < :last_ms)
-INSERT INTO seconds SELECT 1, t, 1, 0.45 + random() / 1e20, 0.1 + random() / 1e21,
+INSERT INTO seconds (point_id, time_ms, span_id, velocity_rms_mm_s, accel_rms_g, accel_peak_g,
+    kurtosis, zone, quality)
+SELECT 1, t, 1, 0.45 + random() / 1e20, 0.1 + random() / 1e21,
     0.4 + random() / 1e20, 3 + random() / 1e20, 0, 0 FROM n
 """
 

@@ -59,6 +59,11 @@ def test_coasting_down_and_running_up_do_not_clear_an_alarm(seconds, scatter, po
     assert events(cycle * 3) == [(2, "raised")]
 
 
+def test_a_coast_down_after_hours_of_light_load_is_no_repair():
+    shift = [4.0] * 2000 + [6] * 5 + [2.5] * 1800
+    assert events([*shift, 2, 1.4, 1, 0.6, (0, "stopped")], step_s=10) == [(2001, "raised")]
+
+
 def test_a_noisy_recovery_does_clear_it():
     noise = random.Random(0)
     assert len(events([6] * 9 + [noise.gauss(1, 0.2) for _ in range(60)])) == 2

@@ -23,6 +23,12 @@ def test_a_sensor_fitted_at_rest_takes_no_start_for_a_fault(first_start, step_s)
     assert done.pipeline.prognosis.running_h * 3600 <= (len(first_start) + 300) * step_s
 
 
+@pytest.mark.parametrize("coast_s", [10, 360, 3600])
+def test_the_first_rest_is_found_after_a_slow_coast_down(coast_s):
+    done = run(machine(np.r_[np.ones(600), np.linspace(1, 0, coast_s), np.zeros(100)], 1))
+    assert done.stopped[-100:].all() and not done.stopped[:600].any()
+
+
 def test_an_import_knows_a_first_rest_from_its_start():
     level = np.r_[np.zeros(200), SHIFTS]
     pipeline = Pipeline(LARGE)

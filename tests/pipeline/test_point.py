@@ -70,6 +70,10 @@ def test_a_bad_speed_is_one_sensor_event_and_vibration_is_still_alarmed(fault):
     assert not done.stopped.any()
 
 
+def test_a_first_shift_and_its_coast_down_raise_nothing_second_by_second():
+    assert month(with_bands=False, days=3) == ([], [])
+
+
 def test_a_live_month_warns_only_when_it_wears():
     """At a tenth of the rate. scripts/live_month.py takes every second."""
     sound, worn = month(every_s=10)

@@ -196,7 +196,9 @@ def test_the_seconds_before_an_alarm_survive_a_power_cut(rig, device):
     rig.configure_ni(device)
     flushes = (
         "import os; fsync = os.fsync\n"
-        "def tell(fd): fsync(fd); print('flushed', os.path.isdir(fd), flush=True)\n"
+        "def tell(fd):\n"
+        "    fsync(fd); print('flushed', os.path.isdir(fd), flush=True)\n"
+        "    if os.path.isdir(fd): os._exit(9)\n"  # The power goes before any later capture.
         "os.fsync = tell"
     )
     service = rig.start(prelude=flushes)

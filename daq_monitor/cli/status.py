@@ -56,8 +56,10 @@ def status(
             lock = lock_on(database)
             with database.reading() as connection:
                 found = conditions(connection, now_ms(), point, max_age_s)
-                if as_json or as_csv:
+                if as_json:
                     add_details(connection, found, "forecasts", "diagnosis", "normal")
+                elif as_csv:
+                    add_details(connection, found, "forecasts")
                 elif not check:
                     add_details(connection, found, "outlooks")
                     add_details(connection, _told_of(found), "forecasts", "diagnosis", "normal")

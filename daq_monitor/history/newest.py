@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, text
 
 from daq_monitor.history.bands import unpacked
-from daq_monitor.history.points import Point
+from daq_monitor.history.points import Point, are_few
 from daq_monitor.history.readings import Span
 from daq_monitor.model.records import QUALITIES, Reading
 from daq_monitor.model.zones import ZONES
@@ -22,7 +22,6 @@ class Newest(NamedTuple):
     """The time of the reading before it. It is not looked up for a live point."""
 
 
-_FEW = 500
 _VALUES = ("time_ms", *Reading._fields[2:])
 _OWN = ", ".join((*_VALUES, "span_id"))
 _SELECT = f"""SELECT p.id, coalesce({{stored_ms}}, s.stored_ms),
@@ -50,7 +49,7 @@ def newest_readings(connection: Connection, points: Sequence[Point]) -> dict[int
     """By the point's id."""
     names = {point.id: point.name for point in points}
     query = text(_QUERIES[connection.dialect.name])
-    if len(points) <= _FEW:
+    if are_few(points):
         query = text(f"{query.text} WHERE p.id IN :ids")
         query = query.bindparams(bindparam("ids", list(names), expanding=True))
     elif connection.dialect.name == "postgresql":

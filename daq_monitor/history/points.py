@@ -130,13 +130,18 @@ def service_document(connection: Connection, kind: str, site: str = "") -> Json:
     return connection.scalar(query) or {}
 
 
+def are_few(chosen: Sequence[Point]) -> bool:
+    """Few enough to name in a query. For more, it is quicker to fetch every point's rows."""
+    return len(chosen) <= _FEW
+
+
 def documents_of_kind(
     connection: Connection, kind: str, shape: type[T], of_points: Sequence[Point] | None = None
 ) -> dict[tuple[str | None, str], T]:
     """By site and point name. With `of_points` there may be others too, if that is quicker."""
     query = select(documents.c.site, documents.c.point, cast(documents.c.body, Text))
     query = query.filter_by(kind=kind)
-    if of_points is not None and len(of_points) <= _FEW:
+    if of_points is not None and are_few(of_points):
         # SQLite uses no index for a list of pairs.
         sites, names = {p.site or "" for p in of_points}, {p.name for p in of_points}
         query = query.where(documents.c.site.in_(sites), documents.c.point.in_(names))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 from sqlalchemy import Connection, Row, bindparam, func, insert, select, text
 
 from daq_monitor.history.bands import names_by_span, packed, roll_up_bands, unpacked
-from daq_monitor.history.points import Point
+from daq_monitor.history.points import Point, are_few
 from daq_monitor.history.rollups import roll_up
 from daq_monitor.history.schema import seconds, spans
 from daq_monitor.model.period import ALL_TIME, Period
@@ -260,7 +260,7 @@ def spans_of(connection: Connection, point: Point, period: Period = ALL_TIME) ->
 def extents(connection: Connection, *only: Point) -> Mapping[int, Period]:
     """From each point's first reading to its last, by the point's id. Others may be there too."""
     query = select(spans.c.point_id, func.min(spans.c.first_ms), func.max(spans.c.last_ms))
-    if 0 < len(only) <= 500:
+    if only and are_few(only):
         query = query.where(spans.c.point_id.in_([point.id for point in only]))
     rows = connection.execute(query.group_by(spans.c.point_id))
     return {point_id: Period(first_ms, last_ms + 1) for point_id, first_ms, last_ms in rows}

@@ -4,7 +4,7 @@ import pytest
 from starlette.testclient import TestClient
 
 from daq_monitor.cli import status
-from daq_monitor.history import newest, points
+from daq_monitor.history import points
 from daq_monitor.history.database import Database
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend
@@ -93,8 +93,7 @@ def test_a_fleet_is_narrowed_to_a_site_or_a_machine(rig, history, monkeypatch):
             assert names(client, machine="Mill 2") == names(client, search="south l 2") == ["b"]
             assert names(client, sort="machine", descending=True)[:2] == ["b", "a"]
             # Many points are fetched in another way than a few.
-            for module in (newest, points):
-                monkeypatch.setattr(module, "_FEW", 0)
+            monkeypatch.setattr(points, "_FEW", 0)
             again = client.get("/api/v1/overview").json()["points"]
             timeless = {"age_s": 0}
             assert [p | timeless for p in again] == [p | timeless for p in whole["points"]]

@@ -37,9 +37,14 @@ def _in_natural_order(name: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold())
 
 
+def _machine_of(status: PointStatus) -> tuple[str, str] | None:
+    name = status.point.settings.machine
+    return (status.point.site or "", name) if name else None
+
+
 _KEYS: dict[Order, Callable[[PointStatus], Any]] = {
     "name": lambda each: _in_natural_order(each.point.label),
-    "machine": lambda each: (name := each.point.settings.machine) and (each.point.site or "", name),
+    "machine": _machine_of,
     "velocity": lambda each: each.reading and each.reading.velocity_rms_mm_s,
     "age": lambda each: each.age_s,
     "life_left": lambda each: each.forecast and each.forecast.life_left_h.p50,
@@ -150,10 +155,9 @@ def _steady_rank(status: PointStatus) -> tuple[bool, bool, int, int, str]:
 
 
 def _by_machine(ordered: list[PointStatus]) -> list[PointStatus]:
-    machines: dict[tuple[str | None, str] | None, list[PointStatus]] = {}
+    machines: dict[tuple[str, str] | None, list[PointStatus]] = {}
     for each in ordered:
-        name = each.point.settings.machine
-        machines.setdefault((each.point.site, name) if name else None, []).append(each)
+        machines.setdefault(_machine_of(each), []).append(each)
     return [each for members in machines.values() for each in members]
 
 

@@ -22,7 +22,7 @@ export function badge(condition, text = CONDITIONS[condition]) {
 export const NO_CONNECTION = () => badge("stale", "⊘ No connection");
 
 /** Velocity, or else the first indicator that the point has. */
-export const mainIndicator = (point) =>
+const mainIndicator = (point) =>
   Object.keys(INDICATORS).find((name) => point[name] !== null) ?? VELOCITY;
 
 /** Fills the choice of indicator, with any bands that the points have. */

@@ -71,7 +71,9 @@ def test_the_estimators_still_know_each_life(original, cli):
     for row in saved:
         then = json.loads(row["body"])["forecasts"][0]
         for name in ("running_h", "level", "earlier_lives"):
-            assert now[row["point"]][name] == pytest.approx(then[name], rel=0.02)
+            # A life with no readings yet has no level.
+            expected = None if then[name] is None else pytest.approx(then[name], rel=0.02)
+            assert now[row["point"]][name] == expected
 
 
 @pytest.mark.parametrize(

@@ -1,22 +1,27 @@
 """A migration is all or nothing, and locks out only the releases that it must."""
 
+import math
+import shutil
 import sqlite3
 from contextlib import closing
 
 import pytest
+import sqlalchemy
 
 from daq_monitor.history import database, formats
 from daq_monitor.history.database import Database
 from daq_monitor.history.locks import as_the_service
 from daq_monitor.history.schema import REVISIONS
 from daq_monitor.model.errors import HistoryUnavailable
+from tests.released.conftest import RELEASES
 
+CHANGES = ("ALTER", "CREATE", "UPDATE format")
 KILLED_AT = """
 import os, sqlalchemy
 left = [{}]
 @sqlalchemy.event.listens_for(sqlalchemy.Engine, "after_cursor_execute")
 def die(_connection, _cursor, statement, *_):
-    left[0] -= statement.lstrip().startswith(("ALTER", "CREATE", "UPDATE format"))
+    left[0] -= statement.lstrip().startswith({})
     if not left[0]:
         os.kill(os.getpid(), 9)
 """
@@ -32,15 +37,51 @@ def revision(path):
         return formats.revision_of(connection, "")
 
 
-@pytest.mark.parametrize("statements", [2, 9, 15])
-def test_a_kill_in_mid_migration_changes_nothing(released, rig, statements):
-    before = dump(rig.db)
-    assert rig.start(prelude=KILLED_AT.format(statements)).wait() == -9
+def is_older(release):
+    uri = f"{(release / 'history.db').as_uri()}?immutable=1"
+    engine = sqlalchemy.create_engine("sqlite://", creator=lambda: sqlite3.connect(uri, uri=True))
+    try:
+        with engine.connect() as connection:
+            return formats.is_behind(formats.revision_of(connection, ""))
+    finally:
+        engine.dispose()
+
+
+def pending_changes(path):
+    """How many statements its migration takes, counted on a copy."""
+    statements = []
+
+    def note(_connection, _cursor, statement, *_):
+        statements.append(statement.lstrip())
+
+    sqlalchemy.event.listen(sqlalchemy.Engine, "after_cursor_execute", note)
+    try:
+        Database.open(shutil.copy(path, path.with_name("copy.db")), "write").close()
+    finally:
+        sqlalchemy.event.remove(sqlalchemy.Engine, "after_cursor_execute", note)
+    return sum(statement.startswith(CHANGES) for statement in statements)
+
+
+older_releases = pytest.mark.parametrize(
+    "released",
+    list(filter(is_older, RELEASES)) or [None],
+    ids=lambda release: release and release.name,
+    indirect=True,
+)
+
+
+@older_releases
+@pytest.mark.parametrize("share", [0.1, 0.5, 1])
+def test_a_kill_in_mid_migration_changes_nothing(released, rig, share):
+    before, statements = dump(rig.db), math.ceil(share * pending_changes(rig.db))
+    assert statements > 0
+    assert rig.start(prelude=KILLED_AT.format(statements, CHANGES)).wait() == -9
     assert dump(rig.db) == before
     Database.open(rig.db, "write").close()
     assert revision(rig.db) == REVISIONS[-1]
 
 
+@older_releases
 def test_a_full_disk_changes_nothing(released, rig, monkeypatch):
     def connect_to_a_full_disk(*arguments):
         connection = connect(*arguments)
@@ -56,6 +97,7 @@ def test_a_full_disk_changes_nothing(released, rig, monkeypatch):
     assert dump(rig.db) == before
 
 
+@older_releases
 def test_a_file_is_read_but_not_migrated_under_an_older_service(released, rig, cli):
     before = dump(rig.db)
     with as_the_service(rig.db):

@@ -58,7 +58,7 @@ def history(
 ) -> None:
     """Show the readings."""
     from daq_monitor.history.bands import band_names
-    from daq_monitor.history.partitions import dropped_before_ms
+    from daq_monitor.history.fleet.partitions import dropped_before_ms
     from daq_monitor.history.points import document, points_named
     from daq_monitor.history.readings import spans_of
     from daq_monitor.history.rollups import has_every_second

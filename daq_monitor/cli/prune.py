@@ -13,7 +13,7 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.model.times import iso, now_ms, parse_duration_s
 
 if TYPE_CHECKING:
-    from daq_monitor.history.partitions import Detail, Pruning
+    from daq_monitor.history.fleet.partitions import Detail, Pruning
 
 
 def prune(
@@ -27,8 +27,8 @@ def prune(
     as_json: AsJson = False,
 ) -> None:
     """Drop a fleet's old months. Hour summaries, events and forecasts stay."""
-    from daq_monitor.history import partitions
     from daq_monitor.history.database import Database
+    from daq_monitor.history.fleet import partitions
 
     kept_s: dict[Detail, float] = {"seconds": parse_duration_s(keep_seconds, "--keep-seconds")}
     if keep_minutes is not None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from daq_monitor.history.bands import band_totals
-from daq_monitor.history.partitions import dropped_before_ms
+from daq_monitor.history.fleet.partitions import dropped_before_ms
 from daq_monitor.history.points import Point
 from daq_monitor.history.readings import extents, page_of_readings
 from daq_monitor.history.rollups import Summary, has_every_second, summaries

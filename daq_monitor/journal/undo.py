@@ -10,10 +10,10 @@ from daq_monitor.history.amendments import Amendment, amend
 from daq_monitor.history.captures import Captures
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import standing_events, store_events
+from daq_monitor.history.fleet.sites import is_heard, release_site
 from daq_monitor.history.locks import as_the_importer, keeping_the_service_out
 from daq_monitor.history.points import Point, all_points, one_point, save_document, save_point
 from daq_monitor.history.readings import extents
-from daq_monitor.history.sites import is_heard, release_site
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import checked_name

@@ -4,7 +4,7 @@ import pytest
 
 from daq_monitor.history import digest
 from daq_monitor.history.database import Database
-from daq_monitor.history.partitions import make_partitions, month_of
+from daq_monitor.history.fleet.partitions import make_partitions, month_of
 from daq_monitor.history.points import one_point
 from daq_monitor.history.trend import trend
 from daq_monitor.model.period import ALL_TIME, Period

@@ -16,12 +16,12 @@ from daq_monitor.history.cursors import Backlog, Positions, backlogs, unsent_rea
 from daq_monitor.history.database import Database
 from daq_monitor.history.digest import Digest, make_digest, send_summaries_again
 from daq_monitor.history.events import insert_event_rows, standing_events, store_events
+from daq_monitor.history.fleet.partitions import make_partitions, month_of, months_of
+from daq_monitor.history.fleet.sites import Claim
 from daq_monitor.history.forecasts import insert_forecast_rows
-from daq_monitor.history.partitions import make_partitions, month_of, months_of
 from daq_monitor.history.points import Point, all_points, point_ids, save_point, service_document
 from daq_monitor.history.readings import Stretch, store_readings
 from daq_monitor.history.schema import documents, event_log, forecast_log, spans
-from daq_monitor.history.sites import Claim
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.records import Event, Reading
 from daq_monitor.model.times import now_ms

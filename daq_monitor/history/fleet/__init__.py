@@ -1,0 +1,1 @@
+"""A fleet's PostgreSQL: forwarding to it, following corrections in it, and its upkeep."""

@@ -94,11 +94,20 @@ def backup(
     """Make a consistent, checked copy of the history, even while the service runs."""
     from daq_monitor.history.database import Database
     from daq_monitor.history.upkeep import back_up
+    from daq_monitor.journal.repair import find_damage
 
     with Database.open(history_location(db, configuration(config_file))) as database:
         back_up(database, file, force)
+    with Database.open(file) as copy, copy.reading() as connection:
+        damaged = list(map(str, find_damage(connection)))
     size_bytes = file.stat().st_size
     if as_json:
-        print_json({"file": str(file), "size_bytes": size_bytes})
+        print_json({"file": str(file), "size_bytes": size_bytes, "damaged": damaged})
+    elif damaged:
+        say(
+            f"Wrote {file} ({size_bytes / 1e6:.1f} MB). Its readings and events are whole, but "
+            f"{len(damaged)} other record(s) are damaged, as they are in the history. "
+            "Restart the service to replace them, and then back up again."
+        )
     else:
         say(f"Wrote and checked {file} ({size_bytes / 1e6:.1f} MB).")

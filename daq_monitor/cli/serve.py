@@ -10,7 +10,7 @@ from typer import Option
 from daq_monitor.cli.context import configuration, history_location
 from daq_monitor.cli.logs import log_to_stderr
 from daq_monitor.cli.options import AsJson, ConfigFile, Db, Point, Since, Until
-from daq_monitor.cli.output import print_json, say
+from daq_monitor.cli.output import note, print_json, say
 from daq_monitor.cli.run import stopping_on_signals
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.period import Period
@@ -51,7 +51,7 @@ def serve(
             cert_file=cert_file, key_file=key_file,
         )  # fmt: skip
         log_to_stderr(config.secrets.hide if config else str)
-        with Database.open(history_location(db, config), "write") as database:
+        with Database.open(history_location(db, config)) as database:
             backend = Backend(database, captures_of(database, config))
             with serving(backend, door) as address:
                 print(f"The dashboard is at {address}", flush=True)
@@ -79,6 +79,9 @@ def report(
     period, config = Period.between(since, until, "--"), configuration(config_file)
     with Database.open(history_location(db, config)) as database:
         found = gather(database, captures_of(database, config), period, point)
+    for chapter in found.chapters:
+        for sentence in chapter.unreadable_captures:
+            note(sentence)
     out.write_text(render(found), encoding="utf-8")
     if as_json:
         print_json({"file": os.fspath(out), "verdict": found.verdict, "actions": found.actions})

@@ -4,22 +4,26 @@ import hashlib
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Self
-from zipfile import BadZipFile
 
 import numpy as np
 
-from daq_monitor.model.errors import MonitorError
+from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso, to_datetime, to_ms
 from daq_monitor.model.waveform import Waveform
 
 _NAME = re.compile(r"([\w-]+)_(\d{8}T\d{9}Z)_([a-z]+)\.npz", re.ASCII)
+
+
+class DamagedCapture(InputError):
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(f"The capture {path.name} cannot be read: {cause}.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,8 +35,9 @@ class Capture:
     size_bytes: int
 
     def load(self) -> Waveform:
-        with np.load(self.path, allow_pickle=False) as saved:
-            return Waveform(
+        saved = _arrays_in(self.path)
+        try:
+            waveform = Waveform(
                 str(saved["channel_names"][0]),
                 to_ms(datetime.fromisoformat(str(saved["start_time"]))),
                 float(saved["sample_rate_hz"]),
@@ -42,10 +47,49 @@ class Capture:
                 tach_v=saved.get("tach_v"),
                 pulses_per_turn=float(saved["pulses_per_turn"]) if "tach_v" in saved else None,
             )
+            if len(waveform.samples_g) and waveform.rate_hz > 0:
+                return waveform
+        except (LookupError, TypeError, ValueError):
+            pass
+        raise DamagedCapture(self.path, "it holds no waveform")
 
     def to_json(self) -> Json:
         time, size = iso(self.time_ms), self.size_bytes
         return {"name": self.path.name, "time": time, "reason": self.reason, "size_bytes": size}
+
+
+def newest_readable(
+    captures: Sequence[Capture],
+) -> tuple[Capture | None, Waveform | None, list[str]]:
+    """With a sentence for each newer one that cannot be read. `captures` are oldest first."""
+    unreadable: list[str] = []
+    for capture in reversed(captures):
+        try:
+            return capture, capture.load(), unreadable
+        except DamagedCapture as error:
+            unreadable.append(str(error))
+    return None, None, unreadable
+
+
+def _arrays_in(path: Path) -> Json:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
+            return dict(saved)
+    except OSError as error:
+        raise DamagedCapture(path, error.strerror or "it is damaged") from error
+    except Exception as error:  # zipfile and NumPy raise a dozen kinds, by where the damage is.
+        raise DamagedCapture(path, "it is cut short or damaged") from error
+
+
+def folder_record(history: Path, folder: Path | None) -> Json:
+    """What the history keeps, so that commands find the captures without the configuration."""
+    if folder is None:
+        return {}
+    history, folder = history.resolve(), folder.resolve()
+    relative = folder
+    with suppress(ValueError):  # On Windows it may be on another drive.
+        relative = Path(os.path.relpath(folder, history.parent))
+    return {"history": str(history), "folder": str(folder), "relative": relative.as_posix()}
 
 
 class Captures:
@@ -57,6 +101,17 @@ class Captures:
     @classmethod
     def beside(cls, database: Path) -> Self:
         return cls(database.with_name(f"{database.stem}-captures"))
+
+    @classmethod
+    def recorded(cls, database: Path, record: Json) -> Self:
+        """Where `folder_record` says. A copy of a history never gets the original's captures."""
+        if record:
+            original, folder = Path(record["history"]), Path(record["folder"])
+            is_copy = original.exists() and not original.samefile(database)
+            for each in ((database.resolve().parent / record["relative"]).resolve(), folder):
+                if each.is_dir() and not (is_copy and each == folder):
+                    return cls(each)
+        return cls.beside(database)
 
     def of(self, point: str | None = None) -> list[Capture]:
         """Oldest first."""
@@ -109,9 +164,8 @@ class Captures:
 
     def _copy(self, capture: Capture, path: Path, point: str) -> None:
         try:
-            with capture.path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
-                arrays = {**saved, "channel_names": [point]}
-        except (BadZipFile, EOFError, ValueError):  # Cut short by a power cut: it goes as it is.
+            arrays = _arrays_in(capture.path) | {"channel_names": [point]}
+        except DamagedCapture:
             shutil.copyfile(capture.path, path)
         else:
             self._write(path, arrays, ".partial-copy")

@@ -6,7 +6,7 @@ import re
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
 from os import PathLike
 from pathlib import Path, PurePath
@@ -26,6 +26,7 @@ Access = Literal["read", "write", "create"]
 _CHECK_FOR_S = 3.0
 # The summaries need aggregates with FILTER.
 _OLDEST_SQLITE = (3, 30, 0)
+_QUERY_START = re.compile(r"\s*(?:(WITH)\b|(?=SELECT\b|\())", re.IGNORECASE)
 _TO_JSON = partial(json.dumps, allow_nan=False, separators=(",", ":"))
 
 
@@ -40,11 +41,18 @@ class NoHistory(InputError):
 class Database:
     """A rig's SQLite file or a fleet's PostgreSQL. Any thread may use it."""
 
-    def __init__(self, engine: Engine, name: str, path: Path | None) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, name: str, path: Path | None, access: Access) -> None:
+        self._engine, self._access = engine, access
+        self._stand_ins: dict[str, str] = {}
         self.name = name
         """For messages. It never holds a password."""
         self.path = path
+        if access == "read" and path:
+            event.listen(engine, "connect", self._prepare_file_for_reading)
+        elif access == "read":
+            event.listen(
+                engine, "before_cursor_execute", self._with_stand_ins, retval=True, named=True
+            )
 
     @classmethod
     def open(cls, where: str | PathLike[str], access: Access = "read", wait_s: float = 10) -> Self:
@@ -53,9 +61,9 @@ class Database:
         if isinstance(location, Path):
             _refuse_old_sqlite()
             _vet_file(location, access)
-            database = cls(_file_engine(location, access, wait_s), str(location), location)
+            database = cls(_file_engine(location, access, wait_s), str(location), location, access)
         else:
-            database = cls(_server_engine(location), _server_name(location), None)
+            database = cls(_server_engine(location), _server_name(location), None, access)
         try:
             database._bring_up_to_date(access)
         except BaseException:
@@ -76,9 +84,16 @@ class Database:
             )
         return self.path
 
+    def writable(self, action: str) -> AbstractContextManager["Database"]:
+        """For a user's action on a history that may have been opened only for reading."""
+        path = self.file(action)
+        return Database.open(path, "write") if self._access == "read" else nullcontext(self)
+
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """All queries inside see the same moment."""
+        if self._stand_ins:
+            self._drop_stand_ins_if_migrated()
         with self._explained(), self._engine.connect() as connection:
             connection.exec_driver_sql(
                 "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ" if self.is_fleet else "BEGIN"
@@ -124,14 +139,8 @@ class Database:
         """Reading changes nothing: it may be a backup, or be in an older service's hands."""
         if access == "read":
             with self.reading() as connection:
-                views = formats.stand_ins(connection)
-
-            def add_views(driver: Any, _: object) -> None:
-                (driver.execute if self.is_fleet else driver.executescript)(views)
-                driver.commit()
-
+                self._stand_ins = formats.stand_ins(connection)
             self._engine.dispose()
-            event.listen(self._engine, "connect", add_views)
         elif self.path and self.path.stat().st_size and service_is_running(self.path):
             raise MonitorError(
                 f"A service of an earlier release is running on {self.name}. "
@@ -140,6 +149,25 @@ class Database:
         else:
             with self.writing() as connection:
                 formats.migrate(connection, self.name)
+
+    def _prepare_file_for_reading(self, driver: sqlite3.Connection, _: object) -> None:
+        for table, query in self._stand_ins.items():
+            driver.execute(f"CREATE TEMP VIEW {table} AS {query}")
+        driver.execute("PRAGMA query_only = ON")
+
+    def _with_stand_ins(self, statement: str, parameters: Any, **_: object) -> tuple[str, Any]:
+        """On a server, a user who may only read cannot make even a temporary view."""
+        if self._stand_ins and (start := _QUERY_START.match(statement)):
+            tables = ", ".join(f"{t} AS NOT MATERIALIZED ({q})" for t, q in self._stand_ins.items())
+            statement = f"WITH {tables}{',' if start[1] else ''} {statement[start.end() :]}"
+        return statement, parameters
+
+    def _drop_stand_ins_if_migrated(self) -> None:
+        with self._explained(), self._engine.connect() as connection:
+            is_behind = formats.is_behind(formats.revision_of(connection, self.name))
+        if not is_behind:
+            self._stand_ins = {}
+            self._engine.dispose()
 
 
 def locate(where: str | PathLike[str]) -> Path | URL:

@@ -41,13 +41,6 @@ def insert_forecast_rows(connection: Connection, rows: Sequence[Mapping[str, Any
     append_rows(connection, forecast_log, rows)
 
 
-@dataclass(frozen=True, slots=True)
-class StoredForecasts:
-    """A point's document of the kind "forecasts"."""
-
-    forecasts: tuple[Forecast, ...] = ()
-
-
 @dataclass(slots=True)
 class _Outlook:
     indicator: Indicator
@@ -58,7 +51,7 @@ class _Outlook:
 
 @dataclass(frozen=True, slots=True)
 class StoredOutlooks:
-    """Only what a table's row needs of the same document, which is read ten times as fast."""
+    """Only what a table's row needs of a "forecasts" document. It is read ten times as fast."""
 
     forecasts: tuple[_Outlook, ...] = ()
 

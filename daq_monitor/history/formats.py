@@ -55,9 +55,9 @@ def migrate(connection: Connection, name: str) -> None:
     command.upgrade(config, "head")
 
 
-def stand_ins(connection: Connection) -> str:
-    """Temporary views, through which a connection reads an older format as if it were migrated."""
-    inspector, views = inspect(connection), []
+def stand_ins(connection: Connection) -> dict[str, str]:
+    """By table, a query that reads an older format as if it were migrated."""
+    inspector, views = inspect(connection), {}
     for name, table in metadata.tables.items():
         has = {c["name"] for c in inspector.get_columns(name)} if inspector.has_table(name) else ()
         if len(has) < len(table.c):
@@ -66,8 +66,8 @@ def stand_ins(connection: Connection) -> str:
             }
             columns = ", ".join(f'{"" if c in has else empty[c]}"{c}"' for c in empty)
             rows = f'FROM "{inspector.default_schema_name}".{name}' if has else "LIMIT 0"
-            views.append(f"CREATE TEMP VIEW {name} AS SELECT {columns} {rows};")
-    return "".join(views)
+            views[name] = f"SELECT {columns} {rows}"
+    return views
 
 
 def may_create_tables(connection: Connection) -> bool:

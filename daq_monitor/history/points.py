@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    LargeBinary,
     Text,
     bindparam,
     cast,
+    func,
     insert,
     select,
     text,
@@ -19,11 +21,13 @@ from sqlalchemy import (
     update,
 )
 
-from daq_monitor.history.schema import documents, placements, points
-from daq_monitor.model.codec import from_text, to_json
+from daq_monitor.history.damage import decoded
+from daq_monitor.history.schema import documents, placements, points, seconds, spans
+from daq_monitor.model.codec import to_json
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Json
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.zones import ISO_BAND_HZ, ZoneLimits
 
 T = TypeVar("T")
 _FEW = 500
@@ -62,15 +66,44 @@ def all_points(connection: Connection, site: str | None = None) -> list[Point]:
 
 
 def _points(connection: Connection, which: ColumnElement[bool]) -> list[Point]:
-    query = select(points.c.id, points.c.site, points.c.live, cast(points.c.settings, Text)).where(
-        which
+    query = select(
+        points.c.id,
+        points.c.site,
+        points.c.name,
+        points.c.live,
+        _as_stored(connection, points.c.settings),
     )
     return [
-        Point(point_id, site or None, from_text(PointSettings, settings), live)
-        for point_id, site, live, settings in connection.execute(
-            query.order_by(points.c.site, points.c.name)
+        Point(
+            point_id,
+            site or None,
+            decoded(connection, (site, name, "settings"), PointSettings, settings)
+            or _settings_of_last_span(connection, point_id, name),
+            live,
+        )
+        for point_id, site, name, live, settings in connection.execute(
+            query.where(which).order_by(points.c.site, points.c.name)
         ).all()
     ]
+
+
+def _as_stored(connection: Connection, column: ColumnElement[Any]) -> ColumnElement[Any]:
+    """Not yet decoded. In a damaged file it may not even be text."""
+    return cast(column, LargeBinary if connection.dialect.name == "sqlite" else Text)
+
+
+def _settings_of_last_span(connection: Connection, point_id: int, name: str) -> PointSettings:
+    """In place of damaged settings: the limits and band that the newest readings were judged by."""
+    newest = select(spans).filter_by(point_id=point_id).order_by(spans.c.last_ms.desc()).limit(1)
+    if (span := connection.execute(newest).first()) is None:
+        return PointSettings(name)
+    return PointSettings(
+        name,
+        span.machine_class,
+        ZoneLimits(span.good_mm_s, span.alert_mm_s, span.alarm_mm_s),
+        (span.band_low_hz, span.band_high_hz) if span.band_high_hz else ISO_BAND_HZ,
+        sensitivity_mv_per_g=span.sensitivity_mv_per_g,
+    )
 
 
 def points_named(connection: Connection, name: str | None) -> list[Point]:
@@ -118,16 +151,26 @@ def save_document(
 
 
 def document(connection: Connection, point: Point, kind: str) -> Json | None:
-    body: Json | None = connection.scalar(
-        select(documents.c.body).filter_by(site=point.site or "", point=point.name, kind=kind)
-    )
-    return body
+    """None where there is none, or it is damaged."""
+    body = _document(connection, point.site or "", point.name, kind)
+    if body is None and kind == "pruned":
+        # Forgetting it would hide the time that only the summaries still cover.
+        first = select(func.min(seconds.c.time_ms)).filter_by(point_id=point.id)
+        if (first_ms := connection.scalar(first)) is not None:
+            return {"before_ms": first_ms}
+    return body or None
 
 
 def service_document(connection: Connection, kind: str, site: str = "") -> Json:
-    """Empty where there is none."""
-    query = select(documents.c.body).filter_by(site=site, point="", kind=kind)
-    return connection.scalar(query) or {}
+    """Empty where there is none, or it is damaged."""
+    return _document(connection, site, "", kind) or {}
+
+
+def _document(connection: Connection, site: str, point: str, kind: str) -> Json | None:
+    """Empty where there is none, and None if it is damaged."""
+    query = select(_as_stored(connection, documents.c.body))
+    stored = connection.scalar(query.filter_by(site=site, point=point, kind=kind))
+    return {} if stored is None else decoded(connection, (site, point, kind), Json, stored)
 
 
 def are_few(chosen: Sequence[Point]) -> bool:
@@ -139,7 +182,7 @@ def documents_of_kind(
     connection: Connection, kind: str, shape: type[T], of_points: Sequence[Point] | None = None
 ) -> dict[tuple[str | None, str], T]:
     """By site and point name. With `of_points` there may be others too, if that is quicker."""
-    query = select(documents.c.site, documents.c.point, cast(documents.c.body, Text))
+    query = select(documents.c.site, documents.c.point, _as_stored(connection, documents.c.body))
     query = query.filter_by(kind=kind)
     if of_points is not None and are_few(of_points):
         # SQLite uses no index for a list of pairs.
@@ -148,8 +191,15 @@ def documents_of_kind(
         if len(sites) > 1:
             pairs = [(point.site, point.name) for point in of_points]
             query = query.where(tuple_(documents.c.site, documents.c.point).in_(pairs))
-    rows = connection.execute(query).all()
-    return {(site or None, name): from_text(shape, body) for site, name, body in rows}
+    return {
+        (site or None, name): body
+        for site, name, stored in connection.execute(query).all()
+        if (body := decoded(connection, (site, name, kind), shape, stored)) is not None
+    }
+
+
+def document_kinds(connection: Connection) -> Sequence[str]:
+    return connection.scalars(select(documents.c.kind).distinct().order_by(documents.c.kind)).all()
 
 
 def placement_marked(connection: Connection, point: Point, mark: str) -> int | None:

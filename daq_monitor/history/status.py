@@ -7,8 +7,9 @@ from typing import Literal, TypeVar
 
 from sqlalchemy import Connection
 
+from daq_monitor.history.damage import StoredForecasts
 from daq_monitor.history.events import standing_events
-from daq_monitor.history.forecasts import StoredForecasts, StoredOutlooks
+from daq_monitor.history.forecasts import StoredOutlooks
 from daq_monitor.history.newest import Newest, newest_readings
 from daq_monitor.history.points import Point, documents_of_kind, points_named
 from daq_monitor.history.readings import LIVE_SOURCES, Span
@@ -215,6 +216,7 @@ def services(connection: Connection) -> list[Health]:
     return [
         from_json(Health, health | {"site": site or health["site"]})
         for (site, _), health in sorted(documents_of_kind(connection, "health", Json).items())
+        if health
     ]
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from sqlalchemy import Connection
 
 from daq_monitor.history.batch import Batch
+from daq_monitor.history.damage import UNDECODABLE, report_damage
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import marks, standing_events
 from daq_monitor.history.points import Point, all_points, document, one_point
@@ -44,7 +45,7 @@ def restore(
         for event in standing_events(connection, site=point.site)
         if (event.site, event.point) == (point.site, point.name)
     ]
-    state, said = _saved_state(connection, point), marks(connection, point).get(point.name, [])
+    state, said = saved_state(connection, point), marks(connection, point).get(point.name, [])
     news = said[state.marks :]
     if relearn or any(state.last_ms and mark.time_ms < state.last_ms - MINUTE_MS for mark in news):
         state = PointState()
@@ -74,7 +75,7 @@ def meet_peers(connection: Connection, pipeline: Pipeline, site: str | None = No
     own = pipeline.settings
     for peer in all_points(connection, site) if own.defect_orders else ():
         if peer.site == site and own.shares_bearing_with(peer.settings) and marks(connection, peer):
-            pipeline.prognosis.peers[peer.name] = _saved_state(connection, peer).prognosis.earlier
+            pipeline.prognosis.peers[peer.name] = saved_state(connection, peer).prognosis.earlier
     return pipeline
 
 
@@ -101,7 +102,8 @@ def catch_up(database: Database, name: str, relearn: bool = False) -> None:
     out.store(database, live=False)
 
 
-def _saved_state(connection: Connection, point: Point) -> PointState:
+def saved_state(connection: Connection, point: Point) -> PointState:
+    """A new one if it is missing, damaged or of another release."""
     saved = document(connection, point, "state")
     if not saved:
         return PointState()
@@ -109,8 +111,8 @@ def _saved_state(connection: Connection, point: Point) -> PointState:
         if saved.get("version") == VERSION:
             return from_json(PointState, saved)
         log.info("%s: learning again from the history of another release.", point.name)
-    except (TypeError, ValueError) as error:
-        log.warning("%s: the saved state is unusable (%s). Learning it again.", point.name, error)
+    except UNDECODABLE as error:
+        report_damage(connection, (point.site or "", point.name, "state"), error)
     return PointState()
 
 

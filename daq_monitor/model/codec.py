@@ -39,7 +39,7 @@ def from_json(kind: type[T], stored: Any) -> T:
     return cast(T, _reader(cast(Any, kind))(stored))
 
 
-def from_text(kind: type[T], stored: str) -> T:
+def from_text(kind: type[T], stored: str | bytes) -> T:
     """Straight from JSON, which for a fleet's thousands of points is twenty times as quick."""
     try:
         return msgspec.json.decode(stored, type=kind)
@@ -72,5 +72,5 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
 
 def _checked(stored: Any, kind: Any) -> Any:
     if not isinstance(stored, kind):
-        raise TypeError(f"{str(stored)[:40]!r} is not {kind}")
+        raise TypeError(f"{str(stored)[:40]!r} is not a {getattr(kind, '__name__', 'number')}")
     return stored

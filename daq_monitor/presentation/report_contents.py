@@ -24,6 +24,8 @@ class Chapter:
     more_events: bool
     spans: Sequence[StoredSpan]
     analysis: Json | None
+    unreadable_captures: Sequence[str]
+    """A sentence for each that is newer than the one analysed."""
     spectra: Sequence[PointSpectra]
     """The baseline, if there is one, and the period's last."""
 

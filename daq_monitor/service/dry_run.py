@@ -23,6 +23,7 @@ from daq_monitor.outputs.plant.server import PlantServer
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.service.plant_servers import make_plant_servers
+from daq_monitor.service.startup import with_stored_site
 from daq_monitor.service.told_speeds import ToldSpeeds
 from daq_monitor.service.wiring import (
     history_file,
@@ -55,6 +56,7 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
         Database.open(path).close()
     elif not path.parent.is_dir():
         raise InputError(f"database: the folder {path.parent} does not exist.")
+    config = with_stored_site(config, path)
     outputs = _try_outputs(config, path, notify)
     told = make_told_speeds(config)
     with told:

@@ -33,7 +33,7 @@ from daq_monitor.service.output_threads import Follower, Retention
 from daq_monitor.service.plant_servers import make_plant_servers, serving_the_plant
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.recent_signal import CaptureWriter, RecentSignal
-from daq_monitor.service.startup import Resumed, resume
+from daq_monitor.service.startup import Resumed, resume, with_stored_site
 from daq_monitor.service.wiring import history_file, make_outputs, make_source, make_told_speeds
 from daq_monitor.sources.simulator import Simulator
 from daq_monitor.sources.source import Source
@@ -96,6 +96,7 @@ class Service:
     ) -> Iterator[Self]:
         """`where` and `source` stand in for the configuration's own."""
         path = history_file(config, where)
+        config = with_stored_site(config, path)
         source = source or make_source(config, "run", where)
         with Database.open(path, "create", wait_s=2) as database, as_the_service(path):
             service = cls(config, database, source, stop or threading.Event())

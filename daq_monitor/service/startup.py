@@ -1,7 +1,8 @@
 """What the service finds in the history when it starts, and the events that account for it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import permutations
 from pathlib import Path
 
@@ -9,11 +10,16 @@ from sqlalchemy import Connection
 
 from daq_monitor.config.loading import Config
 from daq_monitor.history.batch import Batch
+from daq_monitor.history.captures import folder_record
+from daq_monitor.history.damage import damage_found
+from daq_monitor.history.database import Database
 from daq_monitor.history.events import last_event_id, standing_events
 from daq_monitor.history.points import Point, all_points, service_document
 from daq_monitor.history.readings import extents
 from daq_monitor.history.status import services
+from daq_monitor.journal.repair import repair
 from daq_monitor.journal.restore import checkpoint, meet_peers, restore
+from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import spoken
@@ -31,21 +37,40 @@ class Resumed:
     batch: Batch
 
 
+def with_stored_site(config: Config, history: Path) -> Config:
+    """Where the configuration names no site, the history's own comes before the host name."""
+    if "site" not in config.file.model_fields_set and history.is_file():
+        # Whoever opens the history next will say what is wrong with it.
+        with suppress(MonitorError, OSError), Database.open(history) as database:
+            with database.reading() as connection:
+                stored = service_document(connection, "rig") or service_document(
+                    connection, "health"
+                )
+            if stored:
+                return replace(config, file=config.file.model_copy(update={"site": stored["site"]}))
+    return config
+
+
 def resume(connection: Connection, config: Config, history: Path, now_ms: int) -> Resumed:
     """Only reads, so that a locked database cannot delay acquisition."""
     configured = config.points
     out = Batch(points=[(settings, True) for settings in configured])
     known = {point.name: point for point in all_points(connection)}
+    damaged = {each.point for each in damage_found(connection) if each.kind == "settings"}
+    known |= {s.name: replace(known[s.name], settings=s) for s in configured if s.name in damaged}
     names = {settings.name for settings in configured}
     ends = extents(connection)
     ends_ms = {p.name: ends[p.id].until_ms - 1 for p in known.values() if p.id in ends}
     last_ms = max((end for name, end in ends_ms.items() if name in names), default=None)
     time_ms = now_ms if last_ms is None else max(now_ms, last_ms + 1000)
     earlier_runs = services(connection)
-    crashed = any(health.running for health in earlier_runs)
+    cause = "was stopped" if earlier_runs else "was not running"
+    if any(health.running for health in earlier_runs):
+        cause = "was killed, or the computer lost power"
 
     out.events.append(Event(time_ms, None, "service", None, "The service started."))
     _account_for_rig(connection, config, time_ms, out)
+    out.documents["", "captures"] = folder_record(history, config.captures_folder)
     if config.file.source.grpc:
         out.documents["", "tasks"] = {"owners": task_owners(config, history, connection)}
     pipelines = []
@@ -58,7 +83,7 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
         )
         pipelines.append(pipeline)
         if point and point.live and point.name in ends_ms:
-            out.events.append(_downtime(point.name, ends_ms[point.name] + 1000, now_ms, crashed))
+            out.events.append(_downtime(point.name, ends_ms[point.name] + 1000, now_ms, cause))
         if change := _change(point, settings, bool(earlier_runs)):
             if point and point.live and _reads_differently(point.settings, settings):
                 change += " The normal range and the forecast are learnt again."
@@ -84,6 +109,7 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
     out.events += _cleared(
         [e for e in standing if e.point is None], time_ms, "The service restarted."
     )
+    repair(connection, time_ms, out)
     in_gap = names & {event.point for event in standing if event.kind == "gap"}
     return Resumed(pipelines, last_ms, in_gap, last_event_id(connection), out)
 
@@ -111,9 +137,8 @@ def _reads_differently(old: PointSettings, new: PointSettings) -> bool:
     return (old.sensitivity_mv_per_g, old.band_hz) != (new.sensitivity_mv_per_g, new.band_hz)
 
 
-def _downtime(name: str, since_ms: int, now_ms: int, crashed: bool) -> Event:
+def _downtime(name: str, since_ms: int, now_ms: int, cause: str) -> Event:
     length = f" for {spoken((now_ms - since_ms) / 1000)}" if now_ms > since_ms else ""
-    cause = "was killed, or the computer lost power" if crashed else "was stopped"
     return Event(since_ms, name, "gap", None, f"No readings{length}: the service {cause}.")
 
 

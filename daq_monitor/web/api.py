@@ -165,8 +165,7 @@ def events(
 @router.post("/events/{event_id}/ack", response_model=shapes.Event)
 def ack(served: Served, event_id: int, remark: shapes.Remark | None = None) -> Response:
     """Acknowledge a raised event."""
-    served.database.file("Acknowledge it")
-    with served.database.writing() as connection:
+    with served.database.writable("Acknowledge it") as rig, rig.writing() as connection:
         event = acknowledge(connection, event_id, remark.note if remark else "", now_ms())
     return JSONResponse(event.to_json())
 
@@ -175,14 +174,17 @@ def ack(served: Served, event_id: int, remark: shapes.Remark | None = None) -> R
 def maintenance(served: Served, replacement: shapes.Replacement) -> Response:
     """Record a replacement or repair, which starts a new life."""
     what = replacement.condition or "replaced"
-    event = mark(served.database, replacement.point, what, replacement.note)
+    with served.database.writable("Record maintenance") as rig:
+        event = mark(rig, replacement.point, what, replacement.note)
     return JSONResponse(event.to_json(), 201)
 
 
 @router.post("/accept", response_model=shapes.Event, status_code=201)
 def accept(served: Served, about: shapes.AboutPoint) -> Response:
     """Take the present level as normal."""
-    return JSONResponse(mark(served.database, about.point, "accepted", about.note).to_json(), 201)
+    with served.database.writable("Accept it") as rig:
+        event = mark(rig, about.point, "accepted", about.note)
+    return JSONResponse(event.to_json(), 201)
 
 
 @router.get("/forecast", response_model=shapes.Forecasts)

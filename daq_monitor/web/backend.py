@@ -9,6 +9,7 @@ from fastapi import Depends, Request
 from daq_monitor.config.loading import Config
 from daq_monitor.history.captures import Captures
 from daq_monitor.history.database import Database
+from daq_monitor.history.points import service_document
 from daq_monitor.model.health import Health
 from daq_monitor.model.waveform import Waveform
 
@@ -25,8 +26,10 @@ def captures_of(database: Database, config: Config | None) -> Captures | None:
     """A fleet has none: waveforms stay at the rig."""
     if database.path is None:
         return None
-    folder = config.captures_folder if config else None
-    return Captures(folder) if folder else Captures.beside(database.path)
+    if config and config.captures_folder:
+        return Captures(config.captures_folder)
+    with database.reading() as connection:
+        return Captures.recorded(database.path, service_document(connection, "captures"))
 
 
 async def _backend(request: Request) -> Backend:

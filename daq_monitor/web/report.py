@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.captures import Captures
+from daq_monitor.history.captures import Captures, newest_readable
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import events_in, marks, standing_events
 from daq_monitor.history.readings import extents, page_of_readings, spans_of
@@ -84,10 +84,11 @@ def _chapter(
     waits_s = [(later.time_ms - earlier.time_ms) / 1000 for earlier, later in pairwise(first)]
     events = events_in(connection, asked, [point], newest=_MOST_EVENTS + 1)
     saved = [c for c in captures.of(point.name) if c.time_ms < period.until_ms] if captures else []
+    _, waveform, unreadable = newest_readable([c for c in saved if c.time_ms >= period.since_ms])
     analysis = None
-    if saved and saved[-1].time_ms >= period.since_ms:
+    if waveform:
         with suppress(MonitorError):
-            analysis = analyse(saved[-1].load(), point.settings)
+            analysis = analyse(waveform, point.settings)
     said = marks(connection, point).get(point.name, [])
     lives_ms = [at_ms + 1 for at_ms, what in said if what == "replaced" and at_ms < period.until_ms]
     return Chapter(
@@ -102,5 +103,6 @@ def _chapter(
             ::-1
         ],
         analysis,
+        unreadable,
         now_and_baseline(connection, point, period, max(lives_ms, default=Period().since_ms)),
     )

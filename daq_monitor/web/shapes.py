@@ -180,6 +180,7 @@ class Curve(Open):
 class Analysis(Open):
     point: str
     capture: str | None = Field(description="Null for the signal just now.")
+    notes: list[str] = Field(description="One for each newer capture that cannot be read.")
     time: datetime
     sample_rate_hz: float
     waveform_g: Curve

@@ -5,8 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import FileResponse, JSONResponse, Response
 
-from daq_monitor.history.captures import Capture
+from daq_monitor.history.captures import Capture, newest_readable
 from daq_monitor.history.points import Point, one_point
+from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Json
 from daq_monitor.presentation.waveform_view import analyse
 from daq_monitor.web import shapes
@@ -55,7 +56,8 @@ def analysis(
     served: Served,
     point: OnePoint,
     capture: Annotated[
-        str | None, Query(description="By default the signal just now, or else the newest.")
+        str | None,
+        Query(description="By default the signal just now, or else the newest readable."),
     ] = None,
     form: Format = "json",
     unit: CsvUnit = "mm/s",
@@ -65,14 +67,18 @@ def analysis(
     waveform = (
         served.latest_waveform(known.name) if served.latest_waveform and not capture else None
     )
+    unreadable: list[str] = []
     if waveform is None:
         found = [each for each in found if capture in (None, each.path.name)]
         if not found:
             if capture:
                 raise HTTPException(404, "The point has no capture of that name.")
             return Response(status_code=204)
-        capture, waveform = found[-1].path.name, found[-1].load()
-    answer: Json = analyse(waveform, known.settings) | {"capture": capture}
+        shown, waveform, unreadable = newest_readable(found)
+        if shown is None or waveform is None:
+            raise InputError(unreadable[0])
+        capture = shown.path.name
+    answer: Json = analyse(waveform, known.settings) | {"capture": capture, "notes": unreadable}
     if form == "json":
         return JSONResponse(answer)
     rows = [

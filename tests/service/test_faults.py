@@ -11,6 +11,7 @@ from itertools import pairwise
 import pytest
 
 from tests.support.crashes import kill_repeatedly
+from tests.support.damage import execute
 from tests.support.rig import eventually
 
 REAL_TIME = {"kind": "simulator", "sample_rate_hz": 5120}
@@ -128,11 +129,6 @@ def spoil_a_page(path):
     with path.open("r+b") as file:
         file.seek(path.stat().st_size - 3 * 4096)
         file.write(b"\xff" * 8192)
-
-
-def execute(path, statement):
-    with closing(sqlite3.connect(path, isolation_level=None)) as connection:
-        connection.execute(statement)
 
 
 @pytest.mark.parametrize(

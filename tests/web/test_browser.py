@@ -7,8 +7,10 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from daq_monitor.history.captures import Captures
+from daq_monitor.model.waveform import Waveform
 from tests.support.servers import Postgres, forward_all
-from tests.support.signals import tone_g, write_trend
+from tests.support.signals import levels_g, tone_g, write_trend
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -277,3 +279,20 @@ def test_time_ticks_keep_to_the_clock_when_it_changes(rig, browser):
     assert labels("2025-09-10T00:00", "2026-09-10T00:00") == ["Oct 2025", "Jan 2026", "Apr", "Jul"]
     assert labels("2001-06-01T00:00", "2019-01-01T00:00") == ["2005", "2010", "2015"]
     page.close()
+
+
+def test_a_capture_that_is_cut_short_hides_no_other(rig, cli, page):
+    assert cli("import", write_trend(rig.folder / "t.csv", [1, 1]), "--point", "p").code == 0
+    captures = Captures.beside(rig.db)
+    for time_ms in (1_000_000, 2_000_000):
+        captures.save(Waveform("p", time_ms, 5120, levels_g([2, 2])), time_ms, "alarm", 1e9)
+    newest = captures.of("p")[-1].path
+    newest.write_bytes(newest.read_bytes()[:5000])
+    page.goto(f"{rig.spawn('serve', '--port', '0').address}/diagnosis?point=p")
+    expect(page.locator("#hints")).to_contain_text(f"{newest.name} cannot be read")
+    expect(page.locator("#capture option")).to_have_count(3)
+    expect(page.locator("#waveform .line")).to_have_count(1)
+    page.locator("#capture").select_option(newest.name)
+    expect(page.locator("#verdict")).to_contain_text("it is cut short or damaged")
+    expect(page.locator("#offline")).to_be_hidden()
+    page.complaints[:] = [each for each in page.complaints if "status of 400" not in each]

@@ -24,7 +24,7 @@ function drawAll() {
   const { cursors_hz: cursors, diagnosis } = analysis;
   const unknown = "No verdict: give the point its shaft_rpm and bearing in the configuration.";
   setText($("verdict"), diagnosis?.summary ?? unknown);
-  setText($("hints"), inChosenUnit([`Signal from ${localTime(analysis.time)}.`, ...(diagnosis?.hints ?? [])].join(" ")));
+  setText($("hints"), inChosenUnit([...analysis.notes, `Signal from ${localTime(analysis.time)}.`, ...(diagnosis?.hints ?? [])].join(" ")));
   setText($("band"), `impacts heard from ${analysis.band_hz[0]} to ${analysis.band_hz[1]} Hz`);
   const waveform = pointsOf($("detail").checked ? analysis.detail_g : analysis.waveform_g);
   draw($("waveform"), {

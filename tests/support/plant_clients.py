@@ -138,7 +138,7 @@ class OpcUaClient(_Client):
 
     def __init__(self, address):
         super().__init__(address)
-        self._url, self._token, self._sequence = address, b"\0\0", 0
+        self._url, self.token, self._sequence = address, b"\0\0", 0
         self._send(b"HELF", struct.pack("<5I", 0, 65535, 65535, 0, 0) + _text(address))
         assert self._receive()[0] == b"ACKF"
         policy = _text("http://opcfoundation.org/UA/SecurityPolicy#None")
@@ -149,10 +149,16 @@ class OpcUaClient(_Client):
         self._channel = self._response(reply).read(12)[4:]
 
     def sign_in(self, username=None, password=None):
+        return self.create_session().activate(username, password)
+
+    def create_session(self):
         description = _text("urn:test") + _NULL + b"\0" + struct.pack("<I", 1) + 3 * _NULL
         session = _NULL + _text(self._url) + _text("test") + _bytes(bytes(32)) + _NULL
         reply = self.call(461, description + session + struct.pack("<dI", 60_000, 0))
-        _, self._token = reply.node(), reply.node()
+        _, self.token = reply.node(), reply.node()
+        return self
+
+    def activate(self, username=None, password=None):
         if username is None:
             identity = _standard(321) + b"\1" + _bytes(_text("anonymous"))
         else:
@@ -181,7 +187,7 @@ class OpcUaClient(_Client):
 
     def _request(self, service, body):
         self._sequence += 1
-        header = self._token + struct.pack("<qII", 0, 1, 0) + _NULL + bytes(4) + _NO_OBJECT
+        header = self.token + struct.pack("<qII", 0, 1, 0) + _NULL + bytes(4) + _NO_OBJECT
         return struct.pack("<2I", *[self._sequence] * 2) + _standard(service) + header + body
 
     def _response(self, reply):

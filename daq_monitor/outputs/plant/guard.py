@@ -13,25 +13,25 @@ from asyncua.common.utils import Buffer, ServiceError
 from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
 from asyncua.server.uaprocessor import UaProcessor
 
+from daq_monitor.outputs.plant.credentials import Login
+from daq_monitor.outputs.plant.sessions import DISCOVERY, Channel, SessionServer, requests
+
 MOST_CLIENTS = 200
+_MOST_SUBSCRIPTIONS_A_SESSION = 100
 _LARGEST_REQUEST_BYTES = 4 << 20
 _HEADER = struct.Struct("<3scI")  # type, chunk, size
 _TYPES = (b"HEL", b"OPN", b"MSG", b"CLO")
-
-
-def _requests(*names: str) -> set[ua.NodeId]:
-    ids = (getattr(ua.ObjectIds, f"{name}Request_Encoding_DefaultBinary") for name in names)
-    return set(map(ua.NodeId, ids))
-
-
-_DISCOVERY = _requests("FindServers", "GetEndpoints", "CloseSecureChannel")
-_NEVER = _requests("RegisterServer", "RegisterServer2")
+_NEVER = requests("RegisterServer", "RegisterServer2")
 
 
 class GuardedServer(Server):
+    def __init__(self, login: Login) -> None:
+        super().__init__(SessionServer(login))
+
     async def start(self) -> None:
         assert self.socket_address
         self.iserver.max_connections = MOST_CLIENTS
+        self.iserver.max_subscriptions = _MOST_SUBSCRIPTIONS_A_SESSION
         self.limits.max_message_size = _LARGEST_REQUEST_BYTES
         self.limits.max_chunk_count = _LARGEST_REQUEST_BYTES // 8192
         await self._setup_server_nodes()
@@ -73,11 +73,11 @@ class _Connection(OPCUAProtocol):
             return False
 
 
-class _Processor(UaProcessor):
+class _Processor(Channel):
     async def _process_message(self, typeid: ua.NodeId, *request: Any) -> Any:
         is_plain = self._connection.security_policy.Mode == ua.MessageSecurityMode.None_
         if typeid in _NEVER:
             raise ServiceError(ua.StatusCodes.BadServiceUnsupported)
-        if self.iserver.certificate and is_plain and typeid not in _DISCOVERY:
+        if self.iserver.certificate and is_plain and typeid not in DISCOVERY:
             raise ServiceError(ua.StatusCodes.BadSecurityPolicyRejected)
         return await super()._process_message(typeid, *request)

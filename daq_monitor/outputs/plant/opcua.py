@@ -62,7 +62,7 @@ class OpcUaServer:
             following.cancel()
 
     async def _build(self, url: str) -> Server:
-        server = GuardedServer(user_manager=self._login)
+        server = GuardedServer(self._login)
         server.set_server_name(f"daq-monitor {self._site}")
         server.product_uri, server.application_type = "urn:daq-monitor", ua.ApplicationType.Server
         await server.init()

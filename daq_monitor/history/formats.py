@@ -5,10 +5,14 @@ knew holds the oldest format whose code can still use the history, and a migrati
 leaves it alone. So a fleet is upgraded one rig at a time, and the others keep forwarding.
 """
 
+from typing import Literal
+
 from sqlalchemy import Connection, inspect, text
 
 from daq_monitor.history.schema import REVISIONS, metadata
 from daq_monitor.model.errors import InputError
+
+Access = Literal["read", "write", "create"]
 
 APPLICATION_ID = int.from_bytes(b"DAQM")
 _REVISION = "format_revision"

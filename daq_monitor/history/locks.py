@@ -1,11 +1,12 @@
 """One service to a history, and one import at a time. The system frees a dead process's lock."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from daq_monitor.history.open_file import file_id
 from daq_monitor.model.errors import MonitorError
 
 _IMPORT_WAIT_S = 60
@@ -31,14 +32,26 @@ def _holding(lock: FileLock, wait_s: float, refusal: str) -> Iterator[None]:
 
 
 @contextmanager
-def as_the_service(database: Path) -> Iterator[None]:
+def as_the_service(database: Path) -> Iterator[Callable[[], None]]:
+    """Yields a function that takes the lock again if its file has been deleted."""
     refusal = (
         f"Another daq-monitor service is already running on {database}. "
         "Stop it first, or give this one its own database. A `remove` or `rename` of one of its "
         "points keeps a service out too, until it is done."
     )
-    with keeping_the_service_out(database, refusal):
-        yield
+    file, held = Path(_lock(database, "service").lock_file), None
+
+    def hold() -> None:
+        nonlocal held
+        if held is None or file_id(file) != held:
+            locks.close()
+            held = None
+            locks.enter_context(keeping_the_service_out(database, refusal))
+            held = file_id(file)
+
+    with ExitStack() as locks:
+        hold()
+        yield hold
 
 
 def keeping_the_service_out(database: Path, refusal: str) -> AbstractContextManager[None]:

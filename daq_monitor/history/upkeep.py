@@ -9,11 +9,13 @@ from pathlib import Path
 from sqlalchemy import select
 
 from daq_monitor.history.cursors import backlogs, positions_of
-from daq_monitor.history.database import Database, check_pages, connect_file, explain
+from daq_monitor.history.database import Database
 from daq_monitor.history.locks import writer_of
+from daq_monitor.history.open_file import open_file
 from daq_monitor.history.points import all_points, document, save_document
 from daq_monitor.history.readings import extents
 from daq_monitor.history.schema import seconds
+from daq_monitor.history.sqlite import connect_file, connect_to_read, copy_file, explain
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.units import HOUR_MS
 
@@ -35,13 +37,8 @@ def back_up(database: Database, target: Path, overwrite: bool = False) -> None:
         raise InputError(f"{target} is a database in use. Nothing was written.")
     partial = target.with_name(f"{target.name}.{os.getpid()}.partial")
     try:
-        with (
-            closing(connect_file(source, "ro")) as old,
-            closing(connect_file(partial, "rwc")) as new,
-        ):
-            old.backup(new)
-            new.execute("PRAGMA journal_mode = DELETE")
-            check_pages(new, str(source))
+        with open_file(source), closing(connect_to_read(source, "ro")) as connection:
+            copy_file(connection, partial, str(source), "DELETE")
         partial.replace(target)
     except sqlite3.Error as error:
         raise explain(str(target), error) from error

@@ -9,6 +9,7 @@ from dataclasses import replace
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import marks
+from daq_monitor.history.keeper import HistoryLost, Keeper
 from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError
 from daq_monitor.model.health import Health
 from daq_monitor.model.records import Event, EventState, Mark
@@ -27,10 +28,11 @@ _OUTAGE_IS_AN_EVENT_AFTER_S = 15.0
 
 class Recorder(threading.Thread):
     def __init__(
-        self, database: Database, problems: Problems, health: Callable[[], Health]
+        self, database: Database, keeper: Keeper, problems: Problems, health: Callable[[], Health]
     ) -> None:
         super().__init__(name="recorder", daemon=True)
         self._database, self._problems, self._health = database, problems, health
+        self._keeper = keeper
         self._wake = threading.Event()
         self._failing_since_s: float | None = None
         self._outage_announced = False
@@ -40,7 +42,7 @@ class Recorder(threading.Thread):
         self.buffer = Buffer()
         self.marks: dict[str, list[Mark]] = {}
         """Replacements and accepted levels so far, by other processes too."""
-        self.fatal: InputError | None = None
+        self.fatal: MonitorError | None = None
 
     def submit(self, batch: Batch) -> None:
         self.buffer.add(batch)
@@ -77,6 +79,9 @@ class Recorder(threading.Thread):
         return changed or time.monotonic() >= self._health_due_s
 
     def _write(self, with_health: bool) -> None:
+        if news := self._keeper.check():
+            log.error("history: %s", news)
+            self.buffer.add(Batch(events=[Event(now_ms(), None, "service", None, news)]))
         batch = self.buffer.take()
         if with_health:
             health = self._health()
@@ -91,7 +96,7 @@ class Recorder(threading.Thread):
     def _failed(self, error: Exception) -> None:
         self.buffer.not_stored(only_readings=not isinstance(error, HistoryUnavailable))
         self._problems.report("history", error)
-        if isinstance(error, InputError):
+        if isinstance(error, InputError | HistoryLost):
             self.fatal = error
         self._failing_since_s = self._failing_since_s or time.monotonic()
         outage_s = time.monotonic() - self._failing_since_s

@@ -6,7 +6,7 @@ import queue
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Self
 
 from daq_monitor.config.loading import Config
@@ -14,6 +14,7 @@ from daq_monitor.history.batch import Batch
 from daq_monitor.history.captures import Captures
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import standing_events
+from daq_monitor.history.keeper import Keeper
 from daq_monitor.history.locks import as_the_service
 from daq_monitor.journal.restore import checkpoint
 from daq_monitor.model.errors import MonitorError
@@ -52,7 +53,12 @@ class Service:
     """Use `Service.open`, then `run`. `stop` may be set from any thread."""
 
     def __init__(
-        self, config: Config, database: Database, source: Source, stop: threading.Event
+        self,
+        config: Config,
+        database: Database,
+        keeper: Keeper,
+        source: Source,
+        stop: threading.Event,
     ) -> None:
         file = config.file
         self.database = database
@@ -72,7 +78,7 @@ class Service:
 
         speed = None if file.source.kind == "ni" else file.source.speed
         self._acquisition = Acquisition(source, speed, self.stop)
-        self._recorder = Recorder(database, self.problems, self.health)
+        self._recorder = Recorder(database, keeper, self.problems, self.health)
         self._writer = CaptureWriter(self.captures, file.captures.quota_mb * 1e6, self.problems)
         self._signal = RecentSignal(config.points, source.ranges_g, self._writer)
         self._told = make_told_speeds(config)
@@ -98,8 +104,12 @@ class Service:
         path = history_file(config, where)
         config = with_stored_site(config, path)
         source = source or make_source(config, "run", where)
-        with Database.open(path, "create", wait_s=2) as database, as_the_service(path):
-            service = cls(config, database, source, stop or threading.Event())
+        with (
+            Database.open(path, "create", wait_s=2, on_full_disk=True) as database,
+            as_the_service(path) as hold_lock,
+            closing(Keeper(database, hold_lock)) as keeper,
+        ):
+            service = cls(config, database, keeper, source, stop or threading.Event())
             servers = make_plant_servers(config, service._board)
             with serving_the_plant(servers) as service.plant_addresses:
                 yield service
@@ -248,3 +258,10 @@ class Service:
         self._writer.finish(_FLUSH_OUTPUTS_S)
         for thread in (self._acquisition, *self._followers):
             thread.join(max(0, deadline_s - time.monotonic()))
+        for follower in filter(Follower.is_alive, self._followers):
+            log.warning(
+                "%s did not finish in %g s: its server is slow or does not answer. "
+                "The rest is sent after the next start.",
+                follower.name,
+                _FLUSH_OUTPUTS_S,
+            )

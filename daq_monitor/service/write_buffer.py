@@ -62,6 +62,7 @@ class Buffer:
             self._waiting, self._taken, self._blocked = self._taken, Batch(), True
             for name, (event, count) in self._reported.items():
                 self._losses[name] = (event, count + self._losses.get(name, (event, 0))[1])
+            self._reported = {}
             self._trim()
 
     def _trim(self) -> None:

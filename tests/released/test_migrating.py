@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 import sqlalchemy
 
-from daq_monitor.history import database, formats
+from daq_monitor.history import formats, sqlite
 from daq_monitor.history.database import Database
 from daq_monitor.history.locks import as_the_service
 from daq_monitor.history.schema import REVISIONS
@@ -90,8 +90,8 @@ def test_a_full_disk_changes_nothing(released, rig, monkeypatch):
 
     with closing(sqlite3.connect(rig.db)) as connection:
         connection.execute("VACUUM")
-    before, connect = dump(rig.db), database.connect_file
-    monkeypatch.setattr(database, "connect_file", connect_to_a_full_disk)
+    before, connect = dump(rig.db), sqlite.connect_file
+    monkeypatch.setattr(sqlite, "connect_file", connect_to_a_full_disk)
     with pytest.raises(HistoryUnavailable, match="disk is full"):
         Database.open(rig.db, "write")
     assert dump(rig.db) == before

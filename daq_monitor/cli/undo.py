@@ -107,6 +107,11 @@ def rename(
     with Database.open(history_location(db, config), "write") as database:
         captures = captures_of(database, config)
         was = undo.rename(database, captures, old, new)
+    if was.live and not config and captures and not captures.folder.is_dir():
+        note(
+            f"There are no captures in {captures.folder}. If the configuration keeps them "
+            "elsewhere, rename the point back, and then rename it again with -c."
+        )
     if was.live and not (config and new in (point.name for point in config.points)):
         note(f"Name it {new} in the configuration too, or the service will start {old} anew.")
     if as_json:

@@ -101,7 +101,7 @@ def _try_outputs(config: Config, history: Path, notify: bool) -> dict[str, str |
     is_running = history.exists() and service_is_running(history)
     with (
         tempfile.TemporaryDirectory() as folder,
-        Database.open(Path(folder, "trial.db"), "create") as scratch,
+        Database.open(Path(folder, "trial.db"), "create", on_full_disk=True) as scratch,
     ):
         trials: dict[str, Callable[[], None]] = {
             output.name: partial(output.try_out, history, is_running)

@@ -163,7 +163,8 @@ def test_commands_find_the_captures_without_the_configuration(rig, cli, recorded
     captures = Captures(rig.folder / "waves")
     count = len(captures.of("p"))
     assert cli("backup", "copy.db").code == 0
-    assert cli("remove", "p", "--db", "copy.db", "--yes", "--json").json["captures"] == 0
+    assert "no captures in copy-captures" in cli("rename", "p", "r", "--db", "copy.db").err
+    assert cli("remove", "r", "--db", "copy.db", "--yes", "--json").json["captures"] == 0
     assert cli("rename", "p", "q").code == 0
     assert (len(captures.of("p")), len(captures.of("q"))) == (0, count)
     assert cli("remove", "q", "--yes", "--json").json["captures"] == count

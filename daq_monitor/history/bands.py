@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, select, text
 
-from daq_monitor.history.schema import seconds, spans
+from daq_monitor.history.schema import band_rollups, overwriting, seconds, spans
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import QUALITIES, RUNNING, Reading
 
@@ -25,8 +25,7 @@ _RUNNING_CODES = sorted(map(QUALITIES.index, RUNNING))
 _COLUMNS = "point_id, step_s, time_ms, band, n, level_min, level_sum, level_max"
 _COMBINED = "sum(n), min(level_min), sum(level_sum), max(level_max)"
 _IN_PERIOD = "point_id = :point_id AND time_ms >= :since_ms AND time_ms < :until_ms"
-_ADD = f"""INSERT INTO band_rollups ({_COLUMNS}) VALUES ({{}})
-    ON CONFLICT (point_id, step_s, time_ms, band) DO UPDATE SET
+_ADDING = """(point_id, step_s, time_ms, band) DO UPDATE SET
     n = band_rollups.n + excluded.n, level_sum = band_rollups.level_sum + excluded.level_sum,
     level_min = CASE WHEN excluded.level_min < band_rollups.level_min
         THEN excluded.level_min ELSE band_rollups.level_min END,
@@ -95,17 +94,16 @@ def roll_up_bands(connection: Connection, new: Iterable[tuple[int, Iterable[Read
         timed = [(r.time_ms, r.bands) for r in readings if r.bands and r.quality in RUNNING]
         for step_s in _STEPS_S:
             rows += _rows(point_id, step_s, _in_steps(timed, step_s))
-    _add(connection, rows)
+    _store(connection, rows, _ADDING)
 
 
-def roll_up_bands_again(connection: Connection, point_id: int, period: Period) -> None:
-    """Minutes from the seconds and hours from the minutes, after some seconds have changed."""
+def roll_up_bands_unless_fewer(connection: Connection, point_id: int, period: Period) -> None:
+    """Minutes from the seconds, and hours from the minutes."""
     for step_s, stored_s in ((60, None), (3600, 60)):
-        whole = period.widened(1000 * step_s)
-        delete = text(f"DELETE FROM band_rollups WHERE step_s = {step_s} AND {_IN_PERIOD}")
-        connection.execute(delete, {"point_id": point_id, **asdict(whole)})
-        steps = band_totals(connection, point_id, whole, step_s, 0, stored_s)
-        _add(connection, _rows(point_id, step_s, steps))
+        steps = band_totals(
+            connection, point_id, period.widened(1000 * step_s), step_s, 0, stored_s
+        )
+        _store(connection, _rows(point_id, step_s, steps), overwriting(band_rollups, "n"))
 
 
 def band_totals(
@@ -170,7 +168,8 @@ def _rows(point_id: int, step_s: int, steps: Iterable[Step]) -> list[tuple[objec
     ]
 
 
-def _add(connection: Connection, rows: list[tuple[object, ...]]) -> None:
+def _store(connection: Connection, rows: list[tuple[object, ...]], on_conflict: str) -> None:
     if rows:
-        mark = "?" if connection.dialect.name == "sqlite" else "%s"
-        connection.exec_driver_sql(_ADD.format(", ".join([mark] * len(rows[0]))), rows)
+        marks = ", ".join(["?" if connection.dialect.name == "sqlite" else "%s"] * len(rows[0]))
+        insert = f"INSERT INTO band_rollups ({_COLUMNS}) VALUES ({marks}) ON CONFLICT {on_conflict}"
+        connection.exec_driver_sql(insert, rows)

@@ -1,6 +1,5 @@
 """What followed from a point's readings, as rows that can be carried to another history."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,7 +10,7 @@ from daq_monitor.history.logs import append_rows
 from daq_monitor.history.points import Point
 from daq_monitor.history.readings import StoredSpan
 from daq_monitor.history.rollups import roll_up_again
-from daq_monitor.history.schema import documents, event_log, forecast_log, seconds, spans
+from daq_monitor.history.schema import documents, event_log, forecast_log, seconds
 from daq_monitor.model.records import Json
 
 _VERDICT = seconds.c["zone", "quality", "operating_state"]
@@ -100,8 +99,6 @@ def changed_verdicts(
 def correct_verdicts(
     connection: Connection, point: Point, stored: StoredSpan, rows: Sequence[dict[str, Any]]
 ) -> None:
-    """The span gets a new key, under which the fleet is sent it again."""
     reading = update(seconds).filter_by(point_id=point.id, time_ms=bindparam("at_ms"))
     connection.execute(reading, rows)
-    connection.execute(update(spans).filter_by(id=stored.id), {"key": os.urandom(12).hex()})
-    roll_up_again(connection, point, stored.period)
+    roll_up_again(connection, point.id, stored.period)

@@ -29,7 +29,7 @@ _EVENTS = select(
     event_log,
     points.c.name,
     select(func.min(_answer.c.time_ms))
-    .where(_answer.c.refers_to == event_log.c.key)
+    .where(_answer.c.refers_to == event_log.c.key, _answer.c.site == event_log.c.site)
     .scalar_subquery()
     .label("acknowledged_ms"),
 ).outerjoin_from(event_log, points, points.c.id == event_log.c.point_id)
@@ -47,12 +47,7 @@ def store_events(
     site: str = "",
 ) -> None:
     """Only `live` events are announced: an alarm in an imported table wakes nobody."""
-    insert_event_rows(
-        connection, [_row(e, point_ids.get(e.point or ""), live, site) for e in events]
-    )
-
-
-def insert_event_rows(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
+    rows = [_row(event, point_ids.get(event.point or ""), live, site) for event in events]
     append_rows(connection, event_log, rows)
 
 
@@ -150,7 +145,7 @@ def acknowledge(connection: Connection, event_id: int, note: str, now_ms: int) -
         point_id = connection.scalar(select(event_log.c.point_id).filter_by(id=event_id))
         time_ms = max(now_ms, event.time_ms)  # Sped-up signal runs ahead of the clock.
         row = _row(Event(time_ms, event.point, "service", None, message), point_id, live=True)
-        insert_event_rows(connection, [row | {"refers_to": event.key}])
+        append_rows(connection, event_log, [row | {"refers_to": event.key}])
     return event_numbered(connection, event_id)
 
 
@@ -171,7 +166,9 @@ def record_mark(
     kind: EventKind = "service" if what == "accepted" else "maintenance"
     event = Event(time_ms, point.name, kind, None, _with_note(_SAID[what], note), what)
     life_ends_ms = last_ms if at_ms is None else min(last_ms, at_ms - 1)
-    insert_event_rows(connection, [_row(event, point.id, True) | {"life_ends_ms": life_ends_ms}])
+    append_rows(
+        connection, event_log, [_row(event, point.id, True) | {"life_ends_ms": life_ends_ms}]
+    )
     return event_numbered(connection, last_event_id(connection))
 
 

@@ -25,11 +25,8 @@ _ZONE_CODES: dict[Zone | None, int] = {zone: code for code, zone in enumerate(ZO
 _QUALITY_CODES = {quality: code for code, quality in enumerate(QUALITIES)}
 _VALUES = Reading._fields[2:]
 _COLUMNS = seconds.c["point_id", "span_id", "time_ms", *_VALUES]
-_INTO = f"INSERT INTO seconds ({', '.join(_COLUMNS.keys())})"
-_INSERT_ROWS = f"{_INTO} VALUES ({', '.join('?' * len(_COLUMNS))}) ON CONFLICT DO NOTHING"
-_ARRAYS = ", ".join(f"CAST(:{c.name} AS {c.type}[])" for c in _COLUMNS)
-_ARRAYS = _ARRAYS.replace("DOUBLE", "float8").replace("BLOB", "bytea")
-_INSERT_COLUMNS = text(f"{_INTO} SELECT * FROM unnest({_ARRAYS}) ON CONFLICT DO NOTHING")
+_INSERT = f"""INSERT INTO seconds ({", ".join(_COLUMNS.keys())})
+    VALUES ({", ".join("?" * len(_COLUMNS))}) ON CONFLICT DO NOTHING"""
 _FIND_SPANS = select(*spans.c["key", "id", "last_ms"]).where(
     spans.c.key.in_(bindparam("keys", expanding=True))
 )
@@ -114,7 +111,7 @@ class Stretch(NamedTuple):
 
 
 def store_readings(connection: Connection, stretches: Sequence[Stretch]) -> int:
-    """Extend the spans and their roll-ups. A time that a point already has is left as it is.
+    """Extend a rig's spans and roll-ups. A time that a point already has is left as it is.
 
     Storing the same readings again changes nothing. Returns how many were new.
     """
@@ -129,7 +126,7 @@ def store_readings(connection: Connection, stretches: Sequence[Stretch]) -> int:
             banded += [(point_id, span_id, fresh)] if span.bands else []
             ids = {"point_id": point_id, "span_id": span_id, "stored_ms": stored_ms}
             extended.append(ids | {"first_ms": fresh[0].time_ms, "last_ms": fresh[-1].time_ms})
-    added = _insert(connection, rows) if rows else 0
+    added = connection.exec_driver_sql(_INSERT, rows).rowcount if rows else 0
     if added:
         connection.execute(_EXTEND_SPAN, extended)
         roll_up(connection, extended)
@@ -184,13 +181,6 @@ def _open_spans(
     if new:
         connection.execute(insert(spans), new)
     return find() if new else known, [row["key"] for row in new]
-
-
-def _insert(connection: Connection, rows: list[tuple[Any, ...]]) -> int:
-    if connection.dialect.name == "sqlite":
-        return connection.exec_driver_sql(_INSERT_ROWS, rows).rowcount
-    columns = dict(zip(_COLUMNS.keys(), map(list, zip(*rows, strict=True)), strict=True))
-    return connection.execute(_INSERT_COLUMNS, columns).rowcount
 
 
 def _readings(connection: Connection, point: Point, rows: Sequence[Any]) -> list[Reading]:

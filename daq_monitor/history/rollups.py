@@ -1,16 +1,21 @@
 """Minute and hour summaries: kept as readings arrive, and read at any coarser step."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import product
 from typing import Any
 
 from sqlalchemy import Connection, text
 
-from daq_monitor.history.bands import Totals, band_totals, roll_up_bands_again, step_start_sql
-from daq_monitor.history.bulk import as_table, by_column, overwriting
+from daq_monitor.history.bands import (
+    Totals,
+    band_totals,
+    roll_up_bands_unless_fewer,
+    step_start_sql,
+)
 from daq_monitor.history.points import Point
-from daq_monitor.history.schema import ZONE_COUNTS, rollups
+from daq_monitor.history.schema import ZONE_COUNTS, overwriting, rollups
 from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import QUALITIES, READING_FIELDS, RUNNING, Json, Quality, Reading
@@ -72,15 +77,14 @@ _ADD_TO_MINUTES = text(
     GROUP BY 3 {_ON_CONFLICT} {", ".join(map(_merged, _OF_SECONDS))}"""
 )
 _IN_PERIOD = "point_id = :point_id AND time_ms >= :since_ms AND time_ms < :until_ms"
-_DELETE = text(f"DELETE FROM rollups WHERE step_s = :step_s AND {_IN_PERIOD}")
+_UNLESS_FEWER = f"ON CONFLICT {overwriting(rollups, 'readings')}"
 _SUM_MINUTES = text(
     f"""{_INSERT} SELECT min(point_id), 60, {step_start_sql(60)}, {", ".join(_OF_SECONDS.values())}
-    FROM seconds WHERE {_IN_PERIOD} GROUP BY 3"""
+    FROM seconds WHERE {_IN_PERIOD} GROUP BY 3 {_UNLESS_FEWER}"""
 )
 _SUM_HOURS = text(
     f"""{_INSERT} SELECT min(point_id), 3600, {step_start_sql(3600)}, {_COMBINED}
-    FROM rollups WHERE step_s = 60 AND {_IN_PERIOD}
-    GROUP BY 3 {_ON_CONFLICT} {", ".join(f"{name} = excluded.{name}" for name in _OF_SECONDS)}"""
+    FROM rollups WHERE step_s = 60 AND {_IN_PERIOD} GROUP BY 3 {_UNLESS_FEWER}"""
 )
 
 
@@ -95,16 +99,12 @@ def roll_up(connection: Connection, stretches: Sequence[Mapping[str, int]]) -> N
     connection.execute(_SUM_HOURS, hours)
 
 
-def sum_hours(fleet: Connection, hours: Collection[tuple[int, int]]) -> None:
-    """From the minutes. Each is a point's id and the hour's start."""
-    if hours:
-        columns = list(rollups.c["point_id", "time_ms"])
-        statement = f"""{_INSERT} SELECT given.point_id, 3600, given.time_ms, hour.*
-            FROM {as_table(fleet, columns)}, LATERAL (
-                SELECT {_COMBINED} FROM rollups WHERE point_id = given.point_id AND step_s = 60
-                AND time_ms >= given.time_ms AND time_ms < given.time_ms + {HOUR_MS}) hour
-            ON CONFLICT {overwriting(rollups, "readings")}"""
-        fleet.execute(text(statement), by_column(columns, sorted(hours)))
+def hours_from_minutes_sql(given: str) -> str:
+    """For PostgreSQL. `given` is a table of that name, of points' ids and hours' starts."""
+    return f"""{_INSERT} SELECT given.point_id, 3600, given.time_ms, hour.* FROM {given}, LATERAL (
+        SELECT {_COMBINED} FROM rollups WHERE point_id = given.point_id AND step_s = 60
+        AND time_ms >= given.time_ms AND time_ms < given.time_ms + {HOUR_MS}) hour
+        {_UNLESS_FEWER}"""
 
 
 def has_every_second(connection: Connection, point: Point, period: Period) -> bool:
@@ -116,13 +116,21 @@ def has_every_second(connection: Connection, point: Point, period: Period) -> bo
     return bool(connection.scalar(held, bounds) >= (connection.scalar(summed, bounds) or 0))
 
 
-def roll_up_again(connection: Connection, point: Point, period: Period) -> None:
+def roll_up_again(connection: Connection, point_id: int, period: Period) -> None:
     """From the seconds, after some in the period were deleted or corrected."""
+    for table, step_s in product(("rollups", "band_rollups"), STEPS_S):
+        steps = {"point_id": point_id, **asdict(period.widened(step_s * 1000))}
+        connection.execute(
+            text(f"DELETE FROM {table} WHERE step_s = {step_s} AND {_IN_PERIOD}"), steps
+        )
+    roll_up_unless_fewer(connection, point_id, period)
+
+
+def roll_up_unless_fewer(connection: Connection, point_id: int, period: Period) -> None:
+    """From the seconds. A summary of more readings than are now there stays as it is."""
     for step_s, summing in ((60, _SUM_MINUTES), (3600, _SUM_HOURS)):
-        steps = {"point_id": point.id, "step_s": step_s, **asdict(period.widened(step_s * 1000))}
-        connection.execute(_DELETE, steps)
-        connection.execute(summing, steps)
-    roll_up_bands_again(connection, point.id, period)
+        connection.execute(summing, {"point_id": point_id, **asdict(period.widened(step_s * 1000))})
+    roll_up_bands_unless_fewer(connection, point_id, period)
 
 
 @dataclass(frozen=True, slots=True)

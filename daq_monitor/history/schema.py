@@ -4,6 +4,8 @@ A rig's SQLite file and a fleet's PostgreSQL have the same tables, so one set of
 both. In a rig's own file `site` is empty.
 """
 
+from collections.abc import Sequence
+
 from sqlalchemy import (
     JSON,
     BigInteger,
@@ -20,7 +22,7 @@ from sqlalchemy import (
 
 from daq_monitor.model.indicators import INDICATORS
 
-REVISIONS = ("0001", "0002", "0003", "0004")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005")
 """Every revision this release can open, oldest first."""
 
 ZONE_COUNTS = ("in_a", "in_b", "in_c", "in_d")
@@ -183,6 +185,16 @@ placements = Table(
     Column("start_ms", BigInteger, nullable=False),
 )
 
+# On a rig, what each `remove` took. In a fleet, those that have been made there.
+removals = Table(
+    "removals",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("site", Text, nullable=False),
+    Column("key", Text, nullable=False),
+    Column("body", JSON, nullable=False),
+)
+
 cursors = Table(
     "cursors",
     metadata,
@@ -190,3 +202,11 @@ cursors = Table(
     Column("stream", Text, primary_key=True),
     Column("position", BigInteger, nullable=False),
 )
+
+
+def overwriting(table: Table, unless_fewer: str | None = None, key: Sequence[str] = ()) -> str:
+    """SQL for ON CONFLICT. `unless_fewer` names a count that may not go down."""
+    key = key or table.primary_key.columns.keys()
+    values = ", ".join(f'"{c.name}" = excluded."{c.name}"' for c in table.c if c.name not in key)
+    only = f" WHERE excluded.{unless_fewer} >= {table.name}.{unless_fewer}" if unless_fewer else ""
+    return f"({', '.join(key)}) DO UPDATE SET {values}{only}"

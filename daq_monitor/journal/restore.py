@@ -13,6 +13,7 @@ from daq_monitor.history.events import marks, standing_events
 from daq_monitor.history.points import Point, all_points, document, one_point
 from daq_monitor.history.readings import extents, readings_of
 from daq_monitor.history.rollups import has_every_second, summaries, tally
+from daq_monitor.journal.retirement import raise_nothing_if_retired
 from daq_monitor.model.codec import from_json
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.records import Mark, Reading, Said
@@ -99,6 +100,7 @@ def catch_up(database: Database, name: str, relearn: bool = False) -> None:
     with database.reading() as connection:
         pipeline = restore(connection, one_point(connection, name), out, relearn=relearn)
     checkpoint(pipeline, out)
+    raise_nothing_if_retired(database, name, out)
     out.store(database, live=False)
 
 

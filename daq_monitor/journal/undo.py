@@ -1,23 +1,20 @@
 """Renaming and retiring, and the locks under which a point's past may be changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from unicodedata import normalize
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.amendments import Amendment, amend
 from daq_monitor.history.captures import Captures
+from daq_monitor.history.corrections import rename_point
 from daq_monitor.history.database import Database
-from daq_monitor.history.events import standing_events, store_events
 from daq_monitor.history.fleet.sites import is_heard, release_site
 from daq_monitor.history.locks import as_the_importer, keeping_the_service_out
-from daq_monitor.history.points import Point, all_points, one_point, save_document, save_point
-from daq_monitor.history.readings import extents
+from daq_monitor.history.points import Point, all_points, one_point
+from daq_monitor.journal.retirement import retire_points
 from daq_monitor.model.errors import InputError, MonitorError
-from daq_monitor.model.records import Event
 from daq_monitor.model.settings import checked_name
-from daq_monitor.model.times import now_ms
 
 
 @contextmanager
@@ -55,7 +52,7 @@ def rename(database: Database, captures: Captures | None, old: str, new: str) ->
                 files.enter_context(captures.renaming(point.name, new))
             with changing(database, point) as connection:
                 _refuse_taken(connection, new)
-                amend(connection, Amendment(point.name, new_name=new))
+                rename_point(connection, point, new)
     return point
 
 
@@ -71,7 +68,7 @@ def retire(database: Database, name: str) -> list[Point]:
     """A point of a rig. In a fleet, a site or one of its points."""
     if not database.is_fleet:
         with alone_with(database, name, "") as point, changing(database, point) as connection:
-            _retire(connection, [point])
+            retire_points(connection, [point])
         return [point]
     with database.writing() as connection:
         of_site = [point for point in all_points(connection) if point.site == name]
@@ -82,23 +79,7 @@ def retire(database: Database, name: str) -> list[Point]:
             raise MonitorError(
                 f"The service of {site} is forwarding, so nothing was changed. {advice}."
             )
-        _retire(connection, found)
+        retire_points(connection, found)
         if of_site:
             release_site(connection, site)
     return found
-
-
-def _retire(connection: Connection, points: Sequence[Point]) -> None:
-    ends, standing = extents(connection), standing_events(connection)
-    for point in points:
-        site, message = point.site or "", "The point was retired."
-        until_ms = ends[point.id].until_ms if point.id in ends else None
-        save_point(connection, point.settings, False, site)
-        save_document(connection, point.name, "retired", {"until_ms": until_ms}, site)
-        time_ms = max(now_ms(), until_ms or 0)
-        events = [Event(time_ms, point.name, "service", None, message)] + [
-            Event(time_ms, e.point, e.kind, "cleared", message, e.subject)
-            for e in standing
-            if (e.site, e.point) == (point.site, point.name)
-        ]
-        store_events(connection, events, {point.name: point.id}, live=False, site=site)

@@ -5,15 +5,12 @@ The log of one that a service has recorded is what people were told, so it loses
 Either way the estimators learn again from what is left.
 """
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.amendments import Amendment, Erasure, amend
 from daq_monitor.history.captures import Capture, Captures
 from daq_monitor.history.consequences import (
     Consequences,
@@ -23,6 +20,7 @@ from daq_monitor.history.consequences import (
     log_events,
     logged_events,
 )
+from daq_monitor.history.corrections import Additions, remove_period, remove_point
 from daq_monitor.history.database import Database
 from daq_monitor.history.forecasts import insert_forecast_rows
 from daq_monitor.history.locks import service_is_running
@@ -30,7 +28,9 @@ from daq_monitor.history.logs import retire_ids
 from daq_monitor.history.points import Point, document, one_point, save_document, save_point
 from daq_monitor.history.readings import LIVE_SOURCES, StoredSpan, has_readings, spans_of
 from daq_monitor.history.rollups import tally
+from daq_monitor.history.scratch import ScratchHistory
 from daq_monitor.journal.restore import catch_up
+from daq_monitor.journal.retirement import is_retired, retire_points
 from daq_monitor.journal.undo import alone_with, changing
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.period import ALL_TIME, Period
@@ -75,6 +75,11 @@ class _Rebuilt:
     fresh: Consequences
     verdicts: list[tuple[StoredSpan, list[dict[str, Any]]]] = field(default_factory=list)
 
+    @property
+    def added(self) -> Additions:
+        events = {event.key: event.time_ms for event in self.fresh.events}
+        return Additions(events, sorted({row["time_ms"] for row in self.fresh.forecasts}))
+
 
 def survey(database: Database, captures: Captures | None, name: str, period: Period) -> Removal:
     """Changes nothing."""
@@ -111,7 +116,7 @@ def remove(database: Database, captures: Captures | None, name: str, period: Per
         if removal.is_whole_point:
             with changing(database, removal.point) as connection:
                 _protect_ids(connection, database)
-                amend(connection, Amendment(removal.point.name))
+                remove_point(connection, removal.point)
         elif removal.touched:
             _remove_period(database, removal)
         for capture in removal.captures:
@@ -145,18 +150,19 @@ def _remove_period(database: Database, removal: Removal) -> None:
     kept = {event.key for event in rebuilt.fresh.events}
     with changing(database, removal.point) as connection:
         keys |= {e.key for e in logged_events(connection, point) if e.refers_to in keys - kept}
+        was_retired = is_retired(connection, point.name)
         _protect_ids(connection, database)
         for stored, rows in rebuilt.verdicts:
             correct_verdicts(connection, point, stored, rows)
-        resent = tuple(stored.span.key for stored, _ in rebuilt.verdicts)
-        erasure = Erasure(removal.period, rebuilt.forecasts, tuple(sorted(keys)), resent)
-        amend(connection, Amendment(point.name, erasure))
+        remove_period(connection, point, removal.period, rebuilt.forecasts, keys, rebuilt.added)
         save_point(connection, point.settings, point.live)
         log_events(connection, point, rebuilt.fresh.events)
         forecasts = [row | {"point_id": point.id} for row in rebuilt.fresh.forecasts]
         insert_forecast_rows(connection, forecasts)
         for kind, body in rebuilt.fresh.documents.items():
             save_document(connection, point.name, kind, body)
+        if was_retired:
+            retire_points(connection, [point], again=True)
     # Whoever next opens a point with no saved state learns it again, should this be cut short.
     if removal.left and rebuilt.fresh.documents.get("state") == {}:
         catch_up(database, point.name)
@@ -193,11 +199,7 @@ def _from_the_imports(database: Database, removal: Removal, point: Point) -> _Re
     later = [each for each in removal.left if each.id >= first_id]
     since_ms = min([period.since_ms, *(each.period.since_ms for each in later)])
     marks = [event for event in removal.events if event.life_ends_ms is not None]
-    with (
-        tempfile.TemporaryDirectory(dir=database.file("").parent) as folder,
-        Database.open(Path(folder, "scratch.db"), "create") as scratch,
-        database.reading() as old,
-    ):
+    with ScratchHistory(database) as scratch, database.reading() as old:
         reenact(old, point, period, removal.left, marks, scratch)
         with scratch.reading() as new:
             copy = one_point(new, point.name)

@@ -1,5 +1,6 @@
 """`remove`, `rename` and `retire`, against histories that never needed them."""
 
+import os
 import random
 import sqlite3
 from contextlib import closing
@@ -267,8 +268,39 @@ def test_a_damaged_capture_does_not_stop_a_rename_and_a_failed_one_leaves_no_cop
     (capture,) = captures.of()
     capture.path.write_bytes(capture.path.read_bytes()[:99])
     with monkeypatch.context() as patch:
-        patch.setattr("daq_monitor.journal.undo.amend", lambda *_: 1 / 0)
+        patch.setattr("daq_monitor.journal.undo.rename_point", lambda *_: 1 / 0)
         assert cli("rename", "p", "q").code == 1
     assert [each.path for each in captures.of()] == [capture.path]
     assert cli("rename", "p", "q").code == 0
     assert [each.size_bytes for each in captures.of("q")] == [99]
+
+
+@pytest.mark.parametrize("is_pruned", [False, True], ids=["played again", "from the log"])
+def test_a_retired_point_stays_retired_and_quiet_after_a_removal(cli, bring, is_pruned):
+    bring("history.db", "calm", 1)
+    bring("history.db", "rising", 2)
+    if is_pruned:
+        with Database.open("history.db", "write") as database:
+            assert prune(database, 1_740_790_800_000, 0, {})  # The first hour.
+    assert cli("status", "--json").json["points"][0]["alarms"]
+    assert cli("retire", "p").code == 0
+    for period in (("--until", "2025-03-01T02:00Z"), ("--since", "2025-03-02T23:00Z")):
+        assert cli("remove", "p", *period, "--yes", "--json").json["readings"]
+        (point,) = cli("status", "--json").json["points"]
+        assert (point["retired"], point["alarms"]) == (True, [])
+
+
+def test_a_killed_removal_changes_nothing_and_leaves_no_file(rig, bring):
+    for step in (("calm", 1), ("wrong", 2)):
+        bring("history.db", *step)
+    (temporary := rig.folder / "temporary").mkdir()
+    before, files = dump(rig.db), set(rig.folder.rglob("*"))
+    killed = """import os
+from daq_monitor.offline import removal
+removal.Consequences.of = lambda *_: os.kill(os.getpid(), 9)"""
+    env = os.environ | {"TMPDIR": str(temporary)}
+    assert (
+        rig.spawn("remove", "p", "--since", DAY(2), "--yes", prelude=killed, env=env).wait() == -9
+    )
+    assert dump(rig.db) == before
+    assert {path for path in rig.folder.rglob("*") if "-lock" not in path.name} <= files

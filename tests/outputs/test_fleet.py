@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from daq_monitor import History
-from daq_monitor.history.fleet import link
+from daq_monitor.history.fleet import transfer
 from daq_monitor.outputs.output import Cursor
 from tests.support.rig import eventually
 from tests.support.servers import forward_all, query
@@ -63,7 +63,7 @@ def test_a_crash_between_the_commit_and_the_cursor_doubles_nothing(
     cli, postgres, rig_with_history, monkeypatch
 ):
     url, db = postgres.new_database(), rig_with_history()
-    monkeypatch.setattr(link, "_MOST_READINGS", 60)
+    monkeypatch.setattr(transfer, "_MOST_READINGS", 60)
     with monkeypatch.context() as patch:
         patch.setattr(Cursor, "save", lambda _: None)
         forward_all(db, url)

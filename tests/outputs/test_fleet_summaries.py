@@ -2,8 +2,8 @@
 
 import pytest
 
-from daq_monitor.history import digest
 from daq_monitor.history.database import Database
+from daq_monitor.history.fleet import transfer
 from daq_monitor.history.fleet.partitions import make_partitions, month_of
 from daq_monitor.history.points import one_point
 from daq_monitor.history.trend import trend
@@ -46,7 +46,7 @@ def test_the_fleet_gets_every_summary_and_the_seconds_around_events(
     rig, cli, postgres, bring, monkeypatch
 ):
     url = postgres.new_database()
-    monkeypatch.setattr(digest, "_MOST_MINUTES", 20)
+    monkeypatch.setattr(transfer, "_MOST_MINUTES", 20)
     bring([0.5] * 4195)
     forward_all(rig.db, url, every_second=False)
     # The alarm comes later, and wants seconds of a minute that has gone without them.

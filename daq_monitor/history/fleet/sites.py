@@ -81,7 +81,7 @@ class Claim:
                 latest, (latest.c.point_id == points.c.id) & (latest.c.span_id == spans.c.id)
             )
             .where(points.c.site == self.site, spans.c.source.in_(LIVE_SOURCES))
-            .order_by(spans.c.id.desc())
+            .order_by(spans.c.stored_ms.desc(), spans.c.id.desc())
             .limit(1)
         ).first()
         if newest is None:

@@ -9,8 +9,7 @@ from sqlalchemy import Column, Connection, Table, text
 def as_table(connection: Connection, columns: Sequence[Column[Any]]) -> str:
     """SQL for the rows that `by_column` binds. JSON is given as text."""
     arrays = (f"CAST(:{c.name} AS {c.type.compile(connection.dialect)}[])" for c in columns)
-    names = ", ".join(f'"{column.name}"' for column in columns)
-    return f"unnest({', '.join(arrays)}) AS given ({names})"
+    return f"unnest({', '.join(arrays)}) AS given ({names(columns)})"
 
 
 def by_column(columns: Sequence[Column[Any]], rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
@@ -18,19 +17,20 @@ def by_column(columns: Sequence[Column[Any]], rows: Sequence[Sequence[Any]]) -> 
     return {column.name: each for column, each in zip(columns, values, strict=True)}
 
 
+def names(columns: Sequence[Column[Any]]) -> str:
+    return ", ".join(f'"{column.name}"' for column in columns)
+
+
+def without_id(table: Table) -> list[Column[Any]]:
+    return [column for column in table.c if column.name != "id"]
+
+
 def insert_rows(
     connection: Connection, table: Table, rows: Sequence[Sequence[Any]], on_conflict: str
 ) -> None:
-    """Each row has all of the table's columns, in order."""
+    """Each row has all of the table's columns but `id`, in order."""
     if rows:
-        columns = list(table.c)
-        statement = f"""INSERT INTO {table.name} ("{'", "'.join(table.c.keys())}")
+        columns = without_id(table)
+        statement = f"""INSERT INTO {table.name} ({names(columns)})
             SELECT * FROM {as_table(connection, columns)} ON CONFLICT {on_conflict}"""
         connection.execute(text(statement), by_column(columns, rows))
-
-
-def overwriting(table: Table, unless_fewer: str | None = None) -> str:
-    """For ON CONFLICT. `unless_fewer` names a count that may not go down."""
-    values = ", ".join(f"{c.name} = excluded.{c.name}" for c in table.c if not c.primary_key)
-    only = f" WHERE excluded.{unless_fewer} >= {table.name}.{unless_fewer}" if unless_fewer else ""
-    return f"({', '.join(table.primary_key.columns.keys())}) DO UPDATE SET {values}{only}"

@@ -1,0 +1,178 @@
+"""Making a rig's removals in its fleet, and undoing those that a restored backup does not have.
+
+A removal names spans and events by their keys. So it cannot touch another site, nor the readings
+that the fleet has from a file which the rig has since replaced.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, LargeBinary, Row, Text, cast, func, insert, select, text, update
+
+from daq_monitor.history.corrections import Counts, Erasure, within
+from daq_monitor.history.damage import decoded
+from daq_monitor.history.fleet.periods import covers, union
+from daq_monitor.history.rollups import roll_up_unless_fewer
+from daq_monitor.history.schema import (
+    event_log,
+    forecast_log,
+    latest,
+    points,
+    removals,
+    seconds,
+    spans,
+)
+from daq_monitor.model.codec import to_json
+from daq_monitor.model.period import Period
+from daq_monitor.model.units import HOUR_MS, MINUTE_MS
+
+_OWN_STEP = "point_id = t.point_id AND time_ms >= t.time_ms AND time_ms < t.time_ms + {step_ms}"
+# Each table's count of readings, and how many of them the fleet has in finer detail.
+_SUMMARIES = {
+    HOUR_MS: {
+        "rollups": ("readings", "sum(readings) FROM rollups WHERE step_s = 60 AND"),
+        "band_rollups": ("n", "sum(n) FROM band_rollups WHERE step_s = 60 AND band = t.band AND"),
+    },
+    MINUTE_MS: {
+        "rollups": ("readings", "count(*) FROM seconds WHERE"),
+        "band_rollups": ("n", "count(*) FROM seconds WHERE"),
+    },
+}
+_DROP_EMPTY_SPANS = text(
+    f"""WITH dropped AS (
+        DELETE FROM spans s WHERE id = ANY(:ids) AND (last_ms < first_ms OR NOT EXISTS (
+            SELECT FROM rollups WHERE point_id = s.point_id AND step_s = 3600
+            AND time_ms > s.first_ms - {HOUR_MS} AND time_ms <= s.last_ms)) RETURNING id)
+    DELETE FROM latest WHERE span_id IN (SELECT id FROM dropped)"""
+)
+
+
+class Removals:
+    """Of one site, within one of the fleet's transactions."""
+
+    def __init__(self, fleet: Connection, site: str) -> None:
+        self._fleet, self._site = fleet, site
+        self._cut_spans: set[int] = set()
+        self.changed: dict[int, list[Period]] = defaultdict(list)
+        """By the fleet's id of each point that was touched, what the rig must send again."""
+
+    def follow(self, rig: Connection) -> None:
+        """Make those that the rig lists and the fleet has not made."""
+        made = _keys(self._fleet, self._site)
+        for key, erasure in _erasures(rig, "", _keys(rig, "") - made):
+            self.make(erasure)
+            record = {"site": self._site, "key": key, "body": to_json(erasure)}
+            self._fleet.execute(insert(removals), record)
+        self._fleet.execute(_DROP_EMPTY_SPANS, {"ids": list(self._cut_spans)})
+
+    def undo_unlisted(
+        self, rig: Connection, rig_spans: Mapping[str, Period], rig_events: Collection[str]
+    ) -> None:
+        """Those whose spans or events are in a file that knows nothing of them."""
+        unlisted = _keys(self._fleet, self._site) - _keys(rig, "")
+        for key, erasure in _erasures(self._fleet, self._site, unlisted):
+            held = [rig_spans[each] for each in erasure.cuts if each in rig_spans]
+            if held or any(each in rig_events for each in erasure.event_keys):
+                # An event may be dated at the end of a span's last second.
+                self._undo(erasure, union(Period(p.since_ms, p.until_ms + 1000) for p in held))
+                self._fleet.execute(removals.delete().filter_by(site=self._site, key=key))
+
+    def make(self, erasure: Erasure) -> None:
+        for point_id in self._delete_events(erasure.event_keys):
+            self.changed.setdefault(point_id, [])
+        for point_id, its_spans in self._spans_of(erasure).items():
+            self.changed[point_id].append(erasure.changed.widened(HOUR_MS))
+            self._delete_forecasts(point_id, erasure.forecasts_ms)
+            cuts = [(span, cut) for span in its_spans if (cut := erasure.cuts[span.key]).duration_s]
+            gone = [cut for _, cut in cuts]
+            hours = self._delete_summaries(point_id, HOUR_MS, erasure.hours, gone)
+            self._delete_summaries(point_id, MINUTE_MS, erasure.minutes, gone)
+            for span, cut in cuts:
+                self._cut(span, cut)
+            for period in hours:
+                roll_up_unless_fewer(self._fleet, point_id, period)
+
+    def _undo(self, erasure: Erasure, restored: Sequence[Period]) -> None:
+        """What it added stays where the rig has nothing to send in its place."""
+        added = erasure.added
+        self._delete_events([key for key, at_ms in added.events.items() if covers(restored, at_ms)])
+        for point_id in self._spans_of(erasure):
+            self.changed[point_id].append(erasure.changed.widened(HOUR_MS))
+            self._delete_forecasts(point_id, [t for t in added.forecasts_ms if covers(restored, t)])
+
+    def _spans_of(self, erasure: Erasure) -> dict[int, list[Row[Any]]]:
+        """Those that the site has, by point."""
+        query = select(spans).join(points, points.c.id == spans.c.point_id)
+        query = query.where(
+            points.c.site == self._site, spans.c.key == func.any([*erasure.cuts, ""])
+        )
+        found = defaultdict(list)
+        for span in self._fleet.execute(query):
+            found[span.point_id].append(span)
+        return found
+
+    def _delete_events(self, keys: Sequence[str]) -> set[int]:
+        """Returns the ids of their points."""
+        these = event_log.delete().filter_by(site=self._site)
+        these = these.where(event_log.c.key == func.any([*keys, ""]))
+        return set(self._fleet.scalars(these.returning(event_log.c.point_id)))
+
+    def _delete_forecasts(self, point_id: int, times_ms: list[int]) -> None:
+        if times_ms:
+            these = forecast_log.delete().filter_by(point_id=point_id)
+            self._fleet.execute(these.where(forecast_log.c.time_ms == func.any(times_ms)))
+
+    def _delete_summaries(
+        self, point_id: int, step_ms: int, counts: Counts, cuts: Sequence[Period]
+    ) -> list[Period]:
+        """Returns the periods that they cover.
+
+        A summary stays if it has more readings than the rig's had, and than it could be summed
+        again from. It is then the only record of some readings of an earlier file.
+        """
+        steps = union(cut.widened(step_ms) for cut in cuts)
+        counts = [each for each in counts if covers(steps, each[0])]
+        values = {"point_id": point_id, "times_ms": [time_ms for time_ms, _ in counts]}
+        for table, (count, finer) in _SUMMARIES[step_ms].items() if counts else ():
+            statement = f"""DELETE FROM {table} t USING unnest(
+                    CAST(:times_ms AS bigint[]), CAST(:counts AS bigint[])) rig (time_ms, readings)
+                WHERE t.point_id = :point_id AND t.step_s = {step_ms // 1000}
+                AND t.time_ms = rig.time_ms AND (t.{count} <= rig.readings
+                    OR t.{count} <= (SELECT {finer} {_OWN_STEP.format(step_ms=step_ms)}))"""
+            self._fleet.execute(text(statement), values | {"counts": [n for _, n in counts]})
+        return union(Period(time_ms, time_ms + step_ms) for time_ms, _ in counts)
+
+    def _cut(self, span: Row[Any], cut: Period) -> None:
+        # An earlier release may have filed readings under another site's copy of the span.
+        copies = select(spans.c.id).filter_by(key=span.key)
+        for table in (seconds, latest):
+            rows = table.delete().filter_by(point_id=span.point_id)
+            self._fleet.execute(
+                rows.where(table.c.span_id.in_(copies), within(table.c.time_ms, cut))
+            )
+        this = update(spans).filter_by(id=span.id)
+        if cut.since_ms <= span.first_ms:
+            self._fleet.execute(this, {"first_ms": max(span.first_ms, cut.until_ms)})
+        elif cut.until_ms > span.last_ms:
+            self._fleet.execute(this, {"last_ms": min(span.last_ms, cut.since_ms - 1)})
+        self._cut_spans.add(span.id)
+
+
+def _keys(connection: Connection, site: str) -> set[str]:
+    return set(connection.scalars(select(removals.c.key).filter_by(site=site)))
+
+
+def _erasures(
+    connection: Connection, site: str, keys: Collection[str]
+) -> Iterator[tuple[str, Erasure]]:
+    """Oldest first, without any that is damaged."""
+    listed = select(removals.c.key).filter_by(site=site).order_by(removals.c.id)
+    for key in connection.scalars(listed).all() if keys else ():
+        if key in keys:
+            body = select(cast(removals.c.body, Text if site else LargeBinary)).filter_by(
+                site=site, key=key
+            )
+            stored: Any = connection.scalar(body)
+            if erasure := decoded(connection, (site, "", "removal"), Erasure, stored):
+                yield key, erasure

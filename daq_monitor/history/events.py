@@ -29,7 +29,7 @@ _EVENTS = select(
     event_log,
     points.c.name,
     select(func.min(_answer.c.time_ms))
-    .where(_answer.c.refers_to == event_log.c.key, _answer.c.site == event_log.c.site)
+    .where(_answer.c.refers_to == event_log.c.key)
     .scalar_subquery()
     .label("acknowledged_ms"),
 ).outerjoin_from(event_log, points, points.c.id == event_log.c.point_id)

@@ -124,6 +124,14 @@ def test_restoring_a_backup_undoes_each_correction(do, url, every_second):
         assert query(url, "SELECT name FROM points") == [("p",)]
 
 
+def test_the_first_release_can_still_add_its_events(url):
+    forward_all("history.db", url)
+    before = in_fleet(url)
+    for table in ("event_log", "spans"):  # Its statements name this constraint.
+        query(url, f"INSERT INTO {table} SELECT * FROM {table} ON CONFLICT (key) DO NOTHING")
+    assert in_fleet(url) == before
+
+
 def test_a_removal_after_the_mode_has_changed_to_everything(do, url):
     forward_all("history.db", url, every_second=False)
     do("remove", "p", "--since", AT("00:10:30"), "--until", AT("00:20:30"), "--yes")

@@ -5,7 +5,6 @@
 Every reading has its own value, so plain SQL can follow it through renames and copies.
 """
 
-import logging
 import os
 import random
 import shutil
@@ -44,7 +43,8 @@ QUERIES = {
     "summaries": "SELECT time_ms, step_s, point, count, velocity_rms_mm_s_max, zone FROM summaries",
     "forecasts": """SELECT time_ms, name, indicator, level, p50_h
         FROM forecast_log JOIN points p ON p.id = point_id""",
-    "events": """SELECT * FROM (SELECT e.id, key, name, kind, subject, state, message, e.site
+    "events": """SELECT * FROM (
+        SELECT e.id, substr(key, 1, 24) AS key, name, kind, subject, state, message, e.site
         FROM event_log e LEFT JOIN points p ON p.id = point_id) log""",
     "points": "SELECT name, live FROM points",
     "documents": """SELECT * FROM (SELECT point, kind, revision, site FROM documents
@@ -96,8 +96,9 @@ class Site:
         return Rows(lambda query: self.world.fleet.execute(f"{query} WHERE site = %s", [self.name]))
 
     def note(self, *words):
-        """A failure shows the steps that led to it."""
-        logging.getLogger(self.name).warning(" ".join(map(str, words)))
+        """After a failure, this file has the steps that led to it."""
+        with (self.world.folder / "steps.txt").open("a") as steps:
+            print(self.name, *words, file=steps)
 
     def command(self, *words):
         self.note(*words)
@@ -120,7 +121,8 @@ class Site:
             since_ms, until_ms = sorted([self.some_time_ms(), self.some_time_ms() + 20_000])
             since, until = ("--since", iso(since_ms)), ("--until", iso(until_ms))
             period = self.choice.choice([since + until, since + until, since, until, ()])
-            self.command("remove", self.choice.choice(before.names), *period, "--yes")
+            name = self.choice.choice(before.names)
+            self.command("remove", name, *period, "--yes")
             after, past = self.on_rig(), self.past
             self.past = replace(
                 past,
@@ -130,9 +132,9 @@ class Site:
             # An event that comes again under its old key counts as added too.
             added = {row[1] for row in after.all["events"] - before.all["events"]}
             self.world.added_events |= added
-            self.world.rewritten |= {
-                row[0] for row in before.all["forecasts"] ^ after.all["forecasts"]
-            }
+            # Any of the point's forecasts in this file may be made again, and so be sent again.
+            forecasts = before.all["forecasts"] | after.all["forecasts"]
+            self.world.rewritten |= {row[0] for row in forecasts if row[1] == name}
 
     def rename(self):
         names = self.on_rig().names
@@ -208,7 +210,8 @@ class Site:
         overwritten = {time_ms for time_ms, _ in rig.readings & after.readings}
         lost = before.readings - after.readings - self.past.readings
         assert {time_ms for time_ms, _ in lost} <= overwritten
-        assert before.events - after.events <= self.past.events | self.world.added_events
+        excused = after.events | self.past.events | self.world.added_events
+        assert [row for row in before.all["events"] if row[1] not in excused] == []
         was, now = ({row[0] for row in each.all["forecasts"]} for each in (before, after))
         assert was - now <= self.world.rewritten
         counts, named = Counter(), steps_of(self.past.readings)

@@ -140,6 +140,13 @@ def test_bands_reach_the_fleet(rig, cli, postgres, every_second):
     noted = cli("history", "--bands", "--every", "1m", "--db", url).err
     assert ("only for --every 1h" in noted) != every_second
 
+    times = [reading["time"] for reading in rig.readings()]
+    assert cli("remove", "p", "--since", times[90], "--until", times[250], "--yes").code == 0
+    forward_all(rig.db, url, every_second=every_second)
+    left = [pytest.approx(tuple(row.values())) for row in rig.sql(bands)]
+    assert query(url, bands) == left
+    assert query(url, bands) != own
+
 
 def test_old_months_are_dropped_and_their_hours_stay(rig, cli, postgres, bring):
     url = postgres.new_database()

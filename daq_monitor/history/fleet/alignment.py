@@ -13,6 +13,7 @@ from sqlalchemy import Connection, Row, func, select, update
 
 from daq_monitor.history.cursors import Positions
 from daq_monitor.history.fleet.amendments import pending_amendments
+from daq_monitor.history.fleet.keys import rig_key
 from daq_monitor.history.fleet.names import match_points
 from daq_monitor.history.fleet.periods import intersection, union
 from daq_monitor.history.fleet.records import service_record
@@ -25,8 +26,8 @@ from daq_monitor.model.units import HOUR_MS, MINUTE_MS
 
 Rows = Sequence[Row[Any]]
 
-_SPANS = select(*spans.c["id", "key", "point_id", "first_ms", "last_ms"])
-_EVENTS = select(*event_log.c["id", "key", "point_id", "rig_id", "message"]).order_by("id")
+_SPANS = select(*spans.c["id", "point_id", "first_ms", "last_ms"])
+_EVENTS = select(*event_log.c["id", "point_id", "rig_id", "message"]).order_by("id")
 # Sums are left out: their last digits depend on the order of adding.
 _HOURS = select(*(c for c in rollups.c[2:] if not c.name.endswith("_sum"))).filter_by(step_s=3600)
 
@@ -79,9 +80,17 @@ class _Holdings:
     events: Rows
 
     @classmethod
+    def of_rig(cls, rig: Connection) -> Self:
+        queries = _SPANS.add_columns(spans.c.key), _EVENTS.add_columns(event_log.c.key)
+        return cls(*(rig.execute(query).all() for query in queries))
+
+    @classmethod
     def of_site(cls, fleet: Connection, site: str) -> Self:
         its_points = spans.c.point_id.in_(select(points.c.id).filter_by(site=site))
-        queries = _SPANS.where(its_points), _EVENTS.filter_by(site=site)
+        queries = (
+            _SPANS.add_columns(rig_key(spans)).where(its_points),
+            _EVENTS.add_columns(rig_key(event_log)).where(event_log.c.site == site),
+        )
         return cls(*(fleet.execute(query).all() for query in queries))
 
     def shared_with(self, other: Self) -> Iterator[tuple[int, int]]:
@@ -104,7 +113,7 @@ def align(
     """Makes the site's removals and names those of the rig. The caller holds the site's claim."""
     before = service_record(fleet, "progress", Progress, site)
     is_continued = before is not None and cursor.get("batch", -1) in (before.batch, before.previous)
-    own = _Holdings(rig.execute(_SPANS).all(), rig.execute(_EVENTS).all())
+    own = _Holdings.of_rig(rig)
 
     removals = Removals(fleet, site)
     if not is_continued:

@@ -14,8 +14,9 @@ from daq_monitor.history.cursors import Positions
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import standing_events, store_events
 from daq_monitor.history.fleet.alignment import Alignment, align
-from daq_monitor.history.fleet.bulk import insert_rows, without_id
+from daq_monitor.history.fleet.bulk import in_order, insert_rows
 from daq_monitor.history.fleet.documents import Documents, Version
+from daq_monitor.history.fleet.keys import with_fleet_keys
 from daq_monitor.history.fleet.partitions import make_partitions, month_of, months_of
 from daq_monitor.history.fleet.sites import Claim
 from daq_monitor.history.fleet.transfer import Transfer, Values
@@ -34,8 +35,7 @@ _HOURLY_FORECASTS = text(
             AND time_ms < f.time_ms AND time_ms >= f.time_ms - f.time_ms % {HOUR_MS})
         OR EXISTS (SELECT 1 FROM event_log WHERE time_ms = f.time_ms AND +point_id = f.point_id))"""
 )
-# A row that is sent again takes a new id, and so its place after those that are sent before it.
-_LOGS = {event_log: ("key", "site"), forecast_log: ("point_id", "indicator", "time_ms")}
+_OVERWRITE_FORECAST = overwriting(forecast_log, key=("point_id", "indicator", "time_ms"))
 
 
 @dataclass(slots=True)
@@ -172,13 +172,22 @@ class FleetLink:
         return True
 
     def _store_logs(self, fleet: Connection, batch: _Batch) -> None:
-        for log, rows in ((event_log, batch.events), (forecast_log, batch.forecasts.values())):
-            columns, copies = [column.name for column in without_id(log)], []
-            for row in rows:
-                point_id = self._alignment.point_ids.get(row.point_id)
-                copy = row._asdict() | {"site": self._site, "point_id": point_id, "rig_id": row.id}
-                copies.append([copy[name] for name in columns])
-            insert_rows(fleet, log, copies, overwriting(log, key=_LOGS[log]))
+        """An event that is sent again takes a new id, and so its place after the earlier ones."""
+        events, forecasts = (
+            [
+                row._asdict()
+                | {"site": self._site, "rig_id": row.id}
+                | {"point_id": self._alignment.point_ids.get(row.point_id)}
+                for row in rows
+            ]
+            for rows in (batch.events, batch.forecasts.values())
+        )
+        if events:
+            events = with_fleet_keys(fleet, self._site, events)
+            again = event_log.c.key == func.any([event["key"] for event in events])
+            fleet.execute(event_log.delete().filter_by(site=self._site).where(again))
+        insert_rows(fleet, event_log, in_order(event_log, events))
+        insert_rows(fleet, forecast_log, in_order(forecast_log, forecasts), _OVERWRITE_FORECAST)
 
     def _reconcile(self, fleet: Connection, standing: list[Event]) -> None:
         """A rig whose file was replaced or restored no longer knows all that it once sent."""

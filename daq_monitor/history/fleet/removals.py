@@ -12,6 +12,7 @@ from sqlalchemy import Connection, LargeBinary, Row, Text, cast, func, insert, s
 
 from daq_monitor.history.corrections import Counts, Erasure, within
 from daq_monitor.history.damage import decoded
+from daq_monitor.history.fleet.keys import has_rig_key, rig_key
 from daq_monitor.history.fleet.periods import covers, union
 from daq_monitor.history.rollups import roll_up_unless_fewer
 from daq_monitor.history.schema import (
@@ -103,10 +104,9 @@ class Removals:
 
     def _spans_of(self, erasure: Erasure) -> dict[int, list[Row[Any]]]:
         """Those that the site has, by point."""
-        query = select(spans).join(points, points.c.id == spans.c.point_id)
-        query = query.where(
-            points.c.site == self._site, spans.c.key == func.any([*erasure.cuts, ""])
-        )
+        query = select(rig_key(spans), *spans.c["id", "point_id", "first_ms", "last_ms"])
+        query = query.join_from(spans, points, points.c.id == spans.c.point_id)
+        query = query.where(points.c.site == self._site, has_rig_key(spans, erasure.cuts))
         found = defaultdict(list)
         for span in self._fleet.execute(query):
             found[span.point_id].append(span)
@@ -115,7 +115,7 @@ class Removals:
     def _delete_events(self, keys: Sequence[str]) -> set[int]:
         """Returns the ids of their points."""
         these = event_log.delete().filter_by(site=self._site)
-        these = these.where(event_log.c.key == func.any([*keys, ""]))
+        these = these.where(has_rig_key(event_log, keys))
         return set(self._fleet.scalars(these.returning(event_log.c.point_id)))
 
     def _delete_forecasts(self, point_id: int, times_ms: list[int]) -> None:
@@ -144,13 +144,9 @@ class Removals:
         return union(Period(time_ms, time_ms + step_ms) for time_ms, _ in counts)
 
     def _cut(self, span: Row[Any], cut: Period) -> None:
-        # An earlier release may have filed readings under another site's copy of the span.
-        copies = select(spans.c.id).filter_by(key=span.key)
         for table in (seconds, latest):
-            rows = table.delete().filter_by(point_id=span.point_id)
-            self._fleet.execute(
-                rows.where(table.c.span_id.in_(copies), within(table.c.time_ms, cut))
-            )
+            rows = table.delete().filter_by(point_id=span.point_id, span_id=span.id)
+            self._fleet.execute(rows.where(within(table.c.time_ms, cut)))
         this = update(spans).filter_by(id=span.id)
         if cut.since_ms <= span.first_ms:
             self._fleet.execute(this, {"first_ms": max(span.first_ms, cut.until_ms)})

@@ -9,6 +9,7 @@ from typing import Self
 from sqlalchemy import Connection, func, select
 
 from daq_monitor.history.database import Database
+from daq_monitor.history.fleet.keys import rig_key
 from daq_monitor.history.formats import APPLICATION_ID
 from daq_monitor.history.points import save_document, service_document
 from daq_monitor.history.readings import LIVE_SOURCES
@@ -75,7 +76,9 @@ class Claim:
 
     def _has_newest_reading(self, fleet: Connection, rig: Database) -> bool:
         newest = fleet.execute(
-            select(spans.c.key, func.greatest(spans.c.last_ms, latest.c.time_ms).label("last_ms"))
+            select(
+                rig_key(spans), func.greatest(spans.c.last_ms, latest.c.time_ms).label("last_ms")
+            )
             .join_from(spans, points, points.c.id == spans.c.point_id)
             .outerjoin(
                 latest, (latest.c.point_id == points.c.id) & (latest.c.span_id == spans.c.id)

@@ -17,6 +17,7 @@ from daq_monitor.history.cursors import Backlog, Positions, backlogs
 from daq_monitor.history.database import Database
 from daq_monitor.history.fleet.alignment import Alignment
 from daq_monitor.history.fleet.bulk import as_table, by_column, insert_rows, names, without_id
+from daq_monitor.history.fleet.keys import free_keys
 from daq_monitor.history.readings import LIVE_SOURCES
 from daq_monitor.history.rollups import hours_from_minutes_sql, roll_up_unless_fewer
 from daq_monitor.history.schema import (
@@ -242,11 +243,13 @@ class Transfer:
         """All at once and still empty, since a summary may count the readings of any of them."""
         if not (new := self._new_spans()):
             return {}
-        columns, rows = without_id(spans), []
+        owners = {e.stored.span.key: self._alignment.point_ids[e.point.id] for e in new}
+        keys, columns, rows = free_keys(fleet, spans, owners), without_id(spans), []
         for each in new:
             first_ms = each.stored.period.since_ms
             values = asdict(each.stored.span) | {
-                "point_id": self._alignment.point_ids[each.point.id],
+                "key": keys[each.stored.span.key],
+                "point_id": owners[each.stored.span.key],
                 "first_ms": first_ms,
                 "last_ms": first_ms - 1,
                 "stored_ms": each.stored.stored_ms,
@@ -255,7 +258,7 @@ class Transfer:
         add = f"""INSERT INTO spans ({names(columns)}) SELECT * FROM {as_table(fleet, columns)}
             RETURNING key, id"""
         ids = {row.key: row.id for row in fleet.execute(text(add), by_column(columns, rows))}
-        return {each.stored.id: ids[each.stored.span.key] for each in new}
+        return {each.stored.id: ids[keys[each.stored.span.key]] for each in new}
 
     def _extend_spans(self, fleet: Connection, span_ids: Mapping[int, int]) -> None:
         """In the fleet, a span ends where its summaries do."""

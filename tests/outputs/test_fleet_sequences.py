@@ -84,8 +84,8 @@ class Site:
         self.name, self.world, self.modes = name, world, modes
         self.choice, self.db = world.choice, world.folder / f"{name}.db"
         self.past, self.backups = Past(), []
-        self.offered = set()
-        """The readings that may have reached the fleet, and have not been removed there."""
+        self.offered_events, self.offered = set(), set()
+        """The events and readings that may have reached the fleet. Removed readings leave."""
         self.start_anew()
 
     def on_rig(self):
@@ -211,7 +211,9 @@ class Site:
         lost = before.readings - after.readings - self.past.readings
         assert {time_ms for time_ms, _ in lost} <= overwritten
         excused = after.events | self.past.events | self.world.added_events
-        assert [row for row in before.all["events"] if row[1] not in excused] == []
+        # The fleet's own events, which clear or raise, go with a point that has nothing else left.
+        self.offered_events |= rig.events
+        assert before.events & self.offered_events <= excused
         was, now = ({row[0] for row in each.all["forecasts"]} for each in (before, after))
         assert was - now <= self.world.rewritten
         counts, named = Counter(), steps_of(self.past.readings)

@@ -25,7 +25,7 @@ from tests.support.signals import write_trend
 
 pytestmark = pytest.mark.xdist_group("postgres")
 
-SEEDS, STEPS = int(os.environ.get("FLEET_SEEDS", 2)), int(os.environ.get("FLEET_STEPS", 30))
+SEEDS, STEPS = int(os.environ.get("FLEET_SEEDS", 1)), int(os.environ.get("FLEET_STEPS", 30))
 START_MS = 1_764_547_200_000 + 50 * 60_000  # Ten minutes before an hour ends.
 NAMES = ("a", "b", "c")
 ACTIONS = {

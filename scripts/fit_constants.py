@@ -9,30 +9,35 @@ life is scored with constants that were fitted without it, and then without its 
 import copy
 import csv
 import importlib
-import subprocess
 import sys
 import tempfile
+from collections import Counter
 from dataclasses import astuple, replace
 from datetime import datetime
-from itertools import product
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from daq_monitor.model.fitted import LIFE_LAW, LIMIT_LAW, WARNING_RULE, ClimbLaw, WarningRule
+from daq_monitor.model.fitted import LAWS, PLAIN_LAW, WARNING_RULE, ClimbLaw, Laws, WarningRule
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
+from daq_monitor.offline.countdown import plain_terms
 from daq_monitor.pipeline.point import Pipeline
-from daq_monitor.prognosis.climb import terms_of
+from daq_monitor.prognosis import PrognosisSettings
+from daq_monitor.prognosis.climb import terms_to
+from daq_monitor.prognosis.life import life_terms
 from daq_monitor.prognosis.passage import NORMAL_SCORES
-from daq_monitor.prognosis.wear import find_wear
+from daq_monitor.prognosis.series import Series
 
 ACCEL = "accel_rms_g"
-FITTED_AT = np.linspace(0.15, 0.85, 15)
-RULES = [WarningRule(*each) for each in product((1.2, 1.3, 1.4), (1.3, 1.5, 1.7))]
+# As in the scorers, so that no limit interferes.
+LARGE = PointSettings("p", "IV", MACHINE_CLASSES["IV"])
+RULES = [WarningRule(m, round(m - 0.1, 2), round(1.5 * m, 2)) for m in (1.2, 1.3, 1.4, 1.5)]
+FIRST_ODDS = (0.005, 0.02, 0.1, 0.5)
 # An interval wider than this, from p10 to p90, is of no use to a planner.
-WIDEST = 7.95
+WIDEST = {"life": 15.9, "limit": 7.95}
 
 
 def tool(shared, name):
@@ -49,152 +54,146 @@ def readings_of(rows):
 
 
 class Life:
-    """The scorers' questions about one life, more for the fit, and the pipeline at each."""
+    """The scorers' questions about one life, and the pipeline as it stood at each."""
 
-    def __init__(self, path, shared, to_fit=True):
+    def __init__(self, path, shared):
         self.name, self.rig = path.stem, path.stem.split("-")[0]
         self.readings = list(readings_of(csv.DictReader(path.read_text().splitlines())))
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, path.name).write_bytes(path.read_bytes())
             self.cases = {
-                "life": list(tool(shared, "score_lives").cases([folder])),
+                "life": list(tool(shared, "score_countdown").cases([folder])),
                 "limit": list(tool(shared, "score_forecasts").cases(folder)),
             }
-        self.to_fit = {
-            kind: list(between(self.cases[kind], first)) if to_fit else []
-            for kind, first in (("life", 0.2), ("limit", 0.25))
-        }
-        asked = [
-            case for each in (self.cases, self.to_fit) for kind in each.values() for case in kind
-        ]
-        pipeline, self._states = Pipeline(PointSettings("p")), dict.fromkeys(map(rows_in, asked))
+        asked = {len(case["hours"]) for cases in self.cases.values() for case in cases}
+        pipeline, self._then = Pipeline(LARGE), {}
         for count, reading in enumerate(self.readings, 1):
             pipeline.learn(reading)
-            if count in self._states:
-                self._states[count] = copy.deepcopy(pipeline.state)
-        self.terms = {kind: np.array([*self._terms(kind)]).reshape(-1, 5) for kind in self.cases}
-
-    def _pipeline(self, case):
-        return Pipeline(PointSettings("p"), state=self._states[rows_in(case)])
+            if count in asked:
+                self._then[count] = copy.deepcopy(pipeline)
+        self.terms = {kind: np.array([*self._terms(kind)]).reshape(-1, 4) for kind in self.cases}
+        last = self.cases["life"][-1]
+        accel_g = tool(shared, "score_countdown").smoothed([r.accel_rms_g for r in self.readings])
+        self.failure_climb = np.log(accel_g.max() / np.quantile(last["level"], 0.25))
+        self.has_risen = last["percent"] > 0
 
     def _terms(self, kind):
-        for case in self.to_fit[kind]:
-            pipeline = self._pipeline(case)
-            wear = find_wear(pipeline.prognosis.series(), pipeline.known())
-            if ACCEL in wear.rises:
-                since_h, age_h, progress, impacts_h = terms_of(wear, ACCEL, case.get("limit"))
-                left = case["truth"] / since_h
-                yield np.log([np.e, age_h / since_h, progress, impacts_h / since_h, left])
-
-    def answers(self, kind, law):
         for case in self.cases[kind]:
-            pipeline = self._pipeline(case)
-            settings = replace(pipeline.prognosis.settings, **{f"{kind}_law": law})
-            forecast = replace(pipeline.prognosis, settings=settings).forecast(
-                ACCEL, case.get("limit"), known=pipeline.known()
+            pipeline = self._then[len(case["hours"])]
+            rises = pipeline.forecaster().rises
+            if kind == "life" and case["percent"] and pipeline.evidence().is_wear:
+                terms = life_terms(rises)
+            elif kind == "limit" and case["phase"] == "rising" and ACCEL in rises:
+                terms = terms_to(rises[ACCEL], case["limit"])
+            else:
+                continue
+            recent, left = (hours / terms.elapsed_h for hours in (terms.recent_h, case["truth"]))
+            yield np.log([np.e, recent, terms.progress, left])
+
+    def answers(self, kind, laws):
+        settings = replace(PrognosisSettings.of(LARGE), laws=laws)
+        for case in self.cases[kind]:
+            pipeline = self._then[len(case["hours"])]
+            said = pipeline.advised(
+                pipeline.forecaster(settings).forecast(ACCEL, case.get("limit"))
             )
-            hours = forecast.life_left_h if kind == "life" else forecast.hours_to_limit
-            yield case | {"answer": astuple(hours)}
+            life = (*astuple(said.life_left_h), said.advice.action)
+            yield case | {"answer": life if kind == "life" else astuple(said.hours_to_limit)}
+
+    @cached_property
+    def loss_by_odds(self):
+        """The quantile loss of the logarithms of p10, p50 and p90, summed over both questions."""
+        chances, found = np.array([0.1, 0.5, 0.9]), []
+        for odds in FIRST_ODDS:
+            laws = replace(LAWS, first_odds=odds)
+            cases = [c for kind in self.cases for c in self.answers(kind, laws) if all(c["answer"])]
+            errors = np.log([c["truth"] / np.array(c["answer"][:3]) for c in cases]).reshape(-1, 3)
+            found.append(np.maximum(chances * errors, (chances - 1) * errors).sum())
+        return np.array(found)
 
     def warning(self, rule):
         """The lead as a share of the life, and the warnings in its first 40 %."""
         life_ms = max(each.time_ms for each in self.readings if each.accel_rms_g > 0.01)
-        events = [e for e in watch(self.readings, rule)[0] if e[1] == "change"]
+        events = [e for e in watch(self.readings, rule, forecasts=False)[0] if e[1] == "change"]
         raised_ms = [1000 * at_s for at_s, _, state in events if state == "raised"]
         stands = events and events[-1][2] == "raised"
         return stands and 1 - raised_ms[-1] / life_ms, sum(at < 0.4 * life_ms for at in raised_ms)
 
 
-def rows_in(case):
-    return case.get("rows") or len(case["value"])
-
-
-def between(cases, first):
-    """Moments all through the rise, of which the scorer takes a few from `first` to 1 - `first`."""
-    rising = [case for case in cases if case["phase"] == "rising"]
-    for share in FITTED_AT if rising else ():
-        ends = [(rows_in(case), case["truth"]) for case in (rising[0], rising[-1])]
-        rows = round(ends[0][0] + (ends[1][0] - ends[0][0]) * (share - first) / (1 - 2 * first))
-        yield rising[0] | {
-            "rows": rows,
-            "truth": np.polyval(np.polyfit(*np.transpose(ends), 1), rows),
-        }
-
-
-def lives_in(shared, to_fit=True):
-    paths = sorted((shared / "data").glob("run-to-failure*/*.csv"))
-    return [Life(path, shared, to_fit) for path in paths]
+def lives_in(shared):
+    return [Life(path, shared) for path in sorted((shared / "data").glob("run-to-failure*/*.csv"))]
 
 
 def line_through(lives, kind):
-    """Of the life left only the pace is fitted: free powers do worse on the lives left out."""
     terms = np.concatenate([life.terms[kind] for life in lives])
     if kind == "life":
-        return np.array([np.mean(terms[:, 4] + terms[:, 2]), 0, -1, 0])
-    return np.linalg.lstsq(terms[:, :4], terms[:, 4])[0]
+        return np.linalg.lstsq(terms[:, :3], terms[:, 3])[0]
+    # The scorer asks far from the limit, and so cannot show how the time falls to zero near it.
+    return np.r_[np.linalg.lstsq(terms[:, :2], terms[:, 3] - terms[:, 2] / 2)[0], 0.5]
 
 
-def fit(lives, kind):
-    """The spread is that of lives which the line has not seen, so it holds the line's own doubt."""
+def fit_law(lives, kind):
+    """The spread is that of lives which the line has not seen, so it holds the line's own doubt.
+    An interval that is too wide is cut at its late end, since people plan by the early one."""
     errors = [
         life.terms[kind] @ [*-line_through([o for o in lives if o is not life], kind), 1]
         for life in lives
     ]
-    spreads = np.abs(np.quantile(np.concatenate(errors), [0.07, 0.93]))
-    spreads *= min(1, np.log(WIDEST) / spreads.sum()) / NORMAL_SCORES[89]
+    below, above = np.abs(np.quantile(np.concatenate(errors), [0.1, 0.9]))
+    spreads = np.array([below, min(above, np.log(WIDEST[kind]) - below)]) / NORMAL_SCORES[89]
     log_pace, *powers = line_through(lives, kind)
-    return ClimbLaw(*np.trunc(100 * np.array([np.exp(log_pace), *powers, *spreads])) / 100)
+    return ClimbLaw(*(np.trunc(100 * np.r_[np.exp(log_pace), powers, spreads]) / 100).tolist())
 
 
-def score(shared, kind, cases):
-    scorer = tool(shared, "score_lives" if kind == "life" else "score_forecasts")
-    return scorer.score(list(cases), lambda case: case["answer"])
+def fit(lives):
+    climbs = [life.failure_climb for life in lives if life.has_risen]
+    odds = FIRST_ODDS[np.argmin(sum(life.loss_by_odds for life in lives))]
+    failure_climb = round(float(np.mean(climbs)), 2), round(float(np.std(climbs)), 2)
+    return Laws(fit_law(lives, "life"), fit_law(lives, "limit"), failure_climb, odds)
 
 
-def report_law(shared, lives, kind, shipped):
-    print(f"{kind}: fitted {fit(lives, kind)}".replace("np.float64", ""), f"\n  shipped {shipped}")
-    for title, group in (
-        ("all lives", None),
-        ("without the life", "name"),
-        ("without the rig", "rig"),
-    ):
-        answers = {}
-        for life in lives:
-            others = [o for o in lives if not group or getattr(o, group) != getattr(life, group)]
-            answers[life] = list(life.answers(kind, fit(others, kind) if group else shipped))
-        print(f"  {title}:", score(shared, kind, (c for each in answers.values() for c in each)))
-        for rigs in (
-            ["xjtu"],
-            ["ims", "pronostia"],
-            *([["ims"], ["pronostia"]] * (group == "rig")),
-        ):
-            cases = (case for life in lives if life.rig in rigs for case in answers[life])
-            print(f"    {' and '.join(rigs)}:", score(shared, kind, cases))
+def left_out(lives, kind, group="name"):
+    """Each life's answers, by laws that were fitted without it, or without its whole rig."""
+    return {
+        life: list(
+            life.answers(kind, fit([o for o in lives if getattr(o, group) != getattr(life, group)]))
+        )
+        for life in lives
+    }
 
 
-def plain_line(shared, lives):
-    """score_lives.py's baseline, as fitted on all the lives."""
-    cases = [case for life in lives for case in life.cases["life"] if case["phase"] == "rising"]
-    terms = np.array([tool(shared, "score_lives").terms(case) for case in cases])
-    logs = np.log([case["truth"] for case in cases])
-    weights = np.linalg.lstsq(terms, logs)[0]
-    errors = np.quantile(logs - terms @ weights, [0.1, 0.5, 0.9])
-    return tuple(weights.round(2).tolist()), tuple(errors.round(2).tolist())
+def score(shared, kind, answers, rigs=None):
+    scorer = tool(shared, "score_countdown" if kind == "life" else "score_forecasts")
+    cases = [c for life, own in answers.items() if not rigs or life.rig in rigs for c in own]
+    return scorer.score(cases, lambda case: case["answer"])
 
 
-def plain_on_other_rigs(shared, lives):
-    scorer, answered = tool(shared, "score_lives"), []
+def plain_answers(shared, lives, group="name"):
+    law = tool(shared, "score_countdown").plain_law
+    answers = {}
     for life in lives:
-        line = scorer.regression([c for o in lives if o.rig != life.rig for c in o.cases["life"]])
-        answered += [case | {"answer": line(case)} for case in life.cases["life"]]
-    return score(shared, "life", answered)
+        others = [o for o in lives if getattr(o, group) != getattr(life, group)]
+        plain = law([case for other in others for case in other.cases["life"]])
+        answers[life] = [case | {"answer": plain(case)} for case in life.cases["life"]]
+    return answers
 
 
-def watch(readings, rule):
+def fit_plain_law(lives):
+    """score_countdown.py's baseline, as fitted on all the lives."""
+    cases = [case for life in lives for case in life.cases["life"] if case["percent"]]
+    so_far = (Series(case["hours"], case["level"], case["level"]) for case in cases)
+    since, climb = np.log([plain_terms(each) for each in so_far]).T
+    shares = np.log([case["truth"] for case in cases]) - since
+    power = np.polyfit(climb, shares, 1)[0]
+    quantiles = np.exp(np.quantile(shares - power * climb, [0.1, 0.5, 0.9]))
+    return round(float(power), 2), tuple(quantiles.round(2).tolist())
+
+
+def watch(readings, rule, forecasts=True):
     """As score_plant.py wants it: the warnings, and which readings are at rest."""
-    pipeline = Pipeline(PointSettings("p", "IV", MACHINE_CLASSES["IV"]), rule=rule)
+    pipeline = Pipeline(LARGE, rule=rule)
     pipeline.state.rest.foresee(readings, pipeline.settings)
-    judged = [pipeline.learn(reading) for reading in readings]
+    judged = [(pipeline.step if forecasts else pipeline.learn)(each)[:2] for each in readings]
     events = [(e.time_ms / 1000, e.kind, e.state) for _, news in judged for e in news]
     return events, [reading.quality == "stopped" for reading, _ in judged]
 
@@ -212,28 +211,61 @@ def score_warnings(outcomes):
     }
 
 
-def report_rule(shared, lives):
-    """The most sensitive rule that keeps plant machines quiet. The rigs have no say in it."""
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([sys.executable, shared / "tools/make_plant.py", folder, "100"], check=True)
-        for rule in sorted(RULES, key=lambda rule: (rule.margin, rule.young_range)):
-            real, made = (score_plant(shared, f, rule) for f in (shared / "data/plant", folder))
-            print(f"  {rule}: real {real['nuisance']}, {real['standing']}; made {made['nuisance']}")
-            if real["nuisance"] <= 0.5 and real["standing"] <= 0.05 and made["nuisance"] < 0.2:
-                break
-    print(f"warning: chosen {rule}\n  shipped {WARNING_RULE}")
-    for rig in ("ims", "pronostia", "xjtu"):
-        print(
-            f"  {rig}:", score_warnings([life.warning(rule) for life in lives if life.rig == rig])
-        )
+class Sensors:
+    """The real plant sensors. Each is judged under a rule only when that is first asked for."""
+
+    def __init__(self, shared):
+        self._scorer, self._judged = tool(shared, "score_plant"), {}
+        self.paths = sorted((shared / "data/plant").glob("*.csv"))
+
+    def total(self, paths, rule):
+        """Under the plain rule if `rule` is None."""
+        monitor = (lambda rows: watch([*readings_of(rows)], rule)) if rule else None
+        total = Counter()
+        for path in paths:
+            if (path, rule) not in self._judged:
+                judged = self._scorer.judge(path, [], monitor or self._scorer.plain_rule)
+                self._judged[path, rule] = judged
+            total.update(self._judged[path, rule])
+        return total
+
+    def fit(self, paths):
+        """The most sensitive rule with at most 0.3 false warnings a month. Rigs have no say."""
+        totals = ((rule, self.total(paths, rule)) for rule in RULES)
+        return next(rule for rule, total in totals if total["nuisance"] <= 0.3 * total["months"])
+
+    def left_out(self):
+        total = Counter()
+        for path in self.paths:
+            total.update(self.total([path], self.fit([p for p in self.paths if p != path])))
+        return self.figures(total)
+
+    @staticmethod
+    def figures(total):
+        rates = {
+            name: round(float(total[name] / total["months"]), 2) for name in ("nuisance", "due")
+        }
+        return rates | {"standing": round(float(total["standing"] / total["sound"]), 3)}
+
+
+def report(shared):
+    lives = lives_in(shared)
+    print(f"fitted  {fit(lives)}\nshipped {LAWS}")
+    print(f"plain law: fitted {fit_plain_law(lives)}, shipped {PLAIN_LAW}")
+    for group in ("name", "rig"):
+        print(f"Without the {'life' if group == 'name' else group}:")
+        print("  plain law", score(shared, "life", plain_answers(shared, lives, group)))
+        for kind in ("life", "limit"):
+            answers = left_out(lives, kind, group)
+            for rigs in (None, ["ims"], ["pronostia"], ["xjtu"]):
+                print(f"  {kind}, {rigs or 'all'}", score(shared, kind, answers, rigs))
+    sensors = Sensors(shared)
+    print(f"fitted  {sensors.fit(sensors.paths)}\nshipped {WARNING_RULE}")
+    for title, rule in (("shipped", WARNING_RULE), ("plain rule", None)):
+        print(f"  {title}", sensors.figures(sensors.total(sensors.paths, rule)))
+    print("  without the sensor", sensors.left_out())
+    print("  lives", score_warnings([life.warning(WARNING_RULE) for life in lives]))
 
 
 if __name__ == "__main__":
-    root = Path(sys.argv[1])
-    found = lives_in(root)
-    report_law(root, found, "life", LIFE_LAW)
-    report_law(root, found, "limit", LIMIT_LAW)
-    print("plain line, without the rig:", plain_on_other_rigs(root, found))
-    print("plain line:", plain_line(root, found))
-    if "--laws" not in sys.argv:
-        report_rule(root, found)
+    report(Path(sys.argv[1]))

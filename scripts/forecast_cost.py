@@ -1,11 +1,12 @@
 """What a reading, a forecast and the saved state cost after a day and after a year at 1 Hz.
 
-    python -m scripts.forecast_cost
+    python -m scripts.forecast_cost [DAYS...]
 
 The bearing is wearing, which is the dearest case. The year takes about five minutes.
 """
 
 import json
+import sys
 import time
 from timeit import repeat
 
@@ -48,5 +49,5 @@ def measure(days: int) -> str:
 
 
 if __name__ == "__main__":
-    for length in (1, 365):
+    for length in map(int, sys.argv[1:] or (1, 365)):
         print(f"{length:3} d: {measure(length)}", flush=True)

@@ -3,7 +3,8 @@
     python scripts/interval_coverage.py [LIVES]
 
 Velocity wears from 1 mm/s to the 4.5 mm/s alarm. Each life draws its own roughness, noise and
-number of readings, and is forecast once, from 40 to 80 % of the way through its mean rise.
+number of readings, and is forecast once, from 40 to 80 % of the way through its mean rise. The
+figures are of the lives whose rise had been noticed by then, and `dated` is their share.
 """
 
 import sys
@@ -13,12 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.records import Reading
+from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import HOUR_MS
-from daq_monitor.model.zones import MACHINE_CLASSES
-from daq_monitor.prognosis import Prognosis, PrognosisSettings
+from daq_monitor.pipeline.point import Pipeline
 
-SETTINGS = PrognosisSettings(MACHINE_CLASSES["I"])
+SETTINGS = PointSettings("simulated")
 NEW_MM_S, LIFE_H = 1.0, 1000.0
 
 
@@ -47,21 +49,23 @@ def forecast_and_truth(wear: Wear, seed: int) -> tuple[Forecast, float]:
     seen = np.abs(hidden + random.normal(0, random.choice([0.03, 0.1, 0.2]), len(hidden)))
     end = int(np.argmax(hidden >= SETTINGS.limits.alarm))
     cut = min(int(readings * (wear.onset + random.uniform(0.4, 0.8) * (1 - wear.onset))), end - 1)
-    prognosis = Prognosis("simulated", SETTINGS)
+    pipeline = Pipeline(SETTINGS)
     for time, level in zip(times[: cut + 1].tolist(), seen.tolist(), strict=False):
         time_ms = round(time * LIFE_H * HOUR_MS)
-        prognosis.add(Reading(time_ms, "simulated", level, None, None, None, None, "ok"))
-    return prognosis.forecast(), (end - 0.5 - cut) / readings * LIFE_H
+        pipeline.learn(Reading(time_ms, "simulated", level, None, None, None, None, "ok"))
+    return pipeline.ask(VELOCITY), (end - 0.5 - cut) / readings * LIFE_H
 
 
 def coverage(wear: Wear, lives: int) -> dict[str, float]:
     outcomes = [forecast_and_truth(wear, seed) for seed in range(lives)]
+    outcomes = [(said, truth) for said, truth in outcomes if said.phase != "steady"]
     true_h = np.array([truth for _, truth in outcomes])
     hours = [forecast.hours_to_limit for forecast, _ in outcomes]
     low, middle, high = np.nan_to_num(
         np.array([(each.p10, each.p50, each.p90) for each in hours], float), nan=np.inf
     ).T
     return {
+        "dated": len(outcomes) / lives,
         "cover": float(np.mean((low <= true_h) & (true_h <= high))),
         "late": float(np.mean(true_h < low)),
         "median error of p50": float(np.median(np.abs(middle / true_h - 1))),

@@ -21,6 +21,7 @@ from daq_monitor.model.text import printable
 
 if TYPE_CHECKING:
     from daq_monitor.offline.backtest import LifeResult, Score
+    from daq_monitor.offline.countdown import Countdown
 
 
 def backtest(
@@ -52,6 +53,7 @@ def backtest(
 ) -> None:
     """How good the forecasts and the warning would have been on finished lives."""
     from daq_monitor.offline.backtest import backtest_life, scores
+    from daq_monitor.offline.countdown import countdown
     from daq_monitor.pipeline.point import Pipeline
 
     refuse_both(as_json, as_csv)
@@ -70,21 +72,24 @@ def backtest(
             state = pipeline.state
     overall = scores([cut for life in lives for cut in life.cuts], alpha)
     life_left = scores([cut for life in lives for cut in life.life_cuts], alpha)
+    life_cuts = [life.life_cuts for life in lives]
+    countdowns = [countdown(life_cuts, name) for name in ("life_left", "plain_line")]
     if out:
         from daq_monitor.presentation.study_figures import backtest_charts
 
         draw(backtest_charts(lives, alpha), out)
     result = {
         "alpha": alpha,
+        "countdown": list(map(asdict, countdowns)),
         "life_left": list(map(asdict, life_left)),
         "scores": list(map(asdict, overall)),
         "lives": list(map(asdict, lives)),
     }
-    show(result, _sections(lives, overall, life_left), as_json, as_csv)
+    show(result, _sections(lives, overall, countdowns), as_json, as_csv)
 
 
 def _sections(
-    lives: Sequence[LifeResult], overall: Sequence[Score], life_left: Sequence[Score]
+    lives: Sequence[LifeResult], overall: Sequence[Score], countdowns: Sequence[Countdown]
 ) -> Iterator[Section]:
     yield Section(
         "Lives, in running hours",
@@ -103,5 +108,8 @@ def _sections(
         is_main=True,
     )
     yield summary
-    if life_left:
-        yield records("Life left, to the end of each table, beside a plain line", life_left)
+    yield records(
+        "Life left, to the end of each life, beside a plain law. late and end_late should be near "
+        "0.1, cover near 0.8, condemned and counts_up near 0, urgent and calm near 1",
+        countdowns,
+    )

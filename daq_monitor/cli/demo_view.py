@@ -17,6 +17,7 @@ from daq_monitor.history.database import Database
 from daq_monitor.history.events import events_in
 from daq_monitor.history.status import PointStatus, statuses
 from daq_monitor.history.trend import trend
+from daq_monitor.model.advice import ACTION_TITLES
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.period import ALL_TIME
@@ -79,7 +80,9 @@ def _narrate(moments: Iterator[_Moment]) -> None:
             due_h = age_h + _PLAIN_LINE_EVERY_H
             level = f"{moment.reading.velocity_rms_mm_s:.2f} mm/s, zone {moment.reading.zone}"
             left = life_left(moment.forecast)
-            say(f"{hours(age_h):>8}  {level} ({moment.status.zone_basis}), life left: {left}")
+            action = ACTION_TITLES[moment.status.advice.action]
+            level += f" ({moment.status.zone_basis})"
+            say(f"{hours(age_h):>8}  {level}. {action}, life left: {left}")
         for event in news:
             say(f"{'':8}  {event.kind}: {event.message}")
         sys.stdout.flush()
@@ -98,7 +101,8 @@ def _panel(moment: _Moment, address: str) -> RenderableType:
         "Impacts", f"peak {reading.accel_peak_g:.2f} g, kurtosis {reading.kurtosis or 0:.1f}"
     )
     facts.add_row("Running for", hours(moment.forecast.running_h))
-    facts.add_row("Life left", Text(life_left(moment.forecast), "bold"))
+    facts.add_row("Advice", Text(moment.status.advice.sentence, "bold"))
+    facts.add_row("Life left", life_left(moment.forecast))
     facts.add_row("Time to limit", time_left(moment.forecast))
     facts.add_row("Diagnosis", Text(diagnosis["summary"] if diagnosis else "not yet"))
     news = [Text.assemble((f"{e.kind}: ", "dim"), e.message) for e in moment.events[-2:]]

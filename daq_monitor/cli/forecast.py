@@ -19,12 +19,12 @@ from daq_monitor.model.period import Period
 from daq_monitor.model.records import Json
 from daq_monitor.model.settings import LONGEST_NAME
 from daq_monitor.model.text import printable
-from daq_monitor.model.times import local, parse_duration_s, parse_time_ms
+from daq_monitor.model.times import local, now_ms, parse_duration_s, parse_time_ms
 from daq_monitor.presentation.forecast_words import (
     estimator_sentences,
     grounds,
-    headline,
     hours,
+    life_sentence,
     outlook,
 )
 
@@ -72,6 +72,7 @@ def forecast(
     from daq_monitor.history.bands import band_names
     from daq_monitor.history.forecasts import past_forecasts
     from daq_monitor.history.points import points_named
+    from daq_monitor.history.status import with_forecasts
     from daq_monitor.offline.forecast import Question
 
     refuse_both(as_json, as_csv)
@@ -104,20 +105,27 @@ def forecast(
             return _show_past(rows, as_json, as_csv)
         known = {each.name: each.settings for each in points}
         answers = [
-            question.of_point(connection, p, point_settings(p.name, known, config, machine_class))
-            for p in points
+            question.of_point(
+                connection, each, point_settings(each.point.name, known, config, machine_class)
+            )
+            for each in with_forecasts(connection, now_ms(), point)
         ]
     return _show(answers, as_json, as_csv)
 
 
-def _print_flat(answers: Sequence[Json], fields: Sequence[str], as_csv: bool = True) -> None:
+def _print_flat(
+    answers: Sequence[Json], fields: Sequence[str], as_csv: bool = True, with_advice: bool = False
+) -> None:
     header = (*fields, *(f"{q}_h" for q in _QUANTILES), *(f"life_{q}_h" for q in _QUANTILES))
     rows = []
     for answer in answers:
         left = [answer[name][q] for name in ("hours_to_limit", "life_left_h") for q in _QUANTILES]
         left = left if as_csv else [each and float(f"{each:.2g}") for each in left]
-        rows.append([*(answer[field] for field in fields), *left, answer["life_left_by"]])
-    (print_csv if as_csv else print_table)((*header, "life_left_by"), rows)
+        advice = [answer["advice"]["action"]] if with_advice else []
+        rows.append([*(answer[field] for field in fields), *left, answer["life_left_by"], *advice])
+    (print_csv if as_csv else print_table)(
+        (*header, "life_left_by", *["advice"] * with_advice), rows
+    )
 
 
 def _show_past(rows: list[Json], as_json: bool, as_csv: bool) -> None:
@@ -136,7 +144,7 @@ def _show(answers: list[Forecast], as_json: bool, as_csv: bool) -> None:
     elif as_csv:
         fields = ["point", "site", "indicator", "phase", "level", "limit", "running_h"]
         fields += ("horizon_h", "chance_within_horizon", "next_inspection_h", "reason")
-        _print_flat([each.to_json() for each in answers], fields)
+        _print_flat([each.to_json() for each in answers], fields, with_advice=True)
     else:
         for index, answer in enumerate(answers):
             if index:
@@ -149,9 +157,13 @@ def _describe(answer: Forecast) -> None:
     label = "/".join(filter(None, (answer.site, answer.point)))
     level = "not measured" if answer.level is None else amount(indicator, answer.level)
     basis = f" (zones by {answer.zone_basis})" if indicator == VELOCITY else ""
-    say(f"{label}: {headline(answer)}")
+    say(f"{label}: {answer.advice.sentence}")
     now = f"{ABOUT[indicator].label} {level} after {hours(answer.running_h)} of running{basis}"
-    lines = {"Grounds": grounds(answer), "Now": now, "Limit": outlook(answer)}
+    lines = {
+        "Life left": f"{life_sentence(answer)} {grounds(answer)}".strip(),
+        "Now": now,
+        "Limit": outlook(answer),
+    }
     if answer.chance_within_horizon is not None:
         lines["Chance"] = f"{answer.chance_within_horizon:.0%} within {hours(answer.horizon_h)}"
     if answer.next_inspection_h is not None:

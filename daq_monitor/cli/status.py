@@ -10,11 +10,12 @@ from typer import Exit, Option
 from daq_monitor.cli.context import configuration, history_location
 from daq_monitor.cli.options import AsCsv, AsJson, ConfigFile, Db, Point
 from daq_monitor.cli.output import print_csv, print_json, print_table, refuse_both, say
+from daq_monitor.model.advice import UNCONFIRMED
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.health import Health
 from daq_monitor.model.records import READING_FIELDS, Json
 from daq_monitor.model.times import local, now_ms, parse_duration_s, spoken
-from daq_monitor.presentation.forecast_words import UNCONFIRMED, headline, life_left, time_left
+from daq_monitor.presentation.forecast_words import life_left, time_left
 from daq_monitor.presentation.normal_words import normal_range
 
 if TYPE_CHECKING:
@@ -122,11 +123,13 @@ def _print_csv(found: Sequence[PointStatus]) -> None:
         *READING_FIELDS[8:],
         *(f"life_left_h_{q}" for q in _QUANTILES),
         "life_left_by",
+        "advice",
     )
     rows = []
     for each in found:
         fields: Json = each.to_json() | {
-            "standing": " ".join(event.kind for event in each.standing)
+            "standing": " ".join(event.kind for event in each.standing),
+            "advice": each.advice.action,
         }
         for name in ("hours_to_limit", "life_left_h") if each.forecast else ():
             fields |= {f"{name}_{q}": hours for q, hours in fields["forecast"][name].items()}
@@ -145,6 +148,7 @@ def _print_for_people(found: list[PointStatus], healths: Sequence[Health]) -> No
     header = (
         "point",
         "condition",
+        "advice",
         "velocity mm/s",
         "zone",
         "zones by",
@@ -157,16 +161,15 @@ def _print_for_people(found: list[PointStatus], healths: Sequence[Health]) -> No
     print_table(header, map(_row, found))
     told_of = _told_of(found)
     for each in told_of:
-        if each.forecast:
-            say(f"{each.point.label}: {headline(each.forecast)}")
+        say(f"{each.point.label}: {each.advice.sentence}")
         say(f"{each.point.label}: {normal_range(each.learnt)}")
         for event in each.standing:
             seen = ", acknowledged" if event.acknowledged_ms else ""
             since = f"event {event.rig_id or event.id}, since {local(event.time_ms)}{seen}"
-            # Its message has the hours of that day, and the headline has today's.
+            # Its message has the hours of that day, and the advice has today's.
             message = "" if event.kind == "maintenance_due" else f" {event.message}"
             say(f"{each.point.label}: {event.kind} ({since}).{message}")
-        if each.unconfirmed:
+        if each.unconfirmed and UNCONFIRMED not in each.advice.reason:
             say(f"{each.point.label}: {UNCONFIRMED}")
         if each.diagnosis and each.diagnosis["defect"] != "none":
             say(f"{each.point.label}: diagnosis. {each.diagnosis['summary']}")
@@ -187,6 +190,7 @@ def _row(each: PointStatus) -> tuple[object, ...]:
     return (
         each.point.label,
         "retired" if each.retired else condition if condition == "good" else condition.upper(),
+        each.advice.action.replace("_", " "),
         last and last.velocity_rms_mm_s,
         last and last.zone,
         each.zone_basis,

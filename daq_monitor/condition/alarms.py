@@ -32,22 +32,31 @@ class LevelAlarms:
         watched = self._watched.get(reading.operating_state) or self._watched[None]
         if reading.quality not in RUNNING:
             for *_, limit in watched if reading.quality == "stopped" else ():
-                limit.stop()
+                limit.stop(step_s)
             return []
         events, flipped, levels = [], False, reading.levels
         for kind, indicator, column, level, limit in watched:
             value = reading.level(indicator) if column is None else levels[column]
-            if value is not None and limit.flips(value / level, reading, step_s, self._settings):
+            if value is not None and limit.add(value / level, reading, step_s, self._settings):
                 flipped = True
                 if kind != "zone":
                     events.append(_crossing(kind, indicator, level, limit.raised, reading))
         return self._zone_change(reading) + events if flipped else events
 
+    def standing(self) -> list[Subject]:
+        watched = self._watched[None]
+        return [(k, name) for k, name, _, _, limit in watched if limit.raised and k != "zone"]
+
+    def is_about_to_raise(self) -> bool:
+        """The last running reading was over a limit whose on delay has not ended."""
+        watched = self._watched[None]
+        return any(k != "zone" and not each.raised and each.readings for k, *_, each in watched)
+
     def agree_with(self, standing: Collection[Subject]) -> None:
         """The event log has the last word on what stands."""
         for kind, indicator, _, _, limit in self._watched[None]:
             if kind != "zone" and limit.raised != ((kind, indicator) in standing):
-                limit.turn()
+                limit.set(not limit.raised)
 
     def _limits_of(
         self, settings: PointSettings

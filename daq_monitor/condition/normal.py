@@ -1,7 +1,7 @@
-"""Early warning: a lasting rise above the range that this machine moves in when it is sound.
+"""The one detector: a lasting rise above the range that this machine moves in when it is sound.
 
 Readings are gathered into bins, by regime. Each bin is held against its regime's range, and the
-last few bins together decide.
+last few bins together decide. The `change` warning and the forecast both rest on that.
 """
 
 import math
@@ -9,10 +9,13 @@ from dataclasses import dataclass, field
 from itertools import chain
 from statistics import median
 
+from daq_monitor.condition.departure import LEAST_RISE, Departure, is_wear
+from daq_monitor.condition.latch import Latch
+from daq_monitor.condition.level_range import LevelRange
 from daq_monitor.condition.regime import Levels, Regime
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
 from daq_monitor.model.indicators import ABOUT, INDICATORS, Indicator, amount
-from daq_monitor.model.learnt import Known, Learnt, LearntRange
+from daq_monitor.model.learnt import Learnt, LearntRange
 from daq_monitor.model.records import Event, Reading
 from daq_monitor.model.running import RunningClock
 from daq_monitor.model.units import DAY_MS, HOUR_MS
@@ -21,39 +24,61 @@ from daq_monitor.model.units import DAY_MS, HOUR_MS
 _SHORTEST_BIN_MS, _LONGEST_BIN_MS, _BINS_PER_AGE = 10_000, 600_000, 300
 _SAMPLES_PER_BIN = 10
 _BINS_JUDGED = 6
-_SAME_SPEED = 1.05
 _MOST_REGIMES = 40
-# A plant machine's first hours say little of its week: they get this much more room, at first.
-_FIRST_DAYS, _FIRST_DAYS_MS = 1.8, 4 * DAY_MS
-# A warning ends after a calm of a quarter of the age, or half a day with an hour of running in it.
-# One that has come back may be wear under a daily load, and needs four times as long.
-_CALM_MS, _CALM_RUNNING_MS = 12 * HOUR_MS, HOUR_MS
+# Acceleration this far over the top of its range, and over its warning level, shortens the bins.
+_FAR_OVER = math.log(1.5)
+# A young range learns a level that has not come back: after this share of the age with no more rise
+# if it is above the range, and after this share if it is only above the usual level.
+_SETTLED_SHARE, _HELD_BACK_SHARE = 1 / 3, 1 / 2
+_LOAD_HELD_BACK_S = 8 * 3600
+# New highs count as separate when they are a shift apart, or on a young point a share of its age.
+_SHIFT_MS = 8 * HOUR_MS
+_APART_SHARE, _APART_SHARE_IN_PLANT = 1 / 500, 1 / 10
+# A warning clears after half a day in range, or a quarter of the age. Wear needs a long weekend.
+_CALM_S, _CALM_OF_WEAR_S = 12 * 3600, 72 * 3600
 
 
 @dataclass(slots=True)
 class Normal:
-    raised: bool = False
-    warned_by: Indicator | None = None
-    warned_h: float = 0.0
-    cleared: bool = False
-    """A warning has gone by itself before."""
+    change: Latch = field(default_factory=Latch)
     clock: RunningClock = field(default_factory=RunningClock)
     regimes: list[Regime] = field(default_factory=list)
     """The present one first."""
-    excess: dict[Indicator, list[float]] = field(default_factory=dict)
-    """How far the last bins were over the level at which they warn."""
+    over_top: dict[Indicator, list[float]] = field(default_factory=dict)
+    """How far the last bins were over the top of their regime's range."""
     recent: dict[Indicator, list[float]] = field(default_factory=dict)
     """Their levels, as at the first regime's speed."""
-    worst: Levels = field(default_factory=dict)
-    """The largest excess while the warning has stood."""
-    high_ms: int = 0
-    calm_ms: int = 0
+    departures: dict[Indicator, Departure] = field(default_factory=dict)
+    shows_wear: bool = False
+    """It holds for as long as the warning does."""
+    judged_ms: int = 0
 
-    def add(self, reading: Reading, rule: WarningRule = WARNING_RULE) -> Event | None:
+    @property
+    def raised(self) -> bool:
+        return self.change.raised
+
+    @property
+    def gains(self) -> Levels | None:
+        """What takes the present speed and setup out of a level. None while they are new."""
+        return self.regimes[0].gains if self.regimes else {}
+
+    @property
+    def highs(self) -> float:
+        """While the warning stands, it changes with each new high."""
+        return sum(each.high for each in self.departures.values()) if self.raised else 0.0
+
+    def add(
+        self,
+        reading: Reading,
+        setup: str = "",
+        run_up_h: float = 0,
+        rule: WarningRule = WARNING_RULE,
+    ) -> Event | None:
+        """Until the age `run_up_h`, a climbing level is the machine coming up to speed."""
         clock, before_ms = self.clock, self.clock.running_ms
         if not clock.tick(reading.time_ms, reading.quality):
-            return self._add_stop(reading, rule) if reading.quality == "stopped" else None
-        regime = self._regime_of(reading)
+            return self._add_stop(reading) if reading.quality == "stopped" else None
+        regime = self._regime_of(reading, setup)
         regime.open_ms += clock.running_ms - before_ms
         if regime.open_ms < regime.next_sample_ms:
             return None
@@ -61,42 +86,41 @@ class Normal:
         for name, level in chain(zip(INDICATORS, reading.levels, strict=True), bands):
             if level and 0 < level < math.inf:
                 regime.samples.setdefault(name, []).append(level)
-        width_ms = min(
-            max(self.clock.running_ms // _BINS_PER_AGE, _SHORTEST_BIN_MS), _LONGEST_BIN_MS
-        )
+        width_ms = min(max(clock.running_ms // _BINS_PER_AGE, _SHORTEST_BIN_MS), _LONGEST_BIN_MS)
+        if width_ms > _SHORTEST_BIN_MS and self._is_far_over(regime, reading, rule):
+            width_ms = max(width_ms // _SAMPLES_PER_BIN, _SHORTEST_BIN_MS)
         if regime.open_ms < 0.9 * width_ms:
             regime.next_sample_ms = regime.open_ms + width_ms // _SAMPLES_PER_BIN
             return None
         seconds, levels = regime.close_bin()
         self._level_out(regime, levels)
-        event = self._judge(regime, levels, seconds, reading, rule) if regime.is_known else None
+        event = self._judge(regime, levels, seconds, reading, rule)
         if not self.raised:
-            regime.learn(seconds, levels, reading.time_ms, math.log(rule.margin))
+            self._learn(regime, levels, seconds, reading.time_ms, run_up_h * HOUR_MS, rule)
         return event
 
-    @property
-    def gains(self) -> Levels | None:
-        """What takes the present speed out of a level. None while that speed is new."""
-        return self.regimes[0].gains if self.regimes else {}
+    def highest(self, name: Indicator) -> float:
+        """A level that the machine reaches under load, at its present speed. 0 if none is known."""
+        own = self.regimes[0].known_ranges.get(name) if self.regimes else None
+        over_top = self.departures[name].high if name in self.departures else 0.0
+        return math.exp(own.top + over_top) if own else 0.0
 
     def accept(self) -> None:
         """Move each range up, so that the present level is its usual one."""
-        known = next((each for each in self.regimes if each.is_known), None)
-        if known is None:
+        self.change, self.over_top, self.departures, self.shows_wear = Latch(), {}, {}, False
+        if (known := next((each for each in self.regimes if each.known_ranges), None)) is None:
             return
-        for name, own in known.ranges.items():
+        for name, own in known.known_ranges.items():
             present = median(self.recent[name][-3:]) - (known.gains or {}).get(name, 0.0)
             by = max(0.0, present - own.usual)
             for regime in self.regimes:
-                regime.waiting.clear()
                 if name in regime.ranges:
                     regime.ranges[name].shift(by)
-        self.raised, self.excess, self.worst = False, {}, {}
 
     def forget(self, name: Indicator) -> None:
         for regime in self.regimes:
             regime.forget(name)
-        for each in (self.excess, self.recent, self.worst):
+        for each in (self.over_top, self.recent, self.departures):
             each.pop(name, None)
 
     def learnt(self, rule: WarningRule = WARNING_RULE) -> Learnt:
@@ -105,132 +129,187 @@ class Normal:
         regime = self.regimes[0]
         ranges = {
             name: LearntRange(*map(math.exp, (r.usual, r.top, _warns_above(regime, name, rule))))
-            for name, r in regime.ranges.items()
-            if regime.is_known
+            for name, r in regime.known_ranges.items()
         }
-        return Learnt(regime.doubt > 0, regime.speed_rpm, regime.state, ranges)
+        is_young = all(each.youth for each in regime.ranges.values())
+        return Learnt(is_young, regime.speed_rpm, regime.state, ranges)
 
-    def known(self) -> Known:
-        tops = {}
-        for regime in self.regimes[:1]:
-            if regime.is_known and (regime.stops or not regime.doubt):
-                tops = {name: math.exp(each.top) for name, each in regime.ranges.items()}
-        return Known(tops, self.warned_by, self.warned_h) if self.raised else Known(tops)
-
-    def _add_stop(self, reading: Reading, rule: WarningRule) -> Event | None:
-        """A calm that began while the machine ran goes on while it stands."""
-        for regime in self.regimes[:1]:
-            regime.stops = True
-        return self._clear_if_calm(self.regimes[0], reading, rule) if self.raised else None
-
-    def _regime_of(self, reading: Reading) -> Regime:
+    def _regime_of(self, reading: Reading, setup: str) -> Regime:
         speed_rpm, state, regimes = reading.speed_rpm, reading.operating_state, self.regimes
         for index, regime in enumerate(regimes):
-            own_rpm = regime.speed_rpm
-            if regime.state == state and (
-                own_rpm == speed_rpm
-                or (own_rpm and speed_rpm and 1 / _SAME_SPEED < speed_rpm / own_rpm < _SAME_SPEED)
-            ):
+            if regime.holds(speed_rpm, state, setup):
                 if index:
                     regimes.insert(0, regimes.pop(index))
                 return regime
         if len(regimes) == _MOST_REGIMES:
             regimes.remove(min(regimes, key=lambda each: each.running_ms + each.open_ms))
-        regimes.insert(0, Regime(speed_rpm, state, reading.time_ms, gains=None if regimes else {}))
+        regimes.insert(0, Regime(speed_rpm, state, setup, gains=None if regimes else {}))
         return regimes[0]
+
+    def _is_far_over(self, regime: Regime, reading: Reading, rule: WarningRule) -> bool:
+        """Then bins are cut short, so that a bearing which fails within minutes is warned of."""
+        own, level = regime.ranges.get("accel_rms_g"), reading.accel_rms_g
+        if not (own and own.is_known and level) or level < math.exp(own.top + _FAR_OVER):
+            return False
+        return math.log(level) > _warns_above(regime, "accel_rms_g", rule)
 
     def _level_out(self, regime: Regime, levels: Levels) -> None:
         """A change of speed is neither wear nor repair, so a new regime joins at the old level."""
         if regime.gains is None:
-            regime.trial.append(levels)
-            if len(regime.trial) < _BINS_JUDGED:
+            regime.first_bins.append(levels)
+            if len(regime.first_bins) < _BINS_JUDGED:
                 return
             regime.gains = {
-                name: median(self.recent[name]) - median(b.get(name, level) for b in regime.trial)
+                name: median(self.recent[name])
+                - median(each.get(name, level) for each in regime.first_bins)
                 for name, level in levels.items()
                 if name in self.recent
             }
-            regime.trial.clear()
+            regime.first_bins.clear()
         for name, level in levels.items():
             _remember(self.recent, name, level + regime.gains.get(name, 0.0))
+
+    def _learn(
+        self,
+        regime: Regime,
+        levels: Levels,
+        seconds: int,
+        time_ms: int,
+        run_up_ms: float,
+        rule: WarningRule,
+    ) -> None:
+        age_ms, known = self.clock.running_ms, regime.known_ranges
+        for name, level in levels.items():
+            own = regime.ranges.get(name) or regime.ranges.setdefault(name, LevelRange(time_ms))
+            own.add(level, seconds, time_ms)
+            if name not in known:
+                own.learn(rule)
+            elif age_ms < run_up_ms or self._is_normal(regime, name):
+                risen, over_top = own.learn(rule), self.over_top.get(name, [])
+                over_top[:] = (each - risen for each in over_top)
+                self.departures.pop(name, None)
+
+    def _is_normal(self, regime: Regime, name: Indicator) -> bool:
+        """Whether to learn what was held back: the level is back, or has long stopped rising."""
+        own, age_ms = regime.ranges[name], self.clock.running_ms
+        if median(self.over_top.get(name) or [0]) <= -own.spread:
+            return True
+        held_s, departure = sum(own.held_back), self.departures.get(name)
+        if departure is None and regime.follows_load and held_s > _LOAD_HELD_BACK_S:
+            return True
+        if departure is None:
+            return own.youth > 0 and held_s > _HELD_BACK_SHARE * own.running_s
+        # In its first day a bearing runs in, and a slow drift is no sign of wear.
+        rose_ms = departure.peak_ms if age_ms > DAY_MS else departure.high_ms
+        return own.youth > 0 and age_ms - rose_ms > _SETTLED_SHARE * age_ms
 
     def _judge(
         self, regime: Regime, levels: Levels, seconds: int, reading: Reading, rule: WarningRule
     ) -> Event | None:
-        excess = {}
-        for name in regime.ranges:
+        present = {}
+        for name, own in regime.known_ranges.items():
             if name in levels:
-                last = _remember(self.excess, name, levels[name] - _warns_above(regime, name, rule))
+                last = _remember(self.over_top, name, levels[name] - own.top)
                 if len(last) == _BINS_JUDGED:
-                    excess[name] = min(last) if ABOUT[name].impulsive else median(last)
-        for band in _lifted_by_load(excess, regime, rule):
-            if not (self.raised and self.worst.get(band, 0) > 0):
-                del excess[band]
-        if not excess:
+                    present[name] = own.top + (min(last) if ABOUT[name].impulsive else median(last))
+        for band in _lifted_by_load(present, regime, rule):
+            if not (band in self.departures and self.departures[band].has_warned):
+                del present[band]
+                self.departures.pop(band, None)
+        if not present:
             return None
-        if self.raised:
-            # A clipped reading is only a lower bound, so it cannot show that all is well.
-            if reading.quality != "clipped" and all(self._is_calm(regime, n, rule) for n in excess):
-                self.calm_ms += 1000 * seconds
-            else:
-                self.high_ms, self.calm_ms = reading.time_ms, 0
-            over = [name for name in INDICATORS if excess.get(name, 0) > 0]
-            if over and self.warned_by not in INDICATORS:  # The life left goes by these, not bands.
-                self.warned_by, self.warned_h = over[0], self.clock.running_ms / HOUR_MS
-            self.worst = {n: max(e, self.worst.get(n, e)) for n, e in excess.items()}
-            return self._clear_if_calm(regime, reading, rule)
-        name = max(excess, key=excess.__getitem__)
-        if excess[name] <= 0:
+        excess = {name: at - _warns_above(regime, name, rule) for name, at in present.items()}
+        over_top = {name: at - regime.ranges[name].top for name, at in present.items()}
+        for name, over in over_top.items():
+            self._follow(regime, name, over, seconds, excess[name] > 0)
+        worst = max(excess, key=excess.__getitem__)
+        # A clipped reading is only a lower bound, so it cannot show that all is well.
+        is_calm = (
+            self.raised
+            and reading.quality != "clipped"
+            and all(self._is_calm(regime, name, rule) for name in present)
+        )
+        flips = self._flips(excess[worst] > 0, is_calm, reading.time_ms)
+        self.shows_wear = self.raised and (self.shows_wear or is_wear(self.departures, over_top))
+        if not flips:
             return None
-        self.raised, self.worst, self.high_ms, self.calm_ms = True, excess, reading.time_ms, 0
-        self.warned_by, self.warned_h = name, self.clock.running_ms / HOUR_MS
-        message = _rise(name, _warns_above(regime, name, rule) + excess[name], regime)
+        if not self.raised:
+            return self._cleared(regime, reading, rule)
+        for each in regime.ranges.values():
+            each.drop_held_back()
+        message = _rise(worst, regime.ranges[worst].top + median(self.over_top[worst][-3:]), regime)
         return Event(reading.time_ms, reading.point, "change", "raised", message)
+
+    def _follow(
+        self, regime: Regime, name: Indicator, over_top: float, seconds: int, warns: bool
+    ) -> None:
+        own, departure = regime.ranges[name], self.departures.get(name)
+        age_ms = self.clock.running_ms
+        if departure is None:
+            if over_top <= LEAST_RISE:
+                return
+            since_ms = age_ms - 1000 * seconds * _BINS_JUDGED // 2
+            gain = (regime.gains or {}).get(name, 0.0)
+            departure = self.departures[name] = Departure(
+                since_ms, own.usual + gain, own.top + gain, regime.follows_load, over_top, age_ms
+            )
+        share = _APART_SHARE_IN_PLANT if regime.stops else _APART_SHARE
+        apart_ms = max(min(share * age_ms, _SHIFT_MS), 1.5 * 1000 * seconds)
+        departure.add(
+            over_top, own.spread, age_ms, apart_ms, 1000 * seconds * (_BINS_JUDGED / 2 + 1.5)
+        )
+        departure.has_warned |= warns
+        if over_top <= 0 and not departure.has_warned:
+            del self.departures[name]
 
     def _is_calm(self, regime: Regime, name: Indicator, rule: WarningRule) -> bool:
         """What has warned must come back to the learnt range, with no allowance for youth."""
-        level = median(self.excess[name]) + math.log(rule.margin) / 5
-        if self.worst.get(name, 0) > 0:
-            level += _warns_above(regime, name, rule) - regime.ranges[name].edge(rule.margin)
-        return level < 0
+        own, departure = regime.ranges[name], self.departures.get(name)
+        warned = departure and departure.has_warned
+        edge = own.edge(rule) if warned else _warns_above(regime, name, rule)
+        return own.top + median(self.over_top[name]) < edge - own.margin(rule) / 5
 
-    def _clear_if_calm(self, regime: Regime, reading: Reading, rule: WarningRule) -> Event | None:
-        calm_ms = min(self.clock.running_ms // 4, _CALM_MS * (4 if self.cleared else 1))
-        if reading.time_ms - self.high_ms < calm_ms or self.calm_ms < min(
-            calm_ms, _CALM_RUNNING_MS
-        ):
-            return None
-        # Wear does not go by itself. Some of what did is taken as normal, and never a large rise.
-        for name, excess in self.worst.items():
-            if excess > 0 and name in regime.ranges:
-                allowed = min(excess + math.log(rule.margin) / 3, math.log(rule.margin))
-                regime.ranges[name].passing = _warns_above(regime, name, rule) + allowed
-        self.raised, self.cleared, self.worst = False, True, {}
+    def _add_stop(self, reading: Reading) -> Event | None:
+        """An off delay that began while the machine ran goes on while it stands."""
+        for regime in self.regimes[:1]:
+            regime.stops = True
+            if self.change.readings >= _BINS_JUDGED and self._flips(False, True, reading.time_ms):
+                return self._cleared(regime, reading, WARNING_RULE)
+        return None
+
+    def _flips(self, over: bool, calm: bool, time_ms: int) -> bool:
+        step_s, self.judged_ms = (time_ms - self.judged_ms) / 1000, time_ms
+        off_s = min(self.clock.running_ms / 4000, _CALM_OF_WEAR_S if self.shows_wear else _CALM_S)
+        return self.change.flips(over, calm, step_s, 0, off_s)
+
+    def _cleared(self, regime: Regime, reading: Reading, rule: WarningRule) -> Event:
+        """Wear does not go by itself. Some of what did is taken as normal, never a large rise."""
+        for name, departure in self.departures.items():
+            if departure.has_warned and (own := regime.ranges.get(name)):
+                margin = math.log(rule.margin)
+                most = _warns_above(regime, name, rule) + margin
+                own.passing = min(own.top + departure.high + margin, most)
+        self.departures, self.shows_wear = {}, False
         message = "Every indicator is back in its normal range."
         return Event(reading.time_ms, reading.point, "change", "cleared", message)
 
 
 def _warns_above(regime: Regime, name: Indicator, rule: WarningRule) -> float:
-    """A margin over the range's top. A young range is taken to be as wide as most machines'."""
-    learnt, margin = regime.ranges[name], math.log(rule.margin)
-    doubt = regime.doubt if name in INDICATORS else 1  # A band wanders more than the whole does.
-    assumed = learnt.usual + doubt * math.log(rule.young_range)
-    unseen = regime.stops * max(1 - regime.running_ms / _FIRST_DAYS_MS, 0) * math.log(_FIRST_DAYS)
-    return max(margin + learnt.top + unseen, margin + assumed, learnt.edge(rule.margin))
+    return regime.ranges[name].warns_above(rule, regime.stops, name not in INDICATORS)
 
 
-def _lifted_by_load(excess: Levels, regime: Regime, rule: WarningRule) -> list[Indicator]:
+def _lifted_by_load(present: Levels, regime: Regime, rule: WarningRule) -> list[Indicator]:
     """The bands that do not stand out. A load lifts every level, and a band by up to its square,
     while early wear leaves some levels where they were."""
-    if excess.keys() <= ABOUT.keys():
+    if present.keys() <= ABOUT.keys():
         return []
     rises = {
-        name: over + _warns_above(regime, name, rule) - regime.ranges[name].usual
-        for name, over in excess.items()
+        name: level - regime.ranges[name].usual
+        for name, level in present.items()
         if not ABOUT[name].impulsive
     }
     load = max(sorted(rises.values())[(len(rises) - 1) // 4], 0)
-    least = math.log(rule.margin * rule.young_range) + 2 * load
+    least = math.log(rule.young_range) + 2 * load
     return [name for name, rise in rises.items() if name not in INDICATORS and rise < least]
 
 

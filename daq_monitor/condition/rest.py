@@ -22,7 +22,7 @@ _RUN_UP_S, _LOAD_UP_S = 900.0, 30.0
 # It then lasts for this long, and a knock does not.
 _STARTED_AFTER_S, _STARTED_AFTER_READINGS = 60.0, 3
 # A point that has read one level for longer than this was running at it.
-_LONGEST_FIRST_REST_S, _LONGEST_FIRST_IDLING_S = 30 * 86_400, 2 * 86_400
+_LONGEST_FIRST_REST_S, _LONGEST_FIRST_IDLING_S = 120 * 86_400, 2 * 86_400
 # Velocity alone falls as far with a repair as with a stop, but not again and again.
 _STARTS_TO_TRUST_VELOCITY = 3
 _FOLLOWING, _FALLS_EVERY_S = 0.02, 600

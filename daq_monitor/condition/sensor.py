@@ -47,19 +47,20 @@ def tachometer_turns(reading: Reading, settings: PointSettings) -> bool:
 
 class SensorAlarms:
     def __init__(self, settings: PointSettings, standing: Collection[Subject] = ()) -> None:
-        def latch(subject: str, on_delay_s: float) -> Latch:
-            return Latch(on_delay_s, _SENSOR_SOUND_AFTER_S, ("sensor", subject) in standing)
-
-        self._latches = {
-            "signal": (("flat", "railed"), latch("signal", 0)),
-            "dead": (("floor",), latch("dead", 0)),
-            "swing": (("settling",), latch("swing", _SWING_IS_A_FAULT_AFTER_S)),
-            "range": (("clipped",), latch("range", settings.on_delay_s)),
+        self._faults = {
+            "signal": (("flat", "railed"), 0.0),
+            "dead": (("floor",), 0.0),
+            "swing": (("settling",), _SWING_IS_A_FAULT_AFTER_S),
+            "range": (("clipped",), settings.on_delay_s),
         }
+        self._latches = {each: Latch(("sensor", each) in standing) for each in self._faults}
         self._quiet = False
-        self._settings, self._dead = settings, self._latches["dead"][1]
+        self._settings, self._dead = settings, self._latches["dead"]
         self._has_tachometer = bool(settings.speed and settings.speed.tach)
         self._silent_s, self._silent_from_rpm = 0, 0.0
+
+    def standing(self) -> list[Subject]:
+        return [("sensor", subject) for subject, latch in self._latches.items() if latch.raised]
 
     def vetted(self, measured: Reading) -> Reading:
         """The floor is `flat` while the sensor is known to be dead, or the shaft to be turning."""
@@ -85,11 +86,12 @@ class SensorAlarms:
         events = []
         has_noise = reading.quality == "flat" and (reading.accel_rms_g or 0) >= FLAT_BELOW_G
         shown = "floor" if has_noise else reading.quality
-        for subject, (faults, latch) in self._latches.items():
-            faulty = shown in faults
-            if latch.flips(faulty, sound or (not faulty and reading.quality in RUNNING), step_s):
+        for subject, (faults, on_s) in self._faults.items():
+            faulty, latch = shown in faults, self._latches[subject]
+            is_sound = sound or (not faulty and reading.quality in RUNNING)
+            if latch.flips(faulty, is_sound, step_s, on_s, _SENSOR_SOUND_AFTER_S):
                 events.append(_sensor_event(reading, subject, latch.raised, self._silent_s > 0))
-        self._quiet = sound and not any(latch.raised for _, latch in self._latches.values())
+        self._quiet = sound and not any(latch.raised for latch in self._latches.values())
         return events
 
 

@@ -1,7 +1,8 @@
 """Whether a point's speed can be believed, and one event while it cannot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from daq_monitor.condition.latch import Latch
 from daq_monitor.model.records import Event, Reading
 
 _SLOWEST_RPM, _FASTEST_RPM = 1, 200_000
@@ -19,30 +20,22 @@ def believable(speed_rpm: float | None, stopped: bool) -> float | None:
 
 @dataclass(slots=True)
 class SpeedWatch:
-    raised: bool = False
+    lost: Latch = field(default_factory=Latch)
     expected: bool = False
     """The point has a source of speed, or its tables have had one."""
-    lost_s: float = 0.0
-    lost_readings: int = 0
-    sound_s: float = 0.0
     faults: int = 0
 
     def add(self, running: Reading, step_s: float) -> list[Event]:
         self.expected = True
-        if running.speed_rpm is None:
-            self.lost_s, self.lost_readings = self.lost_s + step_s, self.lost_readings + 1
-            self.sound_s = 0.0
+        missing, lost = running.speed_rpm is None, self.lost
+        if lost.raised:  # Each fault doubles the wait, up to most of a day.
+            off_s = _SOUND_AFTER_S * 2 ** min(self.faults - 1, 10)
         else:
-            self.sound_s += step_s
-            # Each fault doubles the wait, up to most of a day.
-            needed_s = _SOUND_AFTER_S * 2 ** min(self.faults - 1, 10)
-            if self.sound_s >= (needed_s if self.raised else _LOST_AFTER_S):
-                self.lost_s, self.lost_readings = 0.0, 0
-        lost = self.lost_s >= _LOST_AFTER_S and self.lost_readings >= _LOST_AFTER_READINGS
-        if lost == self.raised:
+            off_s, step_s = _LOST_AFTER_S, min(step_s, _LOST_AFTER_S / (_LOST_AFTER_READINGS - 1))
+        if not lost.flips(missing, lost.raised and not missing, step_s, _LOST_AFTER_S, off_s):
             return []
-        self.raised, self.faults = lost, self.faults + lost
-        if not lost:
+        self.faults += lost.raised
+        if not lost.raised:
             message = "The speed is sound again."
             return [Event(running.time_ms, running.point, "sensor", "cleared", message, "speed")]
         message = (

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, func, select
 from daq_monitor.history.logs import append_rows
 from daq_monitor.history.points import Point
 from daq_monitor.history.schema import forecast_log
+from daq_monitor.model.advice import Finding
 from daq_monitor.model.codec import from_json
 from daq_monitor.model.forecast import Forecast, Phase, Quantiles
 from daq_monitor.model.indicators import Indicator
@@ -47,6 +48,7 @@ class _Outlook:
     phase: Phase
     hours_to_limit: Quantiles = _UNKNOWN
     life_left_h: Quantiles = _UNKNOWN
+    finding: Finding | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,10 +60,11 @@ class StoredOutlooks:
     def of(self, point: str) -> list[Forecast]:
         return [
             Forecast(
-                point, o.indicator, None, None, o.phase, 0, o.hours_to_limit, None, o.life_left_h
+                point, o.indicator, None, None, o.phase, 0, o.hours_to_limit, None, o.life_left_h,
+                finding=o.finding,
             )
             for o in self.forecasts
-        ]
+        ]  # fmt: skip
 
 
 def latest_forecasts(document: Json | None) -> list[Forecast]:

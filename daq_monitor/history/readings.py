@@ -84,6 +84,14 @@ class Span:
         return None if low is None or high is None else (low, high)
 
     @property
+    def setup(self) -> str:
+        """What its levels depend on. A file's rate that is a little off counts as the same."""
+        rough = (self.sample_rate_hz, self.band_low_hz, self.band_high_hz)
+        return str(
+            [*(each and f"{each:.2g}" for each in rough), f"{self.sensitivity_mv_per_g or 0:g}"]
+        )
+
+    @property
     def zone_basis(self) -> str:
         return zone_basis(self.machine_class, self.limits, self.band_hz)
 

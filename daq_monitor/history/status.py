@@ -13,6 +13,7 @@ from daq_monitor.history.forecasts import StoredOutlooks
 from daq_monitor.history.newest import Newest, newest_readings
 from daq_monitor.history.points import Point, documents_of_kind, points_named
 from daq_monitor.history.readings import LIVE_SOURCES, Span
+from daq_monitor.model.advice import Advice, advise
 from daq_monitor.model.codec import from_json, to_json
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.health import Health
@@ -33,7 +34,7 @@ _RECORDED_STALE_S = 60.0
 
 T = TypeVar("T")
 Detail = Literal["outlooks", "forecasts", "diagnosis", "normal"]
-"""Outlooks are forecasts with only their phase, time to the limit and life left."""
+"""Outlooks are forecasts with only their phase, time to the limit, life left and finding."""
 _NOTHING_LEARNT = Learnt()
 
 
@@ -108,6 +109,13 @@ class PointStatus:
         return min(self.forecasts, key=urgency, default=None)
 
     @property
+    def advice(self) -> Advice:
+        """By the pipeline's finding. It needs the forecasts or the outlooks among the details."""
+        standing = [(event.kind, event.subject) for event in self.standing]
+        finding = self.forecasts[0].finding if self.forecasts else None
+        return advise(standing, finding, self.unconfirmed, self.point.live and self.stale)
+
+    @property
     def zone_basis(self) -> str:
         return self.judged_by.zone_basis
 
@@ -125,6 +133,7 @@ class PointStatus:
             "site": self.point.site,
             "machine": self.point.settings.machine,
             "condition": self.condition,
+            "advice": to_json(self.advice),
             **(self.reading.to_json() if self.reading else empty),
             "age_s": self.age_s,
             "stale": self.stale,
@@ -176,6 +185,13 @@ def conditions(
             )
         )  # fmt: skip
     return sorted(found, key=_rank)
+
+
+def with_forecasts(connection: Connection, now_ms: int, name: str | None) -> list[PointStatus]:
+    """In the points' own order."""
+    order = {point.id: n for n, point in enumerate(points_named(connection, name))}
+    found = add_details(connection, conditions(connection, now_ms, name), "forecasts")
+    return sorted(found, key=lambda status: order[status.point.id])
 
 
 def add_details(

@@ -11,7 +11,7 @@ from daq_monitor.history.damage import UNDECODABLE, report_damage
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import marks, standing_events
 from daq_monitor.history.points import Point, all_points, document, one_point
-from daq_monitor.history.readings import extents, readings_of
+from daq_monitor.history.readings import StoredSpan, extents, readings_of, spans_of
 from daq_monitor.history.rollups import has_every_second, summaries, tally
 from daq_monitor.journal.retirement import raise_nothing_if_retired
 from daq_monitor.model.codec import from_json
@@ -52,14 +52,18 @@ def restore(
         state = PointState()
     settings, live = settings or point.settings, point.live if live is None else live
     pending = deque(sorted(said[state.marks :], key=lambda mark: mark.time_ms))
+    unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
+    spans = deque(sorted(spans_of(connection, point, unseen), key=lambda s: s.period.since_ms))
     if state.last_ms is None:
-        _read_on(Pipeline(settings, False, state), _summarised(connection, point), pending)
+        _read_on(Pipeline(settings, False, state), _summarised(connection, point), pending, spans)
     if point.site:
-        _read_on(Pipeline(settings, False, state), _unsent(connection, point, state), pending)
+        _read_on(
+            Pipeline(settings, False, state), _unsent(connection, point, state), pending, spans
+        )
     pipeline = Pipeline(settings, live, state, standing)
     meet_peers(connection, pipeline, point.site)
     unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
-    _read_on(pipeline, readings_of(connection, point, unseen), pending)
+    _read_on(pipeline, readings_of(connection, point, unseen), pending, spans)
     pipeline.forget_bands_of(point.settings)
     for mark in pending:
         pipeline.mark(mark.what)
@@ -140,9 +144,13 @@ def _unsent(connection: Connection, point: Point, state: PointState) -> Iterator
         yield from (each.as_reading() for each in minutes)
 
 
-def _read_on(pipeline: Pipeline, readings: Iterable[Reading], pending: deque[Mark]) -> None:
+def _read_on(
+    pipeline: Pipeline, readings: Iterable[Reading], pending: deque[Mark], spans: deque[StoredSpan]
+) -> None:
     """The readings' events are in the history already."""
     for reading in readings:
         while pending and pending[0].time_ms < reading.time_ms:
             pipeline.mark(pending.popleft().what)
+        while spans and spans[0].period.since_ms <= reading.time_ms:
+            pipeline.measure_with(spans.popleft().span.setup)
         pipeline.learn(reading)

@@ -7,37 +7,48 @@ from dataclasses import dataclass
 class WarningRule:
     margin: float
     """How far above the top of its range a level warns."""
+    steady_margin: float
+    """The same, on a machine whose level never moves."""
     young_range: float
-    """The top over the usual level, as assumed of a machine that is not learnt yet."""
+    """How far above its usual value a level must be to warn, until the range has been learnt."""
 
 
-WARNING_RULE = WarningRule(margin=1.3, young_range=1.5)
+WARNING_RULE = WarningRule(margin=1.3, steady_margin=1.2, young_range=1.95)
 
 
 @dataclass(frozen=True, slots=True)
 class ClimbLaw:
-    """time left = pace × e × (age / e)^age_power × progress^power × (i / e)^impact_power
+    """time left = pace × e × (r / e)^recent_power × progress^power
 
-    where e is the time since the onset, and i that since the impacts began.
+    where e is the time since the onset, and r the time that the level took over its last 35 %.
     """
 
     pace: float
-    age_power: float
+    recent_power: float
     power: float
-    impact_power: float
     spread_below: float
     spread_above: float
-    """Of the logarithm, on either side of the median, as seen on lives left out of the fit."""
+    """Of the logarithm, on either side of the median."""
 
 
-LIFE_LAW = ClimbLaw(
-    pace=0.81, age_power=0, power=-1.0, impact_power=0, spread_below=0.79, spread_above=0.82
+@dataclass(frozen=True, slots=True)
+class Laws:
+    life: ClimbLaw
+    """Its progress is the highest climb so far: the logarithm of the level over the healthy one."""
+    limit: ClimbLaw
+    """Its progress is the climb left to the limit, over the highest so far."""
+    failure_climb: tuple[float, float]
+    """The mean and the deviation of the climb of acceleration RMS at the end of a life."""
+    first_odds: float
+    """Of each paper's estimator against the climb law, before it has predicted anything."""
+
+
+LAWS = Laws(
+    life=ClimbLaw(pace=0.84, recent_power=0.67, power=-0.36, spread_below=1.26, spread_above=0.89),
+    limit=ClimbLaw(pace=1.36, recent_power=0.48, power=0.5, spread_below=0.83, spread_above=0.78),
+    failure_climb=(1.87, 0.51),
+    first_odds=0.02,
 )
-"""Its progress is the highest climb so far: the logarithm of the level over the healthy one."""
-LIMIT_LAW = ClimbLaw(
-    pace=0.56, age_power=0.15, power=0.5, impact_power=0.45, spread_below=0.78, spread_above=0.81
-)
-"""Its progress is the climb left to the limit, over the highest so far."""
 
-PLAIN_LINE = (0.72, 0.82, 0.1, -1.05), (-1.01, 0.12, 1.04)
-"""The backtest's baseline: the weights of a line in three logarithms, and its errors' quantiles."""
+PLAIN_LAW = -1.92, (0.2, 0.77, 3.21)
+"""The backtest's baseline: the power of the climb, and the shares of the time since the onset."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from daq_monitor.model.advice import Advice, Finding
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.records import Event, Json, Reading
@@ -122,14 +123,14 @@ class Forecast:
     reason: str | None = None
     """Why a quantile is missing."""
     life_left_h: Quantiles = Quantiles()
-    """Until the bearing is finished. It is the same whichever indicator and limit are asked."""
+    """Until the bearing must come out. It is the same whichever indicator and limit are asked."""
     life_left_by: Indicator | None = None
     replace_in_h: float | None = None
     life: Life = Life()
     onset_h: float | None = None
     """The age at which wear began."""
     in_rush: bool = False
-    """The level has just begun to climb much faster than the forecast assumes."""
+    """The level has just begun to climb much faster than before."""
     horizon_h: float | None = None
     chance_within_horizon: float | None = None
     next_inspection_h: float | None = None
@@ -144,6 +145,8 @@ class Forecast:
     maintenance: MaintenanceFigures = MaintenanceFigures()
     site: str | None = None
     zone_basis: str | None = None
+    finding: Finding | None = None
+    advice: Advice = field(default_factory=Advice)
 
     def to_json(self) -> Json:
         whole: Json = to_json(self)

@@ -22,13 +22,23 @@ class Learnt:
 
 
 @dataclass(frozen=True, slots=True)
-class Known:
-    """What the early warning can tell the forecast."""
+class RaisedLevel:
+    """One indicator that is above its normal range. Levels are as at the point's first speed."""
 
-    tops: dict[Indicator, float] = field(default_factory=dict)
-    """How high its load takes the machine, once that is known."""
-    warned_by: Indicator | None = None
-    warned_h: float | None = None
-    """The age at which the standing warning was raised."""
-    run_up_h: float = 0.0
-    """Until this age, a climbing level is the machine coming up to speed."""
+    since_h: float
+    """The age at which it left its range."""
+    usual: float
+    full_load: float | None
+    """The top of its range, on a machine whose level follows its load."""
+    is_rising: bool
+    """It has grown since, and so is more than one step."""
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """What the warnings have found. The forecast detects nothing itself, and goes by this."""
+
+    raised: dict[Indicator, RaisedLevel] = field(default_factory=dict)
+    is_wear: bool = False
+    reached: dict[Indicator, float] = field(default_factory=dict)
+    """For each indicator with a standing alert or alarm, a level that it is known to reach."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from daq_monitor.model.advice import Advice
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast as Answer
 from daq_monitor.model.forecast import Quantiles
@@ -17,7 +18,7 @@ from daq_monitor.model.zones import MACHINE_CLASSES, machine_class_named
 from daq_monitor.notebook import inputs
 from daq_monitor.offline.arguments import mark_of, order_of
 from daq_monitor.offline.forecast import Question
-from daq_monitor.presentation.forecast_words import grounds, headline
+from daq_monitor.presentation.forecast_words import grounds, life_sentence
 from daq_monitor.tables import Doubt, Trend, read_trend
 
 if TYPE_CHECKING:
@@ -39,6 +40,11 @@ class Forecast:
     running_h: float
     _answer: Answer = field(repr=False)
     _trend: Trend = field(repr=False)
+
+    @property
+    def advice(self) -> Advice:
+        """Its `action` is act_now, plan, inspect, unknown or none, and it has a `reason`."""
+        return self._answer.advice
 
     def __str__(self) -> str:
         return self.summary
@@ -95,7 +101,7 @@ def forecast(
             settings = replace(settings, name=point or table.point or settings.name)
             found = question.of_trend(table, path, settings, inputs.note)
     return Forecast(
-        f"{headline(found)} {grounds(found)}".strip(),
+        f"{found.advice.sentence} Life left: {life_sentence(found)} {grounds(found)}".strip(),
         found.life_left_h,
         found.life_left_by,
         found.replace_in_h,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
@@ -17,30 +18,18 @@ from daq_monitor.model.records import Reading
 from daq_monitor.model.running import RunningClock
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import HOUR_MS
-from daq_monitor.offline.plain_line import plain_life_left, rise_in
+from daq_monitor.offline import countdown
+from daq_monitor.offline.countdown import LARGEST_MISS, Cut, plain_life_left
 from daq_monitor.pipeline.point import Pipeline, judged
+from daq_monitor.prognosis.outlook import FEWEST_READINGS
 from daq_monitor.prognosis.series import Series, running_median
-from daq_monitor.prognosis.wear import FEWEST_READINGS
 from daq_monitor.tables import Trend
 
 # A forecast is made at each tenth of the healthy stretch, and at each tenth of the final rise.
 _TENTHS = np.arange(1, 10) / 10
-_LIFE_CUTS = {"healthy": (0.4, 0.8), "rising": (0.2, 0.4, 0.6, 0.8)}
 _ANSWERS = ("joint", "life_left", "plain_line")
-_LARGEST_MISS = 20.0
 _HEALTHY_BAND = 1.2
 _SHARE_OF_PEAK = 0.8
-
-
-@dataclass(frozen=True, slots=True)
-class Cut:
-    """One forecast, made from the readings up to `running_h` alone."""
-
-    running_h: float
-    stretch: str
-    """In hindsight: `healthy`, or `rising` on the last climb to the limit."""
-    true_h: float
-    estimates: dict[str, Quantiles]
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +62,7 @@ class LifeResult:
     cuts: list[Cut]
     scores: list[Score]
     life_cuts: list[Cut]
-    """Of the life left, which ends with the table."""
+    """Of the life left, which ends with the table or at the velocity alarm."""
 
 
 def backtest_life(
@@ -97,26 +86,25 @@ def backtest_life(
         )
     end_h, moments = _moments(life, limit, f"{name}: {ABOUT[indicator].label}", indicator)
     cuts, warned_h, withdrawn = [], None, 0
-    repaired, life_cuts = False, []
-    telling: Indicator = "accel_rms_g" if "accel_rms_g" in trend.indicators else indicator
-    whole = _in_hindsight(judged(trend.readings(name), settings), telling, name, causal=True)
-    life_moments = _life_moments(whole)
+    # A table that ends as low as it began has run on into the next bearing's life.
+    repaired, life_cuts = life.levels[-1] < _HEALTHY_BAND * np.quantile(life.levels, 0.25), []
+    whole = _whole_life(trend, settings, indicator)
+    life_moments = deque(countdown.moments(whole))
     for reading in trend.readings(name):
         event = next((e for e in pipeline.learn(reading)[1] if e.kind == "change"), None)
         now_h = prognosis.running_h
-        if event and event.state == "cleared" and now_h > end_h:
-            repaired = True  # The table runs on into the next bearing's life.
-        if event and not repaired:
+        if event and not (repaired and now_h > end_h):
             warned_h = now_h if event.state == "raised" else None
             withdrawn += event.state == "cleared"
         if now_h in moments:
             estimates = dict(_estimates(pipeline.ask(indicator, limit), limits.alarm))
             cuts.append(Cut(now_h, moments.pop(now_h), end_h - now_h, estimates))
-        if now_h in life_moments:
-            row, stretch = life_moments.pop(now_h)
-            left = {"life_left": pipeline.ask(indicator, limit).life_left_h}
-            left["plain_line"] = plain_life_left(whole[: row + 1])
-            life_cuts.append(Cut(now_h, stretch, float(whole.hours[-1]) - now_h, left))
+        while life_moments and whole.hours[life_moments[0][0]] <= now_h:
+            row, percent = life_moments.popleft()
+            said, true_h = pipeline.ask(indicator, limit), float(whole.hours[-1]) - now_h
+            left = {"life_left": said.life_left_h, "plain_line": plain_life_left(whole[: row + 1])}
+            stretch = "rising" if percent else "healthy"
+            life_cuts.append(Cut(now_h, stretch, true_h, left, percent, said.advice.action))
     life_h = prognosis.running_h
     lead_h = None if warned_h is None else max(0, (end_h if repaired else life_h) - warned_h)
     return LifeResult(
@@ -175,15 +163,19 @@ def _in_hindsight(
     )
 
 
-def _life_moments(life: Series) -> dict[float, tuple[int, str]]:
-    """By their hours, the rows at which to ask for the life left, and their stretch."""
-    start, last = rise_in(life)[0], len(life) - 1
-    rows = {int(share * start): "healthy" for share in _LIFE_CUTS["healthy"]}
-    if len(life) - start >= FEWEST_READINGS:
-        rows |= {start + round(share * (last - start)): "rising" for share in _LIFE_CUTS["rising"]}
-    return {
-        float(life.hours[r]): (r, stretch) for r, stretch in rows.items() if r >= FEWEST_READINGS
-    }
+def _whole_life(trend: Trend, settings: PointSettings, indicator: Indicator) -> Series:
+    """The level that shows the wear, up to the table's end or until velocity reaches its alarm."""
+    name = settings.name
+
+    def smoothed(each: Indicator) -> Series:
+        return _in_hindsight(judged(trend.readings(name), settings), each, name, causal=True)
+
+    life = smoothed("accel_rms_g" if "accel_rms_g" in trend.indicators else indicator)
+    if VELOCITY in trend.indicators:
+        velocity = smoothed(VELOCITY)
+        for alarm_h in velocity.hours[velocity.levels >= settings.limits.alarm][:1]:
+            return life[: max(int(life.hours.searchsorted(alarm_h, "right")), FEWEST_READINGS)]
+    return life
 
 
 def _moments(
@@ -220,8 +212,8 @@ def _estimates(forecast: Forecast, alarm_mm_s: float) -> Iterator[tuple[str, Qua
 
 def _score(name: str, cuts: Sequence[Cut], alpha: float) -> Score:
     answers = [(cut.estimates.get(name, Quantiles()), cut.true_h) for cut in cuts]
-    ratios = [hours.p50 / true_h if hours.p50 else _LARGEST_MISS for hours, true_h in answers]
-    errors = [min(abs(math.log(ratio)), math.log(_LARGEST_MISS)) for ratio in ratios]
+    ratios = [hours.p50 / true_h if hours.p50 else LARGEST_MISS for hours, true_h in answers]
+    errors = [min(abs(math.log(ratio)), math.log(LARGEST_MISS)) for ratio in ratios]
     bounds = [(h.p10, true_h, math.inf if h.p90 is None else h.p90) for h, true_h in answers]
     widths = [high / low for low, _, high in bounds if low and high < math.inf]
     dated = cuts[0].stretch == "rising" or all(hours.p50 for hours, _ in answers)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Connection
 
 from daq_monitor.history.batch import Batch
-from daq_monitor.history.points import Point
+from daq_monitor.history.status import PointStatus
 from daq_monitor.journal.restore import restore
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.forecast import Forecast
@@ -52,8 +52,16 @@ class Question:
             pipeline.learn(reading)
         return self._put_to(pipeline)
 
-    def of_point(self, connection: Connection, point: Point, settings: PointSettings) -> Forecast:
-        return replace(self._put_to(restore(connection, point, Batch(), settings)), site=point.site)
+    def of_point(
+        self, connection: Connection, status: PointStatus, settings: PointSettings
+    ) -> Forecast:
+        """With the advice that `status` shows, unless that came from other settings or from a
+        release that gave none."""
+        point = status.point
+        answer = self._put_to(restore(connection, point, Batch(), settings))
+        if not (settings == point.settings and status.forecast and status.forecast.advice.reason):
+            status = replace(status, forecasts=[answer])
+        return replace(answer, site=point.site, advice=status.advice)
 
     def _put_to(self, pipeline: Pipeline) -> Forecast:
         tried = []

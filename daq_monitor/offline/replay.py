@@ -295,7 +295,9 @@ class _Part:
             band_hz = stream.band_hz(channel)
             if len(self._spans) == channel:
                 origin = printable(series.label.name)
-                self._spans.append(Span.of(point, "replay", origin, band_hz, stream.rate_hz))
+                span = Span.of(point, "replay", origin, band_hz, stream.rate_hz)
+                given = self._options.sensitivity_mv_per_g
+                self._spans.append(replace(span, sensitivity_mv_per_g=given) if given else span)
             if band_hz != point.band_hz and band_hz not in self._cut_bands:
                 self._cut_bands.add(band_hz)
                 self._note(

@@ -103,6 +103,8 @@ class Ingest:
                 if pipeline and (known_until_ms is None or time_ms > known_until_ms):
                     if gap := delivery.gaps.get(time_ms - start_ms):
                         batch.events.append(Event(start_ms + gap[0], name, "gap", None, gap[1]))
+                    if not in_order:
+                        pipeline.measure_with(delivery.span.setup)
                     batch.take(outcome := pipeline.step(reading), delivery.span)
                     if delivery.analyst:
                         delivery.analyst.keep(outcome, start_ms, pipeline, batch)

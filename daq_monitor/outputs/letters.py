@@ -1,10 +1,11 @@
 """Events as messages that fit a service's size."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from apprise import NotifyType
 
+from daq_monitor.model.advice import ACTION_TITLES, Advice
 from daq_monitor.model.records import Event
 from daq_monitor.model.times import local
 
@@ -24,9 +25,20 @@ class Letter:
         more = f" (and {len(self.events) - 1} more)" if len(self.events) > 1 else ""
         return f"[{site}] {heading(min(self.events, key=_rank))}{more}"
 
-    def body(self, most_characters: int) -> str:
+    def body(
+        self, most_characters: int, most_lines: int | None, advice: Mapping[str, Advice]
+    ) -> str:
+        """It opens with what to do at each point: with the reasons, if there is room for them."""
         text = "\n".join(_line(event, self.brief) for event in self.events)
         room = max(most_characters, _MARGIN)
+        end = "\n" if not most_lines or len(advice) + len(self.events) <= most_lines else " "
+        for whole in (False,) if self.brief else (True, False):
+            lead = "".join(
+                f"{point}: {each.sentence if whole else ACTION_TITLES[each.action] + '.'}{end}"
+                for point, each in advice.items()
+            )
+            if len(lead) + len(text) <= room:
+                return lead + text
         return text if len(text) <= room else f"{text[: room - 3]}..."
 
     @property

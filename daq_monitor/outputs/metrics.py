@@ -8,6 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from daq_monitor.history.status import PointStatus
+from daq_monitor.model.advice import ACTIONS
 from daq_monitor.model.health import Health
 from daq_monitor.model.indicators import ABOUT
 from daq_monitor.model.records import RUNNING
@@ -74,6 +75,7 @@ class _Snapshot(Collector):
         hours = _gauge("hours_to_limit", "Running hours to the limit.", "indicator", "percentile")
         life = _gauge("life_left_hours", "Running hours that the bearing has left.", "percentile")
         standing = _gauge("standing", "Events that are raised and not cleared.", "kind")
+        advice = _gauge("advice", "1 for the action that is advised, 0 for the others.", "action")
         age = _gauge("last_reading_age_seconds", "Time since the last reading.")
         gaps = CounterMetricFamily(
             "daq_monitor_gaps", "Gaps in the readings.", labels=["site", "point"]
@@ -89,10 +91,13 @@ class _Snapshot(Collector):
                     life.add_metric([*labels, percentile], value)
             for kind in _STANDING_KINDS:
                 standing.add_metric([*labels, kind], sum(e.kind == kind for e in status.standing))
+            advised = status.advice.action
+            for action in ACTIONS:
+                advice.add_metric([*labels, action], action == advised)
             if status.age_s is not None:
                 age.add_metric(labels, status.age_s)
             gaps.add_metric(labels, self._gaps.get(status.point.id, 0))
-        yield from (life, hours, standing, age, gaps)
+        yield from (advice, life, hours, standing, age, gaps)
 
     def _health(self) -> Iterator[Metric]:
         for name, (key, meaning) in _HEALTH.items():

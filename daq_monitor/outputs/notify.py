@@ -1,6 +1,7 @@
 """Mail, webhooks and chat. The event log and a cursor are the outbox."""
 
 import hashlib
+import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -10,6 +11,8 @@ from apprise import NotifyType
 
 from daq_monitor.history.database import Database
 from daq_monitor.history.events import events_in, events_keyed, live_events_after, store_events
+from daq_monitor.history.status import add_details, conditions
+from daq_monitor.model.advice import ACTIONS, Advice
 from daq_monitor.model.errors import HistoryUnavailable, MonitorError
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event
@@ -176,7 +179,8 @@ class Notifier:
         now_s = time.monotonic()
         while due := next((each for each in self._pending if each.due_s <= now_s), None):
             at, title = self._pending.index(due), due.letter.title(self._site)
-            body = due.letter.body(self._recipient.most_characters - len(title) - _TITLE_MARGIN)
+            room = self._recipient.most_characters - len(title) - _TITLE_MARGIN
+            body = due.letter.body(room, self._recipient.most_lines, self._advice(due.letter))
             try:
                 self._recipient.tell(title, body, due.letter.tone)
             except Undelivered as failure:
@@ -189,6 +193,25 @@ class Notifier:
                     if each.tries and not due.tries:
                         each.due_s, each.others_got_through = now_s, True
             self._remember()
+
+    def _advice(self, letter: Letter) -> dict[str, Advice]:
+        """As it is now, with any events that wait for the disk. The most pressing comes first."""
+        names = {event.point for event in letter.events}
+        try:
+            with self._database.reading() as connection:
+                found = [s for s in conditions(connection, now_ms()) if s.point.name in names]
+                add_details(connection, found, "outlooks")
+        except HistoryUnavailable:
+            return {}
+        unstored = self._unstored()
+        for status in found:
+            own = [event for event in unstored if event.point == status.point.name]
+            last = {(e.kind, e.subject): e for e in (*status.standing, *own) if e.state}
+            status.standing = [event for event in last.values() if event.state == "raised"]
+            # Readings that wait for the disk are recent all the same.
+            status.stale_after_s = math.inf if own else status.stale_after_s
+        found.sort(key=lambda status: ACTIONS.index(status.advice.action))
+        return {status.point.name: status.advice for status in found}
 
     def _put_aside(self, failed: _Pending, failure: Undelivered) -> list[_Pending]:
         """What to try in its place. A smaller letter leaves the event at fault behind."""

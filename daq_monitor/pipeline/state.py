@@ -11,7 +11,7 @@ from daq_monitor.model.running import CONTINUOUS_MS
 from daq_monitor.pipeline.due import Due
 from daq_monitor.prognosis.point import Lives
 
-VERSION = 2
+VERSION = 3
 """A state of any other version is learnt again from the history."""
 
 
@@ -24,6 +24,8 @@ class PointState:
     running: bool = False
     operating_state: str | None = None
     """The last that the machine ran in."""
+    setup: str = ""
+    """How the last reading was measured. Levels are compared only within one setup."""
     marks: int = 0
     """How many of the point's replacements and acceptances have been taken in."""
     rest: Rest = field(default_factory=Rest)

@@ -13,43 +13,26 @@ from daq_monitor.model.forecast import (
 from daq_monitor.model.indicators import ABOUT, VELOCITY, amount
 from daq_monitor.model.times import roughly
 
-UNCONFIRMED = "The last reading is over a limit. Measure again to confirm it."
-
 
 def hours(running_h: float | None) -> str:
     return "not in sight" if running_h is None else roughly(running_h)
 
 
-def headline(forecast: Forecast) -> str:
-    """The one sentence that a planner can act on."""
-    life, left, by = forecast.life, forecast.life_left_h, forecast.life_left_by
-    likely = f"the bearing most likely has {hours(left.p50)} of running left ({_spread(left)})"
-    likely += f", going by its {ABOUT[by].label}." if by else "."
-    if forecast.phase == "at_limit":
-        reached = f"Inspect the bearing now: {_limit(forecast)} has been reached"
-        return f"{reached}, and {likely}" if by else f"{reached}."
-    if left.p10 is None:
+def life_sentence(forecast: Forecast) -> str:
+    """What stands beside the advice."""
+    left, by = forecast.life_left_h, forecast.life_left_by
+    if left.p50 == 0:
+        return "The wear has reached an alarm limit, so no life is left."
+    if left.p50 is not None:
+        going_by = f", going by its {ABOUT[by].label}" if by else ""
+        date = _date(forecast.life.replace_date or forecast.life.p10_date)
+        likely = f"Most likely {hours(left.p50)} of running ({_spread(left)}){going_by}."
+        return f"{likely} Plan for {date}." if by and date else likely
+    if left.p10 is not None:
+        return "No wear has been seen, so the end cannot be dated."
+    if forecast.phase == "learning" and not forecast.finding:
         return "There are too few readings of a running machine for a forecast yet."
-    if left.p50 is None:
-        if life.stepped:
-            label = ABOUT[life.stepped].label
-            return (
-                f"Nothing to plan yet: the {label} has stepped up and stayed there, as with a load."
-            )
-        return "Nothing to plan yet: no indicator has a lasting rise beyond its usual range."
-    to_limit_h = forecast.hours_to_limit.p10 if forecast.phase == "wearing" else None
-    replace_h = left.p10 if forecast.replace_in_h is None else forecast.replace_in_h
-    if to_limit_h is not None and to_limit_h < replace_h:
-        return (
-            f"Plan maintenance within {hours(to_limit_h)} of running, "
-            f"when {_limit(forecast)} could be reached; {likely}"
-        )
-    if forecast.replace_in_h is None:
-        return (
-            f"Plan to replace it within {hours(left.p10)} of running{_by(life.p10_date)}: {likely}"
-        )
-    when = f"in {hours(replace_h)} of running{_by(life.replace_date)}" if replace_h else "now"
-    return f"It is cheapest to replace it {when}: {likely}"
+    return "It cannot be dated, since nothing shows that the level comes from wear."
 
 
 def grounds(forecast: Forecast) -> str:
@@ -78,8 +61,9 @@ def life_left(forecast: Forecast) -> str:
     """Short enough for a table's cell."""
     left = forecast.life_left_h
     if left.p50 is None:
-        return "no forecast yet" if left.p10 is None else "no end in sight"
-    return f"{hours(left.p50)} ({_spread(left)})"
+        is_new = forecast.phase == "learning" and not forecast.finding
+        return "no end in sight" if left.p10 else "no forecast yet" if is_new else "not dated"
+    return f"{hours(left.p50)} ({_spread(left)})" if left.p50 else "used up"
 
 
 def time_left(forecast: Forecast) -> str:
@@ -88,7 +72,7 @@ def time_left(forecast: Forecast) -> str:
     if forecast.phase == "at_limit":
         text = "limit reached"
     elif left.p10 is None:
-        text = "no forecast yet"
+        text = "no forecast yet" if forecast.phase == "learning" else "not dated"
     elif left.p50 is None:
         text = "not rising" if forecast.phase == "steady" else _spread(left)
     else:
@@ -103,14 +87,11 @@ def outlook(forecast: Forecast) -> str:
     limit = f"T{_limit(forecast)[1:]}"
     if forecast.phase == "at_limit":
         return f"{limit} has been reached."
-    if forecast.phase == "steady" and forecast.life_left_by and forecast.limit:
-        wear = ABOUT[forecast.life_left_by].label
-        return f"{limit} is not being neared, but the {wear} shows wear: go by the life left."
     if p10 is None or p50 is None:
         cautious = "" if p10 is None else f" Nine times in ten, it is at least {hours(p10)} away."
         return f"{forecast.reason or 'No forecast yet.'}{cautious}"
     spread = f"after {hours(p10)}" if p90 is None else f"between {hours(p10)} and {hours(p90)}"
-    rush = "The level has begun to climb much faster, so expect less. " if forecast.in_rush else ""
+    rush = "The level has begun to climb much faster. " if forecast.in_rush else ""
     return (
         f"{rush}{limit} is expected in {hours(p50)} of running, and "
         f"{'nine' if p90 is None else 'eight'} times in ten {spread}."
@@ -126,8 +107,8 @@ def _spread(left: Quantiles) -> str:
     return f"{hours(left.p10)} {'or more' if left.p90 is None else f'to {hours(left.p90)}'}"
 
 
-def _by(date: str | None) -> str:
-    return f" (by {datetime.fromisoformat(date).astimezone():%Y-%m-%d})" if date else ""
+def _date(date: str | None) -> str | None:
+    return date and f"{datetime.fromisoformat(date).astimezone():%Y-%m-%d}"
 
 
 def estimator_sentences(forecast: Forecast) -> dict[str, str]:

@@ -13,7 +13,6 @@ from daq_monitor.model.records import RUNNING, Floats, Reading
 from daq_monitor.model.running import RunningClock
 from daq_monitor.model.text import printable
 from daq_monitor.model.units import HOUR_MS
-from daq_monitor.presentation.forecast_words import headline
 
 _INK, _WARN, _ALARM = "#27415c", "#b26a00", "#b3261e"
 _MOST_CHANNELS = 16
@@ -56,7 +55,7 @@ def draw_forecast(figure: Figure, readings: Sequence[Reading], forecast: Forecas
         axes.set(ylabel=f"{label} ({unit})" if unit else label, ylim=(0, None), xlim=(0, None))
         if axes.get_legend_handles_labels()[0]:
             axes.legend(frameon=False, loc="best", fontsize="small")
-    figure.suptitle(fill(headline(forecast), 110), fontsize="medium")
+    figure.suptitle(fill(forecast.advice.sentence, 110), fontsize="medium")
     rows[-1].set_xlabel("Running hours")
     return figure
 

@@ -4,20 +4,9 @@ from collections.abc import Sequence
 
 from daq_monitor.history.points import Point
 from daq_monitor.history.status import PointStatus, watched
+from daq_monitor.model.advice import ACTIONS
 from daq_monitor.model.records import Event, EventKind
-from daq_monitor.model.times import local
-from daq_monitor.presentation.forecast_words import UNCONFIRMED, headline
 
-# Most pressing first.
-_ADVICE: dict[EventKind, str] = {
-    "alarm": "Stop the machine as soon as it is safe, and inspect the bearing",
-    "sensor": "Repair the measurement",
-    "gap": "Restore the signal",
-    "maintenance_due": "Plan maintenance",
-    "alert": "Inspect the bearing, and watch it closely",
-    "change": "Find out why the level has risen",
-    "service": "Look into the service",
-}
 _FINDINGS: tuple[tuple[str, tuple[EventKind, ...], str, str], ...] = (
     ("alarm", ("alarm",), "An alarm stands on {}.", "an alarm stood on {}"),
     ("sensor", ("sensor", "gap"), "The signal of {} cannot be trusted.", "{} lost its signal"),
@@ -66,21 +55,7 @@ def _listed(points: Sequence[Point]) -> str:
 
 
 def actions(found: Sequence[PointStatus]) -> list[str]:
-    """The most pressing one for each point."""
-    order, ranked = list(_ADVICE), []
-    for status in found:
-        if status.standing:
-            event = min(status.standing, key=lambda event: order.index(event.kind))
-            why = f"At {local(event.time_ms)}: {event.message}"
-            if event.kind == "maintenance_due" and status.forecast:
-                why = headline(status.forecast)
-            ranked.append(
-                (order.index(event.kind), f"{status.point.label}: {_ADVICE[event.kind]}. {why}")
-            )
-        elif status.unconfirmed:
-            ranked.append((order.index("alert"), f"{status.point.label}: {UNCONFIRMED}"))
-        elif status.stale and status.point.live:
-            ranked.append(
-                (order.index("gap"), f"{status.point.label}: Check that the service is running.")
-            )
-    return [action for _, action in sorted(ranked, key=lambda pair: pair[0])]
+    """Each point's advice, the most pressing first."""
+    advised = [(s.advice, s.point.label) for s in found if s.advice.action != "none"]
+    advised.sort(key=lambda each: ACTIONS.index(each[0].action))
+    return [f"{label}: {advice.sentence}" for advice, label in advised]

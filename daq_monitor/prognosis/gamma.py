@@ -8,7 +8,8 @@ weigh them, so the forecast carries the uncertainty of every parameter.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,9 +28,12 @@ _CLOCKS = (
     (30.0, 1.5, 0.02),
     (30.0, 2.0, 0.05),
     (30.0, 3.0, 0.02),
-    (0.014, 50.0, 0.10),
-    (0.025, 50.0, 0.15),
-    (0.038, 50.0, 0.11),
+    (0.013, 50.0, 0.06),
+    (0.017, 50.0, 0.06),
+    (0.021, 50.0, 0.06),
+    (0.026, 50.0, 0.06),
+    (0.032, 50.0, 0.06),
+    (0.042, 50.0, 0.06),
     (0.06, 50.0, 0.06),
     (0.11, 50.0, 0.04),
 )
@@ -41,7 +45,7 @@ _NEGLIGIBLE = 2e-3
 
 
 class _Belief(NamedTuple):
-    """Every filter after the last cell. Variances are in units of the noise's."""
+    """Every filter after one cell. Variances are in units of the noise's."""
 
     level: Floats
     rate: Floats
@@ -83,8 +87,17 @@ class GammaWear:
         self._times = np.maximum(cells.hours[:, None] - start_h, 0) / self._span_h
         self._full_turn = (1 + self._growth) ** self._power - 1
         self._clock = ((1 + self._growth * self._times) ** self._power - 1) / self._full_turn
-        self._now = self._filter()
+        self._beliefs = list(self._filter())
+        self._now = self._beliefs[-1]
         self._weights, self._noise = self._posterior()
+
+    def after_cells(self, count: int) -> GammaWear:
+        """As it stood when it had seen only so many."""
+        then = copy(self)
+        then._cells, then._now = self._cells[:count], self._beliefs[count - 1]
+        then._times, then._clock = self._times[:count], self._clock[:count]
+        then._weights, then._noise = then._posterior()
+        return then
 
     def passage(self, target: float) -> Passage | None:
         weights, noise = self._weights, self._noise
@@ -127,7 +140,7 @@ class GammaWear:
             chance_of_speeding_up=min(float(weights[self._power > 1].sum()), 1.0),
         )
 
-    def _filter(self) -> _Belief:
+    def _filter(self) -> Iterator[_Belief]:
         cells = self._cells
         zero = np.zeros(len(self._wear))
         level, rate, covariance, squares, log_determinant = zero + cells.levels[0], *[zero] * 4
@@ -144,9 +157,9 @@ class GammaWear:
             rate_variance = rate_variance - moved * moved / variance
             level_variance, covariance = level_variance * noise / variance, moved * noise / variance
             squares, log_determinant = squares + surprise * pull, log_determinant + np.log(variance)
-        return _Belief(
-            level, rate, level_variance, covariance, rate_variance, squares, log_determinant
-        )
+            yield _Belief(
+                level, rate, level_variance, covariance, rate_variance, squares, log_determinant
+            )
 
     def _posterior(self) -> tuple[Floats, Floats]:
         """Each filter's probability, and its estimate of the noise's variance."""

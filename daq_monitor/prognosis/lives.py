@@ -10,7 +10,7 @@ import numpy as np
 
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.records import Floats
-from daq_monitor.prognosis.passage import CHANCES, Passage
+from daq_monitor.prognosis.passage import CHANCES, LOGISTIC, Passage
 from daq_monitor.prognosis.series import Series
 
 # Identical bearings under one load differ in life by about this much, as a deviation of log life.
@@ -21,8 +21,6 @@ _NEARLY = 1.35
 _NO_OPINION = 3.0
 _SCORES = np.linspace(-3, 3, 61)
 _SCATTER_SCORES = np.linspace(-2, 2, 5)
-# This makes the logistic curve follow the normal one.
-_LOGISTIC = 1.702
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,7 +97,7 @@ class Durations:
         scatter = (min(spread, LIFE_SCATTER) * np.exp(0.6 * _SCATTER_SCORES))[None, :, None]
 
         def surviving(log_hours: Floats) -> Floats:
-            scores = np.clip(_LOGISTIC * (log_hours - typical) / scatter, -50, 50)
+            scores = np.clip(LOGISTIC * (log_hours - typical) / scatter, -50, 50)
             return np.asarray(1 / (1 + np.exp(scores)))
 
         at_ends = surviving(ended)

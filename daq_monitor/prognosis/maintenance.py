@@ -10,8 +10,8 @@ import numpy as np
 from daq_monitor.model.forecast import MaintenanceFigures
 from daq_monitor.prognosis.curve import LifeCurve, Parabola
 from daq_monitor.prognosis.lives import LIFE_SCATTER
-from daq_monitor.prognosis.onset import Rise
 from daq_monitor.prognosis.passage import FARTHEST_H, Passage
+from daq_monitor.prognosis.rise import Rise
 
 
 def failure_rate_per_h(mtbf_h: float) -> float | None:
@@ -77,5 +77,5 @@ class TestedCurve:
     rise: Rise
 
     def passage(self, target: float) -> Passage | None:
-        hours = self.curve.hours_between(float(self.rise.smoothed[-1]), target)
+        hours = self.curve.hours_between(self.rise.level, target)
         return Passage.lognormal(hours, LIFE_SCATTER) if hours else None

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -18,29 +17,21 @@ from daq_monitor.model.forecast import (
     Survival,
 )
 from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator
-from daq_monitor.prognosis.climb import TypicalClimb
+from daq_monitor.model.learnt import Evidence
+from daq_monitor.prognosis.blend import Blend
 from daq_monitor.prognosis.gamma import GammaWear
 from daq_monitor.prognosis.lives import Durations, Outline, passage_by_age
-from daq_monitor.prognosis.maintenance import OwnParabola, TestedCurve, with_service_figures
+from daq_monitor.prognosis.maintenance import OwnParabola, with_service_figures
 from daq_monitor.prognosis.markov import markov_figures
-from daq_monitor.prognosis.onset import Rise
-from daq_monitor.prognosis.passage import Estimator, Passage
+from daq_monitor.prognosis.passage import Passage
 from daq_monitor.prognosis.series import Series
 from daq_monitor.prognosis.settings import PrognosisSettings
-from daq_monitor.prognosis.wear import FEWEST_READINGS, Wear
 
-# Real bearings break with any fit of their past, so the gamma process outweighs the climb law only
-# for a rise that has been gradual throughout. Spalls shake velocity far less than acceleration.
-_GRADUAL_ODDS, _VELOCITY_ODDS = 4.0, 50.0
-# However clean the past, the future need not keep its shape: p10 and p90 stay about 15 % out.
-_LEAST_SPREAD = 0.11
+FEWEST_READINGS = 10
 _FAN_STEPS = 8
 _RELIABILITY_AT = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _NO_RISE = "This level has no lasting rise to extend."
-_NOW = Quantiles(0.0, 0.0, 0.0)
-
-Shares = dict[str, tuple[float, Estimator]]
-"""Each estimator in the blend, with its odds."""
+NOW = Quantiles(0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,9 +44,27 @@ class Outlook:
     horizon_h: float | None
     running_h: float
     life: Series
-    wear: Wear
+    blend: Blend | None
+    """Of its rise, if it is on one."""
+    evidence: Evidence
     earlier: Sequence[Outline]
     settings: PrognosisSettings
+
+    @property
+    def is_reached(self) -> bool:
+        """A limit that the machine passes under load stays passed while it idles."""
+        if self.limit is None or not len(self.life):
+            return False
+        levels = [self.life.present_level, self.evidence.reached.get(self.indicator, 0.0)]
+        return max(*levels, self.blend.rise.level if self.blend else 0.0) >= self.limit
+
+    def passage(self, target: float) -> Passage:
+        """Of a level that is rising."""
+        assert self.blend
+        blended = self.blend.passage(target) or self.blend.estimators["climb"].passage(target)
+        assert blended
+        lives = self._durations(self.blend.rise.level, target)
+        return lives.next_one(blended) if lives else blended
 
     def forecast(self) -> Forecast:
         level = self.life.present_level if len(self.life) else None
@@ -67,10 +76,10 @@ class Outlook:
         if level is None:
             return self._silent(blank, f"This life has no {label} from a running machine yet.")
         readings = round(self.life.counts.sum())
-        if len(self.life) < FEWEST_READINGS and not (self.limit and level >= self.limit):
+        if len(self.life) < FEWEST_READINGS and not self.is_reached:
             reason = f"A forecast needs {FEWEST_READINGS} readings, and this life has {readings}."
             return self._silent(blank, reason)
-        rise = self.wear.rises.get(self.indicator)
+        rise = self.blend and self.blend.rise
         known = replace(
             blank, phase="wearing" if rise else "steady", onset_h=rise.onset_h if rise else None
         )
@@ -78,11 +87,11 @@ class Outlook:
             reason = f"No standard sets a limit for {label}, and none is configured."
             return self._silent(known, reason)
         known = replace(known, markov=self._markov())
-        if level >= self.limit:
+        if self.is_reached:
             return self._at_limit(known)
-        if rise is None:
+        if self.blend is None:
             return self._steady(known, self.limit)
-        return self._wearing(known, rise, level, self.limit)
+        return self._wearing(known, self.blend, self.limit)
 
     def _silent(self, known: Forecast, reason: str) -> Forecast:
         return replace(
@@ -97,18 +106,29 @@ class Outlook:
         return replace(
             known,
             phase="at_limit",
-            hours_to_limit=_NOW,
+            hours_to_limit=NOW,
             chance_within_horizon=None if self.horizon_h is None else 1.0,
             next_inspection_h=0.0,
-            gamma=GammaFigures(None, _NOW, [Survival(0.0, 0.0)]),
+            gamma=GammaFigures(None, NOW, [Survival(0.0, 0.0)]),
             maintenance=self._maintenance(None, "The limit has been reached."),
         )
 
     def _steady(self, known: Forecast, limit: float) -> Forecast:
+        known = replace(
+            known, gamma=GammaFigures(_NO_RISE), maintenance=self._maintenance(None, _NO_RISE)
+        )
+        label = ABOUT[self.indicator].label
+        # Age speaks only for a machine that shows nothing.
+        if self.indicator in self.evidence.raised:
+            reason = f"The {label} is above its normal range, with no steady rise to extend."
+            return replace(known, reason=reason)
+        if self.evidence.is_wear:
+            reason = f"The {label} is not rising, but the bearing is wearing: go by the life left."
+            return replace(known, reason=reason)
         lives = self._durations(None, limit)
         passage, dated = passage_by_age(self.running_h, lives), bool(lives.ended_h)
         hours, chance = passage.quantiles(), self._chance(passage)
-        reason = f"The {ABOUT[self.indicator].label} has no lasting rise towards its limit"
+        reason = f"The {label} has no lasting rise towards its limit"
         if dated:
             hours = replace(hours, p90=None)
             reason += ". p10 and p50 come from this point's earlier lives."
@@ -125,21 +145,14 @@ class Outlook:
             chance_within_horizon=chance,
             next_inspection_h=_next_inspection_h(hours),
             weights={"earlier_lives" if dated else "age": 1.0},
-            gamma=GammaFigures(_NO_RISE),
-            maintenance=self._maintenance(None, _NO_RISE),
         )
 
-    def _wearing(self, known: Forecast, rise: Rise, level: float, limit: float) -> Forecast:
-        wear, parabola = GammaWear(rise.cells, rise.likely_starts_h), OwnParabola(rise)
-        shares = self._shares(rise, wear)
-        passage = self._blend(shares, level, limit)
-        own: dict[str, Estimator] = {name: each for name, (_, each) in shares.items()}
-        passages = {
-            name: each.passage(limit) for name, each in (own | {"maintenance": parabola}).items()
-        }
-        # The parabola is shown beside the others. On real bearings it adds nothing to their blend.
-        weights = {name: shares.get(name, (0.0,))[0] for name, each in passages.items() if each}
-        if lives := self._durations(level, limit):
+    def _wearing(self, known: Forecast, blend: Blend, limit: float) -> Forecast:
+        passage, rise = self.passage(limit), blend.rise
+        passages = {name: each.passage(limit) for name, each in blend.estimators.items()}
+        weights = {name: blend.shares[name] for name, each in passages.items() if each}
+        weights = weights if any(weights.values()) else weights | {"climb": 1.0}
+        if lives := self._durations(rise.level, limit):
             # This share is nominal: earlier lives correct the blend of the others.
             weights["earlier_lives"] = len(lives) * sum(weights.values())
             passages["earlier_lives"] = lives.next_one() if lives.ended_h else None
@@ -150,33 +163,21 @@ class Outlook:
             reason=None if hours.p90 else "The rise is too slow for its end to be in sight.",
             chance_within_horizon=self._chance(passage),
             next_inspection_h=_next_inspection_h(hours),
-            fan=_fan(partial(self._blend, shares, level), level, limit, passage),
+            fan=self._fan(rise.level, limit, passage),
             in_rush=rise.is_rushing,
             weights={name: odds / sum(weights.values()) for name, odds in weights.items()},
             estimates={name: each.quantiles() for name, each in passages.items() if each},
-            gamma=_gamma_figures(wear, passages.get("gamma")),
-            maintenance=self._maintenance(parabola, "The fitted parabola does not rise."),
+            gamma=_gamma_figures(blend.gamma, passages["gamma"]),
+            maintenance=self._maintenance(blend.parabola, "The fitted parabola does not rise."),
         )
 
-    def _shares(self, rise: Rise, wear: GammaWear) -> Shares:
-        gradual, is_velocity = rise.gradualness, self.indicator == VELOCITY
-        odds = (
-            _GRADUAL_ODDS * gradual**4 / (1.02 - gradual) * (_VELOCITY_ODDS if is_velocity else 1)
-        )
-        shares: Shares = {
-            "gamma": (odds, wear),
-            "climb": (1.0, TypicalClimb(self.wear, self.indicator, self.settings.limit_law)),
-        }
-        if self.settings.curve and is_velocity:
-            shares["life_curve"] = 1.0, TestedCurve(self.settings.curve, rise)
-        return shares
-
-    def _blend(self, shares: Shares, level: float, target: float) -> Passage:
-        blend = Passage.blend(
-            (odds, passage) for odds, each in shares.values() if (passage := each.passage(target))
-        ).widened_to(_LEAST_SPREAD)
-        lives = self._durations(level, target)
-        return lives.next_one(blend) if lives else blend
+    def _fan(self, level: float, limit: float, at_limit: Passage) -> tuple[FanStep, ...]:
+        """Built downwards from the limit, so that no lower level is due after a higher one."""
+        steps, above = [FanStep(limit, at_limit.quantiles())], at_limit
+        for target in np.linspace(limit, level, _FAN_STEPS, endpoint=False)[1:].tolist():
+            above = self.passage(target).no_later_than(above)
+            steps.append(FanStep(target, above.quantiles()))
+        return tuple(reversed(steps))
 
     def _durations(self, level: float | None, target: float) -> Durations:
         """How long this point's earlier bearings took to the target: from new, or from a level."""
@@ -229,17 +230,6 @@ class Outlook:
 def _next_inspection_h(hours: Quantiles) -> float | None:
     """Half the cautious time left, so inspections close up as the level rises faster."""
     return None if hours.p10 is None else hours.p10 / 2
-
-
-def _fan(
-    passage_to: Callable[[float], Passage], level: float, limit: float, at_limit: Passage
-) -> tuple[FanStep, ...]:
-    """Built downwards from the limit, so that no lower level is due after a higher one."""
-    steps, above = [FanStep(limit, at_limit.quantiles())], at_limit
-    for target in np.linspace(limit, level, _FAN_STEPS, endpoint=False)[1:].tolist():
-        above = passage_to(target).no_later_than(above)
-        steps.append(FanStep(target, above.quantiles()))
-    return tuple(reversed(steps))
 
 
 def _gamma_figures(wear: GammaWear, passage: Passage | None) -> GammaFigures:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -17,6 +18,8 @@ NORMAL_SCORES = np.array([NormalDist().inv_cdf(chance) for chance in CHANCES])
 # A thousand years. Anything later is not in sight.
 FARTHEST_H = 8.766e6
 _SOONEST_H = 1e-6
+# This makes the logistic curve follow the normal one.
+LOGISTIC = 1.702
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +67,12 @@ class Passage:
         """The median, and the spread of a lognormal with the same 80 % interval."""
         low, middle, high = self.log_hours[[9, 49, 89]].tolist()
         return middle, (high - low) / float(2 * NORMAL_SCORES[89])
+
+    def log_density(self, hours: float) -> float:
+        """How likely it makes the logarithm of this time, by a logistic law of the same width."""
+        middle, spread = self.log_moments()
+        score = LOGISTIC * abs(math.log(hours) - middle) / spread
+        return -score - 2 * math.log1p(math.exp(-score)) - math.log(spread)
 
     def chance_within(self, hours: float) -> float:
         """Never above 0.99: the outer percentiles are all that is known of the tails."""

@@ -1,9 +1,10 @@
 """What a point's configuration tells the estimators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
-from daq_monitor.model.fitted import LIFE_LAW, LIMIT_LAW, ClimbLaw
+from daq_monitor.model.fitted import LAWS, Laws
+from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.settings import Costs, PointSettings
 from daq_monitor.model.zones import ZoneLimits
 from daq_monitor.prognosis.curve import LifeCurve
@@ -20,13 +21,20 @@ class PrognosisSettings:
     curve: LifeCurve | None = None
     """A life test's result, which dates maintenance before the point has shown any wear."""
     costs: Costs | None = None
-    limit_law: ClimbLaw = LIMIT_LAW
-    life_law: ClimbLaw = LIFE_LAW
+    alarm_limits: dict[Indicator, float] = field(default_factory=dict)
+    laws: Laws = LAWS
 
     @classmethod
     def of(cls, point: PointSettings) -> Self:
         curve = LifeCurve.from_json(point.curve) if point.curve else None
-        return cls(point.limits, point.maintenance_mm_s, point.mttr_h, curve, point.costs)
+        return cls(
+            point.limits,
+            point.maintenance_mm_s,
+            point.mttr_h,
+            curve,
+            point.costs,
+            point.alarm_limits,
+        )
 
     @property
     def maintenance_level_mm_s(self) -> float:

@@ -51,6 +51,7 @@ class LivePoint:
         self._running_s, self._has_settled = 0, False
         if span != self._span:  # An equal span has a new key, and would be stored as another.
             self._span = span
+        self.pipeline.measure_with(span.setup)
 
     def add(self, measured: Reading, position_s: float, out: Batch) -> None:
         assert self._span is not None

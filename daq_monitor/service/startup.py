@@ -26,6 +26,8 @@ from daq_monitor.model.times import spoken
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.service.task_names import task_owners
 
+_LEARNT_AGAIN = " The normal range is learnt again, and the bearing keeps its age."
+
 
 @dataclass(frozen=True, slots=True)
 class Resumed:
@@ -86,9 +88,7 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
             out.events.append(_downtime(point.name, ends_ms[point.name] + 1000, now_ms, cause))
         if change := _change(point, settings, bool(earlier_runs)):
             if point and point.live and _reads_differently(point.settings, settings):
-                change += " The normal range and the forecast are learnt again."
-                pipeline.learn_afresh()
-                out.events += pipeline.reconcile(time_ms)
+                change += _LEARNT_AGAIN
             out.events.append(Event(time_ms, settings.name, "service", None, change))
             out.documents[settings.name, "diagnosis"] = {}
         checkpoint(pipeline, out)
@@ -130,6 +130,7 @@ def _account_for_rig(connection: Connection, config: Config, time_ms: int, out: 
         if before.get(key, value) != value
     ]:
         message = f"The configuration changed: {'; '.join(changes)}."
+        message += _LEARNT_AGAIN * any("sample_rate_hz" in each for each in changes)
         out.events.append(Event(time_ms, None, "service", None, message))
 
 

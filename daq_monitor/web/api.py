@@ -9,12 +9,12 @@ from sqlalchemy import Connection
 
 from daq_monitor.history.bands import band_names
 from daq_monitor.history.events import acknowledge, events_in, standing_events
-from daq_monitor.history.forecasts import latest_forecasts, past_forecasts
+from daq_monitor.history.forecasts import past_forecasts
 from daq_monitor.history.overview import Choice, Order, overview, small_trend
-from daq_monitor.history.points import Point, document, one_point, points_named
+from daq_monitor.history.points import one_point, points_named
 from daq_monitor.history.readings import extents
 from daq_monitor.history.rollups import SUMMARY_FIELDS
-from daq_monitor.history.status import Condition, PointStatus, statuses
+from daq_monitor.history.status import Condition, PointStatus, statuses, with_forecasts
 from daq_monitor.history.trend import trend
 from daq_monitor.journal.actions import mark
 from daq_monitor.model.errors import InputError
@@ -26,8 +26,8 @@ from daq_monitor.offline.forecast import Question
 from daq_monitor.presentation.forecast_words import (
     estimator_sentences,
     grounds,
-    headline,
     life_left,
+    life_sentence,
     outlook,
     time_left,
 )
@@ -53,10 +53,10 @@ def points(
     with served.database.reading() as connection:
         rows = _point_rows(connection, statuses(connection, now_ms(), point))
     return table(
-        rows,
+        [row | {"advice": row["advice"]["action"]} for row in rows] if form == "csv" else rows,
         form,
         "points",
-        (*READING_FIELDS[:8], "site", "condition", "time_left", *READING_FIELDS[8:]),
+        (*READING_FIELDS[:8], "site", "condition", "time_left", *READING_FIELDS[8:], "advice"),
         unit,
     )
 
@@ -97,7 +97,7 @@ def _point_rows(connection: Connection, found: list[PointStatus]) -> list[Json]:
             **status.to_json(),
             "first_time": iso(ends[status.point.id].since_ms) if status.point.id in ends else None,
             "life_left": status.forecast and life_left(status.forecast),
-            "headline": status.forecast and headline(status.forecast),
+            "headline": status.advice.sentence,
             "time_left": status.forecast and time_left(status.forecast),
             "alerts_at": status.settings.alert_limits,
             "normal_in_words": normal_range(status.learnt),
@@ -198,28 +198,26 @@ def forecast(
     """As `forecast --json` gives it, with each estimator's meaning in a sentence."""
     answers = []
     with served.database.reading() as connection:
-        chosen = points_named(connection, point)
+        chosen = with_forecasts(connection, now_ms(), point)
         if indicator:
-            bands = band_names(connection, [each.id for each in chosen])
+            bands = band_names(connection, [each.point.id for each in chosen])
             indicator = indicator_named(indicator, "indicator", bands)
         for each in chosen:
-            answer = (
-                None if limit or horizon_h else _stored(connection, each, indicator or VELOCITY)
-            )
+            answer = None if limit or horizon_h else _stored(each, indicator or VELOCITY)
             if answer is None:
-                answer = Question(indicator, limit, horizon_h).of_point(
-                    connection, each, each.settings
-                )
-            sentences = {"headline": headline(answer), "grounds": grounds(answer)}
+                question = Question(indicator, limit, horizon_h)
+                answer = question.of_point(connection, each, each.point.settings)
+            sentences = {"headline": answer.advice.sentence, "life": life_sentence(answer)}
+            sentences |= {"grounds": grounds(answer)}
             sentences |= {"outlook": outlook(answer), **estimator_sentences(answer)}
-            answers.append(answer.to_json() | {"site": each.site, "sentences": sentences})
+            answers.append(answer.to_json() | {"site": each.point.site, "sentences": sentences})
     return JSONResponse({"points": answers})
 
 
-def _stored(connection: Connection, point: Point, indicator: Indicator) -> Forecast | None:
-    for each in latest_forecasts(document(connection, point, "forecasts")):
-        if each.indicator == indicator and each.level is not None and each.life.basis:
-            return replace(each, zone_basis=point.settings.zone_basis)
+def _stored(status: PointStatus, indicator: Indicator) -> Forecast | None:
+    for each in status.forecasts:
+        if each.indicator == indicator and each.level is not None and each.advice.reason:
+            return replace(each, zone_basis=status.settings.zone_basis, advice=status.advice)
     return None
 
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from daq_monitor.history.events import LONGEST_NOTE
 from daq_monitor.history.status import Condition
+from daq_monitor.model.advice import Advice
 from daq_monitor.model.forecast import FanStep, Life, Phase, Quantiles
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.learnt import Learnt
@@ -88,6 +89,7 @@ class Forecast(BriefForecast):
     chance_within_horizon: float | None
     next_inspection_h: float | None
     replace_in_h: float | None
+    advice: Advice
     life: Life
     fan: list[FanStep]
     markov: dict[str, Any]
@@ -111,6 +113,7 @@ class Point(Levels):
     first_time: datetime | None
     machine: str | None
     condition: Condition
+    advice: Advice
     age_s: float | None
     stale: bool
     unconfirmed: bool = Field(description="The last imported row is over a limit, and only that.")

@@ -83,7 +83,7 @@ def test_the_history_and_the_table_give_one_forecast(cli, load):
     assert stored["hours_to_limit"]["p50"] == pytest.approx(truth_h, rel=0.25)
     assert not any("reason" in stored[name] for name in ("markov", "gamma", "maintenance"))
     assert cli("events", "--kind", "maintenance_due", "--json").json[-1]["state"] == "raised"
-    for text in ("Markov", "Gamma", "Maintenance", "running left", "class I"):
+    for text in ("Markov", "Gamma", "Maintenance", "Life left", "Plan maintenance", "class I"):
         assert text in cli("forecast").out
 
 

@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 
 from daq_monitor.model.forecast import Quantiles
-from daq_monitor.offline.backtest import Cut, scores
+from daq_monitor.offline.backtest import scores
+from daq_monitor.offline.countdown import Cut
 from scripts.fit_constants import tool
 
 
@@ -90,13 +91,22 @@ def test_acceleration_stands_in_where_velocity_never_reaches_the_alarm(cli, shar
 
 def test_life_left_is_scored_beside_the_plain_line_as_the_outside_scorer_does(cli, shared):
     files = sorted((shared / "data/run-to-failure-xjtu").glob("*_[13].csv"))
-    scorer = tool(shared, "score_lives")
+    scorer = tool(shared, "score_countdown")
     cases = [
         c for c in scorer.cases([files[0].parent]) if f"{c['life']}.csv" in {f.name for f in files}
     ]
     result = cli("backtest", *files, "--json").json
     truths = [cut["true_h"] for life in result["lives"] for cut in life["life_cuts"]]
     assert truths == approx([case["truth"] for case in cases], abs=0.02)
-    rising = {s["estimator"]: s for s in result["life_left"] if s["stretch"] == "rising"}
-    assert rising["life_left"]["answered"] == rising["plain_line"]["answered"] == 16
-    assert max(each["miss"] for each in rising.values()) < 3
+    cuts = [cut for life in result["lives"] for cut in life["life_cuts"]]
+    for own in result["countdown"]:
+        said = (cut["estimates"][own["estimator"]] for cut in cuts)
+        answered = [
+            case | {"answer": [*hours.values(), cut["advice"]]}
+            for case, hours, cut in zip(cases, said, cuts, strict=True)
+        ]
+        outside = scorer.score(answered, lambda case: case["answer"])
+        shown = {name: own[name] for name in outside if own.get(name) is not None}
+        assert len(shown) >= 7
+        assert shown == approx({name: outside[name] for name in shown}, abs=0.03)
+        assert own["miss"] < 3

@@ -33,7 +33,7 @@ def test_a_band_alone_warns_and_is_forecast_to_its_alarm_across_restarts():
     hours = done.pipeline.ask("gear_g").hours_to_limit
     assert hours.p10 < 24 * (6 * np.log2(10) - 15) < hours.p90
     life = done.pipeline.ask("velocity_rms_mm_s")
-    assert (life.life_left_by, life.life_left_h.p50 > 24 * 15) == ("gear_g", True)
+    assert (life.life_left_by, life.life_left_h.p50) == ("gear_g", hours.p50)
 
 
 def test_a_band_that_follows_the_square_of_a_new_load_does_not_warn():

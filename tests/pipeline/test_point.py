@@ -28,7 +28,7 @@ def raised(done):
     ],
 )
 def test_a_machine_that_lives_near_a_limit_raises_each_once(level):
-    assert raised(run(machine(level), Pipeline(SMALL))) == ["alarm", "alert", "maintenance_due"]
+    assert raised(run(machine(level), Pipeline(SMALL))) == ["alarm", "alert"]
 
 
 def test_it_all_clears_once_the_machine_has_been_better_for_over_a_week():

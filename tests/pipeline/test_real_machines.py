@@ -4,10 +4,11 @@ import csv
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from daq_monitor.model.fitted import WARNING_RULE
-from scripts.fit_constants import score_plant
+from scripts.fit_constants import Sensors, score_plant
 from tests.support.plant import machine
 
 
@@ -22,9 +23,11 @@ def test_generated_plant_machines(shared, tmp_path):
 
 
 def test_real_plant_sensors(shared):
-    score = score_plant(shared, shared / "data/plant", WARNING_RULE)
-    assert score["nuisance"] <= 0.5
-    assert score["standing"] <= 0.05
+    """Each is judged by the rule that the other three would choose."""
+    score = Sensors(shared).left_out()
+    assert score["nuisance"] <= 0.3
+    assert score["standing"] <= 0.025
+    assert score["due"] <= 0.1
 
 
 @pytest.mark.parametrize("number", range(4))
@@ -42,7 +45,10 @@ def test_real_lives_at_changing_speed(shared, cli, number):
 
 
 def test_accept_clears_the_change_and_status_shows_the_new_range(cli, tmp_path):
-    rows = [f"{r.time_ms / 1000},{r.accel_rms_g}" for r in machine([1] * 300 + [3] * 30)]
+    rows = [
+        f"{r.time_ms / 1000},{r.accel_rms_g}"
+        for r in machine([1] * 300 + np.geomspace(1, 3, 30).tolist() + [3] * 9)
+    ]
     (tmp_path / "t.csv").write_text("\n".join(["time,accel_rms_g", *rows]))
     assert cli("import", "t.csv", "--point", "p").code == 0
     (before,) = cli("status", "--json").json["points"]

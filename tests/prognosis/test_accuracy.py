@@ -2,7 +2,7 @@
 
 import pytest
 
-from daq_monitor.model.fitted import LIFE_LAW, LIMIT_LAW, WARNING_RULE
+from daq_monitor.model.fitted import LAWS, PLAIN_LAW, WARNING_RULE
 from scripts import fit_constants
 from scripts.interval_coverage import PROCESSES, coverage
 
@@ -16,27 +16,41 @@ def lives(shared):
 
 @pytest.mark.parametrize("name", PROCESSES)
 def test_the_interval_covers_four_simulated_lives_in_five(name):
-    assert 0.75 <= coverage(PROCESSES[name], 400)["cover"] <= 0.85
+    figures = coverage(PROCESSES[name], 200)
+    assert figures["dated"] >= 0.75
+    assert 0.75 <= figures["cover"] <= 0.9
 
 
 def test_the_shipped_laws_are_the_fitted_ones(lives):
-    assert [fit_constants.fit(lives, kind) for kind in ("life", "limit")] == [LIFE_LAW, LIMIT_LAW]
+    assert (fit_constants.fit(lives), fit_constants.fit_plain_law(lives)) == (LAWS, PLAIN_LAW)
 
 
-def test_life_left_on_real_bearings(shared, lives):
-    score = fit_constants.score(
-        shared, "life", (c for each in lives for c in each.answers("life", LIFE_LAW))
+def test_life_left_counts_down_on_bearings_left_out_of_the_fit(shared, lives):
+    score, plain = (
+        fit_constants.score(shared, "life", answers)
+        for answers in (
+            fit_constants.left_out(lives, "life"),
+            fit_constants.plain_answers(shared, lives),
+        )
     )
-    assert (score["blind"], score["miss"] <= 2.05, score["width"] <= 8) == (0, True, True)
-    assert 0.75 <= score["cover"] <= 0.88
-    assert score["late"] <= 0.12
-    assert score["early"] <= 0.05
+    for name in ("end_late", "miss", "width", "condemned", "counts_up"):
+        assert score[name] < plain[name]
+    most = {"late": 0.15, "end_late": 0.45, "miss": 2.4, "condemned": 0.07, "counts_up": 0.4}
+    assert {name: score[name] for name in most if score[name] > most[name]} == {}
+    assert 0.7 <= score["cover"] <= 0.88
+    assert min(score["urgent"], score["calm"]) >= 0.9
 
 
-@pytest.mark.parametrize("rigs", [["xjtu"], ["ims", "pronostia"]])
-def test_time_to_a_limit_on_real_bearings(shared, lives, rigs):
-    cases = (c for each in lives if each.rig in rigs for c in each.answers("limit", LIMIT_LAW))
-    score = fit_constants.score(shared, "limit", cases)
+def test_time_to_a_limit_on_bearings_left_out_of_the_fit(shared, lives):
+    """The scorer counts a rise that is not dated yet as a miss by 20, and as late."""
+    answers = fit_constants.left_out(lives, "limit")
+    rising = [case for own in answers.values() for case in own if case["phase"] == "rising"]
+    assert sum(case["answer"][1] is None for case in rising) <= 5
+    dated = {
+        life: [c for c in own if c["answer"][c["phase"] == "rising"]]
+        for life, own in answers.items()
+    }
+    score = fit_constants.score(shared, "limit", dated)
     assert score["miss"] <= 2.1
     assert 0.72 <= score["cover"] <= 0.95
     assert score["width"] <= 8

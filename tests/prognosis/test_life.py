@@ -10,6 +10,7 @@ from scipy import integrate, optimize, stats
 
 from daq_monitor.model.indicators import INDICATORS, VELOCITY
 from daq_monitor.model.settings import Costs
+from daq_monitor.model.times import roughly
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.presentation import forecast_words
 from daq_monitor.prognosis.decision import decide
@@ -29,9 +30,11 @@ def fed(measured, pipeline=None):
 
 
 def words(forecast):
-    speakers = ("headline", "grounds", "life_left", "time_left", "outlook")
+    speakers = ("life_sentence", "grounds", "life_left", "time_left", "outlook")
     said = [getattr(forecast_words, name)(forecast) for name in speakers]
-    return " ".join([*said, *forecast_words.estimator_sentences(forecast).values()])
+    return " ".join(
+        [forecast.advice.sentence, *said, *forecast_words.estimator_sentences(forecast).values()]
+    )
 
 
 @pytest.mark.parametrize("indicator", INDICATORS)
@@ -63,16 +66,19 @@ def test_what_is_not_wear_condemns_nothing(measured):
         None,
         "steady",
     )
-    assert forecast.life_left_h.p10 == pytest.approx(forecast.running_h / 9)
+    # Age alone gives a bound, but not to a machine that has left its normal range.
+    by_age = None if forecast.finding else pytest.approx(forecast.running_h / 9)
+    assert forecast.life_left_h.p10 == by_age
 
 
 def test_a_step_that_changes_the_signals_shape_is_wear():
-    measured = machine(np.repeat([1, 1.6], [300, 100]), kurtosis=np.repeat([3, 4], [300, 100]))
+    rows = [12 * DAY, 100]
+    measured = machine(np.repeat([1, 1.6], rows), kurtosis=np.repeat([3, 4], rows))
     assert fed(measured).ask(VELOCITY).life_left_by == "accel_rms_g"
 
 
 def test_wear_shows_while_a_change_stands_even_at_a_low_load():
-    pipeline = fed(machine(np.repeat([1, 3, 1], [10 * DAY, 30, 20])))
+    pipeline = fed(machine(np.r_[np.ones(10 * DAY), np.geomspace(1, 3, 60), np.ones(20)]))
     assert pipeline.state.normal.raised
     assert pipeline.ask(VELOCITY).life_left_h.p50
 
@@ -105,7 +111,7 @@ def test_own_lives_sharpen_the_answer(rows):
 
 
 def test_a_bearing_taken_out_sound_would_have_lasted_longer():
-    failed, sound = (after_lives([what] * 3, 700) for what in ("failed", "sound"))
+    failed, sound = (after_lives([what] * 3, 750) for what in ("failed", "sound"))
     assert (sound.life.failed_lives, sound.life.sound_lives) == (0, 3)
     assert sound.life_left_h.p50 > 1.5 * failed.life_left_h.p50
     assert after_lives(["sound"] * 3, 300).life_left_h.p50 is None
@@ -161,7 +167,7 @@ def test_running_hours_become_dates_by_the_recent_duty():
     ahead = np.datetime64(forecast.life.p50_date[:23]) - np.datetime64(pipeline.state.last_ms, "ms")
     assert ahead / np.timedelta64(1, "h") == pytest.approx(3 * forecast.life_left_h.p50, rel=0.05)
     assert 0 <= forecast.replace_in_h < forecast.life_left_h.p10
-    assert "cheapest to replace" in words(forecast)
+    assert f"Replace it within {roughly(forecast.replace_in_h)}" in forecast.advice.reason
 
 
 LEVELS = st.sampled_from([0, 0.01, 0.5, 1, 2, 30, 1e6])
@@ -184,7 +190,7 @@ def test_any_trend_gets_an_answer_or_a_reason_in_two_figures(stretches, indicato
         json.dumps(forecast.to_json(), allow_nan=False)
         left = [each for each in astuple(forecast.life_left_h) if each is not None]
         assert [0, *left] == sorted([0, *left])
-        assert left or "too few" in words(forecast) or forecast.phase == "at_limit"
+        assert left or re.search("too few|cannot be dated", words(forecast))
         for number in re.findall(r"([\d.]+) (?:s|min|h|d|years)\b", words(forecast)):
             assert len(number.replace(".", "").strip("0")) <= 2
         if said:

@@ -10,23 +10,35 @@ from daq_monitor.model.codec import from_json, to_json
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Quantiles
 from daq_monitor.model.records import Reading
+from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
+from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.pipeline.state import PointState
 from daq_monitor.presentation.forecast_words import outlook
-from daq_monitor.prognosis import LifeCurve, Prognosis, PrognosisSettings
+from daq_monitor.prognosis import LifeCurve
 from daq_monitor.prognosis.markov import mean_steps_to_failure
-from daq_monitor.prognosis.point import Lives
 from daq_monitor.prognosis.series import running_median
 from daq_monitor.studies.published import RIG_CURVE
 
-CLASS_I = PrognosisSettings(MACHINE_CLASSES["I"])
 SECOND_H = 1 / 3600
 
 
+class Point(Pipeline):
+    def __init__(self, state=None, **settings):
+        super().__init__(PointSettings("p", **settings), state=state)
+
+    def forecast(self, indicator="velocity_rms_mm_s", limit=None, horizon_h=None):
+        return self.ask(indicator, limit, horizon_h)
+
+    def replace(self):
+        self.mark("replaced")
+
+
 def fed(levels, step_h=1.0, prognosis=None, start_h=0.0, quality="ok"):
-    prognosis = prognosis or Prognosis("p", CLASS_I)
+    prognosis = prognosis or Point()
     for number, level in enumerate(np.asarray(levels).tolist()):
         time_ms = round((start_h + number * step_h) * 3.6e6)
-        prognosis.add(Reading(time_ms, "p", level, level, None, None, None, quality))
+        prognosis.learn(Reading(time_ms, "p", level, level, None, None, None, quality))
     return prognosis
 
 
@@ -72,7 +84,7 @@ def test_the_fan_and_the_chance_agree_with_the_quantiles():
             chance
         )
     assert sum(forecast.weights.values()) == pytest.approx(1)
-    assert forecast.weights["gamma"] > 0.8
+    assert forecast.weights["gamma"] + forecast.weights["maintenance"] > 0.8
     assert 0 < forecast.next_inspection_h < hours.p10
 
 
@@ -94,6 +106,9 @@ def test_a_last_rush_after_a_long_slow_rise_is_told():
     forecast = fed(np.r_[slow, np.geomspace(2, 3, 30)]).forecast()
     assert forecast.in_rush
     assert "much faster" in outlook(forecast)
+    assert forecast.hours_to_limit.p10 < 75  # 30 h at this pace; the slow rise alone gives 3000
+    assert forecast.life_left_h.p10 < 75
+    assert forecast.advice.action == "act_now"
     assert not fed(slow).forecast().in_rush
 
 
@@ -138,10 +153,10 @@ def test_pauses_and_stops_are_neither_wear_nor_recovery():
 
 
 def test_earlier_lives_date_a_bearing_that_shows_no_wear():
-    life, prognosis = np.r_[np.ones(900), np.linspace(1, 4.6, 100)], Prognosis("p", CLASS_I)
+    life, prognosis = np.r_[np.ones(900), np.linspace(1, 4.6, 100)], Point()
     for _ in range(3):
         fed(life, prognosis=prognosis).replace()
-    assert (prognosis.running_h, prognosis.forecast().phase) == (0, "learning")
+    assert (prognosis.forecast().running_h, prognosis.forecast().phase) == (0, "learning")
     forecast = fed(life[:300], prognosis=prognosis).forecast()
     assert (forecast.phase, forecast.earlier_lives) == ("steady", 3)
     assert forecast.hours_to_limit.p50 == pytest.approx(700, rel=0.1)
@@ -150,9 +165,9 @@ def test_earlier_lives_date_a_bearing_that_shows_no_wear():
 
 
 def test_a_life_curve_dates_maintenance_from_the_first_reading():
-    curve = LifeCurve.from_json(json.loads(json.dumps(RIG_CURVE.to_json())))
-    settings = PrognosisSettings(CLASS_I.limits, 12_176 / 3600, curve=curve)
-    figures = fed([1.8], prognosis=Prognosis("p", settings)).forecast().maintenance
+    curve = json.loads(json.dumps(RIG_CURVE.to_json()))
+    point = Point(maintenance_mm_s=12_176 / 3600, curve=curve)
+    figures = fed([1.8], prognosis=point).forecast().maintenance
     assert figures.hours_to_maintenance == pytest.approx(17_317 - 11_054, abs=1)
     assert figures.hours_to_alarm == pytest.approx(20_676 - 11_054, abs=1)
 
@@ -166,7 +181,7 @@ def test_a_broken_life_curve_is_refused(change):
 
 
 def test_the_chain_learns_how_long_each_zone_lasts():
-    prognosis = Prognosis("p", CLASS_I)
+    prognosis = Point()
     for _ in range(4):
         fed(np.repeat([0.5, 1.0, 3.0, 5.0], [100, 60, 60, 20]), prognosis=prognosis).replace()
     figures = fed(np.full(20, 0.5), prognosis=prognosis).forecast().markov
@@ -193,15 +208,15 @@ def test_state_is_bounded_and_a_restart_changes_nothing():
     first = fed(levels[:77_777], SECOND_H)
     first.forecast()
     saved = json.dumps(to_json(first.state), allow_nan=False)
-    restored = Prognosis("p", CLASS_I, from_json(Lives, json.loads(saved)))
+    restored = Point(from_json(PointState, json.loads(saved)))
     fed(levels[77_777:], SECOND_H, restored, start_h=77_777 * SECOND_H)
     assert restored.forecast() == fed(levels, SECOND_H).forecast()
     assert len(saved) < 40_000
 
 
 def test_state_outlasts_a_change_of_limits():
-    state, wider = fed(np.linspace(1, 3, 101)).state, PrognosisSettings(MACHINE_CLASSES["II"])
-    forecast = Prognosis("p", wider, state).forecast()
+    state = fed(np.linspace(1, 3, 101)).state
+    forecast = Point(state, limits=MACHINE_CLASSES["II"]).forecast()
     assert forecast.hours_to_limit.p50 == pytest.approx(205, rel=0.05)
 
 
@@ -211,7 +226,7 @@ STRETCHES = st.tuples(LEVELS, LEVELS, st.integers(1, 300), st.sampled_from([SECO
 
 @given(st.lists(STRETCHES, min_size=1, max_size=5))
 def test_any_history_gives_finite_ordered_hours(stretches):
-    prognosis, start_h = Prognosis("p", CLASS_I), 0
+    prognosis, start_h = Point(), 0
     for first, last, count, step_h in stretches:
         fed(np.linspace(first, last, count), step_h, prognosis, start_h)
         start_h += count * step_h

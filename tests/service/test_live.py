@@ -1,5 +1,8 @@
 """The running service: alarms, captures, diagnosis, maintenance, retention and backups."""
 
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 
@@ -60,7 +63,7 @@ def test_a_point_set_up_on_a_machine_at_rest_does_not_take_its_start_for_wear(ri
 def test_stopping_a_bad_machine_withdraws_nothing(rig):
     samples_g = levels_g([6] * 60 + [*np.linspace(6, 0, 20)] + [0] * 200)
     play(rig, samples_g + np.random.default_rng(0).normal(0, 0.0005, samples_g.shape))
-    assert machine_events(rig) == [(k, "raised") for k in ("alert", "alarm", "maintenance_due")]
+    assert machine_events(rig) == [(k, "raised") for k in ("alert", "alarm")]
 
 
 def test_a_knock_in_the_first_second_calls_for_no_maintenance(rig):
@@ -80,6 +83,20 @@ def test_a_corrected_sensitivity_is_not_wear(rig):
     told = "".join(event["message"] for event in rig.events("service"))
     assert "learnt again" in told
     assert "retention_days from its default to 30" in told
+
+
+def test_another_sample_rate_is_not_wear(rig, cli):
+    """A sound bearing reads far less acceleration at the lower rate, and other band levels."""
+    point = {"name": "p", "bearing": 6205, "shaft_rpm": 1465, "simulate": {"defect": "none"}}
+    for rate_hz in (25600, 5120, 12800):
+        rig.configure(FAST | {"sample_rate_hz": rate_hz}, [point])
+        rig.run("5m")
+    assert machine_events(rig) == []
+    assert sum("learnt again" in event["message"] for event in rig.events("service")) == 2
+    with closing(sqlite3.connect(rig.db)) as connection, connection:
+        connection.execute("DELETE FROM documents WHERE kind IN ('state', 'forecasts')")
+    (relearnt,) = cli("forecast", "--json").json["points"]
+    assert (relearnt["finding"], relearnt["running_h"]) == (None, pytest.approx(0.25, rel=0.02))
 
 
 def test_captures_keep_to_their_schedule_and_quota(rig):

@@ -60,8 +60,9 @@ def test_fifty_clients_cost_no_sample_and_a_lost_device_is_no_calm_machine(rig, 
 
 
 def test_an_alarm_is_served_while_the_history_is_locked_and_after_a_restart(rig):
-    point = {"name": "pump", "simulate": {"life_h": 0.02}}
-    rig.configure(points=[point], modbus={"port": 0})
+    point = {"name": "pump", "simulate": {"life_h": 0.2}}
+    source = {"kind": "simulator", "speed": 200, "sample_rate_hz": 5120}
+    rig.configure(source, [point], modbus={"port": 0})
     rig.run("2s")
     with closing(sqlite3.connect(rig.db, isolation_level=None)) as lock:
         lock.execute("BEGIN IMMEDIATE")
@@ -72,7 +73,8 @@ def test_an_alarm_is_served_while_the_history_is_locked_and_after_a_restart(rig)
     service.stop()
     with ModbusClient(address(rig.start(), "Modbus TCP")) as client:
         assert client.point().bits & 4
-        eventually(lambda: client.point().life_left >= 0)
+        eventually(lambda: client.point().life_left == 0)
+        assert client.ask(bytes.fromhex("04 000f 0001")) == bytes.fromhex("04 02 0003")
 
 
 @pytest.mark.parametrize(("section", "title"), [("modbus", "Modbus TCP"), ("opcua", "OPC UA")])
@@ -107,7 +109,7 @@ def test_check_prints_the_register_map(rig, cli):
     rig.configure(points=["pump", "fan"], modbus={"port": 0, "allow": "127.0.0.1"})
     assert re.search(r"108 +fan +float32 +speed_rpm", cli("check", "-c", rig.config).out)
     entries = cli("check", "-c", rig.config, "--json").json["modbus"]
-    assert [entry["register"] for entry in entries[6:11]] == [12, 13, 14, 100, 102]
+    assert [entry["register"] for entry in entries[6:12]] == [12, 13, 14, 15, 100, 102]
 
 
 def test_the_demo_shows_both(rig):

@@ -116,7 +116,10 @@ def test_zooming_diagnosis_acknowledging_and_a_replacement(rig, page):
     expect(page.locator("h1")).to_have_text(HOSTILE)
     expect(page.locator("#now")).to_contain_text("+05:30")
     expect(page.locator("#fan")).to_contain_text("p90")
-    expect(page.locator("#headline")).to_contain_text("most likely has")
+    expect(page.locator("#headline")).to_contain_text(
+        re.compile("^Plan maintenance. .* Replace it")
+    )
+    expect(page.locator("#life")).to_contain_text("Most likely")
     page.get_by_text("What each of the three").click()
     expect(page.locator("#maintenance")).to_contain_text("MTBF")
 

@@ -54,7 +54,7 @@ def test_points_are_counted_searched_sorted_and_paged(history):
         assert names(client, search="%") == ["fan 100%"]
         assert names(client, condition=["alarm", "warning"]) == ["pump-b", "Pump-a"]
         lives = {each["point"]: each["life_left_h"]["p50"] for each in whole["points"]}
-        shortest_first = sorted(filter(lives.get, lives), key=lives.get)
+        shortest_first = sorted((p for p in lives if lives[p] is not None), key=lives.get)
         assert len(shortest_first) == 2
         assert names(client, sort="life_left")[:2] == shortest_first
         assert names(client, sort="life_left", descending=True)[:2] == shortest_first[::-1]

@@ -11,6 +11,7 @@ from typing import Literal
 
 from daq_monitor.history.batch import Batch
 from daq_monitor.history.forecasts import latest_forecasts
+from daq_monitor.model.advice import Advice, Finding, advise
 from daq_monitor.model.forecast import Quantiles
 from daq_monitor.model.records import Event, EventKind, Reading
 
@@ -29,6 +30,11 @@ class Present:
     standing: frozenset[tuple[EventKind, str]] = frozenset()
     life_left_h: Quantiles = field(default_factory=Quantiles)
     is_fresh: bool = False
+    finding: Finding | None = None
+
+    @property
+    def advice(self) -> Advice:
+        return advise(self.standing, self.finding, stale=not self.is_fresh or self._stands("gap"))
 
     @property
     def trust(self) -> Trust:
@@ -98,6 +104,7 @@ class Board:
         for (name, kind), document in batch.documents.items():
             if kind == "forecasts" and name in points:
                 present, read_at_s = points[name]
-                life_left_h = latest_forecasts(document)[0].life_left_h
-                points[name] = replace(present, life_left_h=life_left_h), read_at_s
+                first = latest_forecasts(document)[0]
+                present = replace(present, life_left_h=first.life_left_h, finding=first.finding)
+                points[name] = present, read_at_s
         self._points = points

@@ -9,6 +9,7 @@ from daq_monitor.model.zones import ZONES
 from daq_monitor.outputs.plant.board import FLAGS, Board, Present
 
 _STRIDE = 100
+_ADVICE = {"none": 0, "inspect": 1, "plan": 2, "act_now": 3, "unknown": 0xFFFF}
 _LAYOUT = (
     (0, "float32", "velocity_rms_mm_s"),
     (2, "float32", "accel_rms_g"),
@@ -19,10 +20,11 @@ _LAYOUT = (
     (12, "uint16", "zone: 0 is A, 3 is D, 65535 is none"),
     (13, "bits", ", ".join(f"{n} {name}" for n, name in enumerate(("trustworthy", *FLAGS)))),
     (14, "uint16", "a counter that rises with each reading"),
+    (15, "uint16", "advice: " + ", ".join(f"{code} {name}" for name, code in _ADVICE.items())),
 )
 """Offset, type and meaning."""
 
-_COUNT = 15
+_COUNT = 16
 _NO_ZONE = 0xFFFF
 _LARGEST_FLOAT32 = 3.4e38
 
@@ -60,4 +62,4 @@ def _registers(present: Present) -> list[int]:
     zone = ZONES.index(reading.zone) if reading and reading.zone else _NO_ZONE
     bits = sum(is_set << n for n, is_set in enumerate((present.trust == "good", *present.flags)))
     words = struct.unpack(">12H", struct.pack(">6f", *floats))
-    return [*words, zone, bits, present.count % 0x10000]
+    return [*words, zone, bits, present.count % 0x10000, _ADVICE[present.advice.action]]

@@ -40,6 +40,8 @@ VARIABLES = {
     **_OF_THE_READING,
     **{f"life_left_h.{each}": _number("HUR", "h", "hour") for each in ("p10", "p50", "p90")},
     "quality": _TEXT,
+    "advice.action": _TEXT,
+    "advice.reason": _TEXT,
     **dict.fromkeys(FLAGS, Variable(ua.VariantType.Boolean)),
 }
 
@@ -60,6 +62,7 @@ def values_of(present: Present) -> dict[str, ua.DataValue]:
     levels = {name: getattr(reading, name, None) for name in _OF_THE_READING}
     levels |= {f"life_left_h.{name}": h for name, h in asdict(present.life_left_h).items()}
     flags = {"quality": reading and reading.quality, **dict(zip(FLAGS, present.flags, strict=True))}
+    flags |= {f"advice.{name}": text for name, text in asdict(present.advice).items()}
 
     def stamped(name: str, value: object, status: int) -> ua.DataValue:
         if value is None and not ua.StatusCode(status).is_bad():

@@ -8,6 +8,7 @@ let drawn = {};
 addEventListener("preferences", () => (drawn = {}));
 
 export async function updateForecast(point, indicator) {
+  setText($("headline"), point.headline);
   $("limit-field").hidden = indicator in point.alarms_at;
   const limit = !$("limit-field").hidden && $("limit").valueAsNumber > 0 ? Math.min($("limit").valueAsNumber / shown(indicator, 1), 1e6) : null;
   const key = JSON.stringify([indicator, limit, preferences, $("estimators").open]);
@@ -18,7 +19,7 @@ export async function updateForecast(point, indicator) {
   drawn = { key, text, at: Date.now() };
   if (unchanged) return;
 
-  setText($("headline"), inChosenUnit(point.headline ?? forecast.sentences.headline));
+  setText($("life"), `Life left: ${forecast.sentences.life}`);
   setText($("grounds"), forecast.sentences.grounds);
   setText($("outlook"), inChosenUnit(forecast.sentences.outlook));
   const inspect = forecast.next_inspection_h ? ` Inspect again within ${hours(forecast.next_inspection_h)}.` : "";

@@ -21,6 +21,7 @@ export function fillTile(node, point, connected) {
   fill(node, [
     element("header", {}, element("h2", {}, label(point)), stateOf(point, connected)),
     element("p", { className: "level" }, element("span", {}, ...levelOf(point)), sparkline(point)),
+    element("p", { className: "advice" }, element("strong", {}, `${WORDS.actions[point.advice.action]}. `), point.advice.reason),
     element("p", {}, caveat(point) && element("strong", {}, caveat(point))),
     element("p", {}, quiet("Life left "), element("strong", {}, point.life_left ?? "no forecast yet")),
     element("p", {}, suspect && quiet("Suspected defect "), suspect),
@@ -39,7 +40,8 @@ function noteOf(point) {
   const suspect = WORDS.parts[point.diagnosis?.defect];
   const kinds = new Set(standingEvents(point).map((event) => kindName(event.kind)));
   const aside = point.retired ? "Retired" : !point.live && "Not live";
-  return [caveat(point)?.replace(/\.$/, ""), suspect && kindName(suspect), ...kinds, aside].filter(Boolean).join(" · ");
+  const action = !["none", "unknown"].includes(point.advice.action) && WORDS.actions[point.advice.action];
+  return [action, caveat(point)?.replace(/\.$/, ""), suspect && kindName(suspect), ...kinds, aside].filter(Boolean).join(" · ");
 }
 
 export function fillRow(node, point, connected, isPicked) {
@@ -54,7 +56,7 @@ export function fillRow(node, point, connected, isPicked) {
     cell("trend", "", sparkline(point)),
     cell("life", point.life_left, likely(point.life_left)),
     cell("limit", point.time_left, likely(point.time_left)),
-    cell("note", note, note),
+    cell("note", point.headline, note),
     cell("age", "", quiet(point.age_s === null ? "–" : point.age_s < 5 ? "now" : spoken(Math.round(point.age_s)))),
   ]);
   node.querySelector("input").checked = isPicked;

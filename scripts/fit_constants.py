@@ -35,7 +35,8 @@ ACCEL = "accel_rms_g"
 # As in the scorers, so that no limit interferes.
 LARGE = PointSettings("p", "IV", MACHINE_CLASSES["IV"])
 RULES = [WarningRule(m, round(m - 0.1, 2), round(1.5 * m, 2)) for m in (1.2, 1.3, 1.4, 1.5)]
-FIRST_ODDS = (0.005, 0.02, 0.1, 0.5)
+# Under the first of these, the odds no longer change the answers on real bearings.
+FIRST_ODDS = (0.02, 0.1, 0.5)
 # An interval wider than this, from p10 to p90, is of no use to a planner.
 WIDEST = {"life": 15.9, "limit": 7.95}
 

@@ -14,8 +14,6 @@ _MOST_CELLS = 400
 _TOP_SHARE = 0.95
 # A range is known after this many bins. Readings that are days apart hold no warm-up to outlast.
 _FEWEST_BINS, _FEWEST_DAILY_BINS = 12, 5
-# Older running counts for ever less, so the range follows a level that falls.
-_REMEMBERED_S, _REMEMBERED_BINS = 60 * 86_400, 100
 # A plant's load has a weekly cycle. A range is young for a week, in which the machine must have
 # run this long and given this many bins. It then comes of age over half as long again.
 _WEEK_MS, _SOME_RUNNING_S, _SOME_BINS = 7 * DAY_MS, 2 * 86_400, 20
@@ -81,8 +79,6 @@ class LevelRange:
         self.usual = min((self.lowest + bisect_left(below, below[-1] / 2)) * _CELL, self.top)
         if not self.youth and self.most_top is None:
             self.most_top = self.top + self.margin(rule)
-        if below[-1] > max(_REMEMBERED_S, _REMEMBERED_BINS * self.running_s / self.bins):
-            self.seconds = [each * 3 // 4 for each in self.seconds]
         return self.top - before
 
     def drop_held_back(self) -> None:

@@ -25,8 +25,6 @@ _SHORTEST_BIN_MS, _LONGEST_BIN_MS, _BINS_PER_AGE = 10_000, 600_000, 300
 _SAMPLES_PER_BIN = 10
 _BINS_JUDGED = 6
 _MOST_REGIMES = 40
-# Acceleration this far over the top of its range, and over its warning level, shortens the bins.
-_FAR_OVER = math.log(1.5)
 # A young range learns a level that has not come back: after this share of the age with no more rise
 # if it is above the range, and after this share if it is only above the usual level.
 _SETTLED_SHARE, _HELD_BACK_SHARE = 1 / 3, 1 / 2
@@ -87,7 +85,8 @@ class Normal:
             if level and 0 < level < math.inf:
                 regime.samples.setdefault(name, []).append(level)
         width_ms = min(max(clock.running_ms // _BINS_PER_AGE, _SHORTEST_BIN_MS), _LONGEST_BIN_MS)
-        if width_ms > _SHORTEST_BIN_MS and self._is_far_over(regime, reading, rule):
+        # Bins are cut short, so that a bearing which fails within minutes is warned of.
+        if width_ms > _SHORTEST_BIN_MS and regime.is_far_over(reading.accel_rms_g, rule):
             width_ms = max(width_ms // _SAMPLES_PER_BIN, _SHORTEST_BIN_MS)
         if regime.open_ms < 0.9 * width_ms:
             regime.next_sample_ms = regime.open_ms + width_ms // _SAMPLES_PER_BIN
@@ -128,7 +127,7 @@ class Normal:
             return Learnt()
         regime = self.regimes[0]
         ranges = {
-            name: LearntRange(*map(math.exp, (r.usual, r.top, _warns_above(regime, name, rule))))
+            name: LearntRange(*map(math.exp, (r.usual, r.top, regime.warns_above(name, rule))))
             for name, r in regime.known_ranges.items()
         }
         is_young = all(each.youth for each in regime.ranges.values())
@@ -145,13 +144,6 @@ class Normal:
             regimes.remove(min(regimes, key=lambda each: each.running_ms + each.open_ms))
         regimes.insert(0, Regime(speed_rpm, state, setup, gains=None if regimes else {}))
         return regimes[0]
-
-    def _is_far_over(self, regime: Regime, reading: Reading, rule: WarningRule) -> bool:
-        """Then bins are cut short, so that a bearing which fails within minutes is warned of."""
-        own, level = regime.ranges.get("accel_rms_g"), reading.accel_rms_g
-        if not (own and own.is_known and level) or level < math.exp(own.top + _FAR_OVER):
-            return False
-        return math.log(level) > _warns_above(regime, "accel_rms_g", rule)
 
     def _level_out(self, regime: Regime, levels: Levels) -> None:
         """A change of speed is neither wear nor repair, so a new regime joins at the old level."""
@@ -212,13 +204,13 @@ class Normal:
                 last = _remember(self.over_top, name, levels[name] - own.top)
                 if len(last) == _BINS_JUDGED:
                     present[name] = own.top + (min(last) if ABOUT[name].impulsive else median(last))
-        for band in _lifted_by_load(present, regime, rule):
+        for band in regime.lifted_by_load(present, rule):
             if not (band in self.departures and self.departures[band].has_warned):
                 del present[band]
                 self.departures.pop(band, None)
         if not present:
             return None
-        excess = {name: at - _warns_above(regime, name, rule) for name, at in present.items()}
+        excess = {name: at - regime.warns_above(name, rule) for name, at in present.items()}
         over_top = {name: at - regime.ranges[name].top for name, at in present.items()}
         for name, over in over_top.items():
             self._follow(regime, name, over, seconds, excess[name] > 0)
@@ -266,7 +258,7 @@ class Normal:
         """What has warned must come back to the learnt range, with no allowance for youth."""
         own, departure = regime.ranges[name], self.departures.get(name)
         warned = departure and departure.has_warned
-        edge = own.edge(rule) if warned else _warns_above(regime, name, rule)
+        edge = own.edge(rule) if warned else regime.warns_above(name, rule)
         return own.top + median(self.over_top[name]) < edge - own.margin(rule) / 5
 
     def _add_stop(self, reading: Reading) -> Event | None:
@@ -287,30 +279,11 @@ class Normal:
         for name, departure in self.departures.items():
             if departure.has_warned and (own := regime.ranges.get(name)):
                 margin = math.log(rule.margin)
-                most = _warns_above(regime, name, rule) + margin
+                most = regime.warns_above(name, rule) + margin
                 own.passing = min(own.top + departure.high + margin, most)
         self.departures, self.shows_wear = {}, False
         message = "Every indicator is back in its normal range."
         return Event(reading.time_ms, reading.point, "change", "cleared", message)
-
-
-def _warns_above(regime: Regime, name: Indicator, rule: WarningRule) -> float:
-    return regime.ranges[name].warns_above(rule, regime.stops, name not in INDICATORS)
-
-
-def _lifted_by_load(present: Levels, regime: Regime, rule: WarningRule) -> list[Indicator]:
-    """The bands that do not stand out. A load lifts every level, and a band by up to its square,
-    while early wear leaves some levels where they were."""
-    if present.keys() <= ABOUT.keys():
-        return []
-    rises = {
-        name: level - regime.ranges[name].usual
-        for name, level in present.items()
-        if not ABOUT[name].impulsive
-    }
-    load = max(sorted(rises.values())[(len(rises) - 1) // 4], 0)
-    least = math.log(rule.young_range) + 2 * load
-    return [name for name, rise in rises.items() if name not in INDICATORS and rise < least]
 
 
 def _remember(lists: dict[Indicator, list[float]], name: Indicator, value: float) -> list[float]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from statistics import median_low
 
 from daq_monitor.condition.level_range import LevelRange
-from daq_monitor.model.indicators import VELOCITY, Indicator
+from daq_monitor.model.fitted import WarningRule
+from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator
 
 Levels = dict[Indicator, float]
 """Logarithms, by the indicator's name."""
@@ -13,6 +14,7 @@ Levels = dict[Indicator, float]
 _SAME_SPEED = 1.05
 # A range with its top this far over its usual level comes from more than one load.
 _SPREAD_OF_LOADS = math.log(1.35)
+_FAR_OVER = 1.5
 _WEEK_S = 7 * 86_400
 
 
@@ -53,6 +55,27 @@ class Regime:
         if speed_rpm and self.speed_rpm:
             return 1 / _SAME_SPEED < speed_rpm / self.speed_rpm < _SAME_SPEED
         return speed_rpm == self.speed_rpm
+
+    def warns_above(self, name: Indicator, rule: WarningRule) -> float:
+        return self.ranges[name].warns_above(rule, self.stops, name not in INDICATORS)
+
+    def is_far_over(self, accel_g: float | None, rule: WarningRule) -> bool:
+        own = self.ranges.get("accel_rms_g")
+        if not (own and accel_g and accel_g > _FAR_OVER * math.exp(own.top) and own.is_known):
+            return False
+        return math.log(accel_g) > self.warns_above("accel_rms_g", rule)
+
+    def lifted_by_load(self, present: Levels, rule: WarningRule) -> list[Indicator]:
+        """The bands that do not stand out. A load lifts every level, and a band by up to its
+        square, while early wear leaves some levels where they were."""
+        if present.keys() <= ABOUT.keys():
+            return []
+        rises = {
+            n: at - self.ranges[n].usual for n, at in present.items() if not ABOUT[n].impulsive
+        }
+        load = max(sorted(rises.values())[(len(rises) - 1) // 4], 0)
+        least = math.log(rule.young_range) + 2 * load
+        return [name for name, rise in rises.items() if name not in INDICATORS and rise < least]
 
     def close_bin(self) -> tuple[int, Levels]:
         """Its seconds, and its median levels."""

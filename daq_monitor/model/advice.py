@@ -69,9 +69,11 @@ def _of_machine(subjects: dict[EventKind, str], found: Finding | None, unconfirm
     if found and found.is_wear and subjects.keys() & {"change", "alert", "maintenance_due"}:
         if found.in_rush:
             return Advice("act_now", f"{_risen(found)}, and is now climbing much faster. {_STOP}")
-        hours = found.replace_within_h
-        when = f"within {roughly(hours)} of running" if hours else "at the first chance"
-        return Advice("plan", f"{_risen(found)}, as in a wearing bearing. Replace it {when}.")
+        if (hours := found.replace_within_h) is None:
+            then = "Order a replacement. It is too early to say by when."
+        else:
+            then = f"Replace it {f'within {roughly(hours)} of running' if hours else 'at once'}."
+        return Advice("plan", f"{_risen(found)}, as in a wearing bearing. {then}")
     if "maintenance_due" in subjects:
         return Advice("plan", "Maintenance is due.")
     if "change" in subjects:

@@ -45,7 +45,7 @@ class Laws:
 
 LAWS = Laws(
     life=ClimbLaw(pace=0.84, recent_power=0.67, power=-0.36, spread_below=1.26, spread_above=0.89),
-    limit=ClimbLaw(pace=1.36, recent_power=0.48, power=0.5, spread_below=0.83, spread_above=0.78),
+    limit=ClimbLaw(pace=1.36, recent_power=0.47, power=0.5, spread_below=0.83, spread_above=0.78),
     failure_climb=(1.87, 0.51),
     first_odds=0.02,
 )

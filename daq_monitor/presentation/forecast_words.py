@@ -30,6 +30,8 @@ def life_sentence(forecast: Forecast) -> str:
         return f"{likely} Plan for {date}." if by and date else likely
     if left.p10 is not None:
         return "No wear has been seen, so the end cannot be dated."
+    if by:
+        return "It cannot be dated while only bands show the wear."
     if forecast.phase == "learning" and not forecast.finding:
         return "There are too few readings of a running machine for a forecast yet."
     return "It cannot be dated, since nothing shows that the level comes from wear."

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import astuple, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from daq_monitor.model.advice import Finding
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast, Life, LifeBasis, Quantiles
-from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator
+from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator
 from daq_monitor.model.learnt import Evidence
 from daq_monitor.model.times import iso
 from daq_monitor.prognosis.blend import Blend
@@ -29,6 +29,7 @@ _NO_SERIES = Series(np.empty(0), np.empty(0), np.empty(0))
 _LARGEST_QUESTION = 1e9
 # An RMS level this far up is named in the advice before peak or kurtosis.
 _CLEAR_RISE = 1.25
+_LAW_OUTDONE = 0.1
 
 
 class _LifeLeft(NamedTuple):
@@ -87,6 +88,13 @@ class Forecaster:
             self._blends[name] = Blend(self.rises[name], self._settings, name == VELOCITY)
         return self._blends[name]
 
+    def _extendable(self) -> Blend | None:
+        """The rise that the papers' estimators extend to the end of the life: of acceleration, or
+        of velocity where they have predicted that well. It is the level that they were made for."""
+        blends = [self._blend(name) for name in (VELOCITY, "accel_rms_g") if name in self.rises]
+        proven = (each for each in blends if each.shares["climb"] < _LAW_OUTDONE)
+        return next(proven, blends[-1] if blends else None)
+
     def _at_present_speed(self, name: Indicator, level: float | None) -> float | None:
         return level and level / math.exp(self._kept.state.gains.get(name, 0.0))
 
@@ -117,14 +125,20 @@ class Forecaster:
         finished = [life for lives in (kept.state.earlier, *kept.peers.values()) for life in lives]
         alarms = [self._outlook(*each, None) for each in self._settings.alarm_limits.items()]
         in_alarm = any(each.is_reached for each in alarms)
+        if self._by and in_alarm:
+            return self._dated(None, "published_rigs", Durations())
         if self._by:
-            laws = self._settings.laws
-            passage, lives = time_to_failure(self.rises, self._blend(self._by), finished, laws)
-            for alarm in alarms:
-                if alarm.blend and alarm.limit and not in_alarm:
-                    passage = passage.no_later_than(alarm.passage(alarm.limit))
+            ends = [each.passage(each.limit) for each in alarms if each.blend and each.limit]
+            lives = Durations()
+            # No published life has bands, so nothing says how long one wears before it fails.
+            if self.rises.keys() & set(INDICATORS):
+                laws = self._settings.laws
+                failure, lives = time_to_failure(self.rises, self._extendable(), finished, laws)
+                ends.append(failure)
+            if not ends:
+                return _LifeLeft()
             basis: LifeBasis = "own_lives" if lives else "published_rigs"
-            return self._dated(None if in_alarm else passage, basis, lives)
+            return self._dated(reduce(Passage.no_later_than, ends), basis, lives)
         lives = Durations.of((0.0, life.age_h, life.failed) for life in finished)
         # Age speaks only for a machine that shows nothing.
         if in_alarm or (evidence.raised and not lives.ended_h):
@@ -132,8 +146,9 @@ class Forecaster:
             return _LifeLeft(life=Life(stepped=next(steps, None)))
         rising = {n: each for n, each in self.rises.items() if evidence.raised[n].is_rising}
         if rising:  # Too early to call it wear, but earlier lives have passed this level too.
-            blend = self._blend(telling_indicator(rising))
-            passage, alike = time_to_failure(rising, blend, finished, self._settings.laws)
+            passage, alike = time_to_failure(
+                rising, self._extendable(), finished, self._settings.laws
+            )
             if alike:
                 return self._dated(passage, "own_lives", alike)
         passage = passage_by_age(kept.running_h, lives)

@@ -16,7 +16,7 @@ from daq_monitor.prognosis.rise import LEAST_CLIMB, Rise
 
 _LAW_INDICATOR: Indicator = "accel_rms_g"
 # The level of failure is uncertain, and is tried at these quantiles.
-_FAILURE_AT = (0.1, 0.3, 0.5, 0.7, 0.9)
+_FAILURE_AT = (1 / 6, 1 / 2, 5 / 6)
 
 
 def telling_indicator(rises: Mapping[Indicator, Rise]) -> Indicator:
@@ -36,12 +36,15 @@ def life_terms(rises: Mapping[Indicator, Rise]) -> Terms:
 
 
 def time_to_failure(
-    rises: Mapping[Indicator, Rise], blend: Blend, finished: Sequence[FinishedLife], laws: Laws
+    rises: Mapping[Indicator, Rise],
+    blend: Blend | None,
+    finished: Sequence[FinishedLife],
+    laws: Laws,
 ) -> tuple[Passage, Durations]:
-    """`blend` is of the telling indicator. Also returns the finished lives that had a say."""
-    by, rise = telling_indicator(rises), blend.rise
-    passage = life_terms(rises).passage(laws.life)
-    if by in (_LAW_INDICATOR, VELOCITY) and (extended := _to_failure_level(blend, laws)):
+    """`blend` is of an RMS level that is rising. Also returns the finished lives that had a say."""
+    by = telling_indicator(rises)
+    rise, passage = rises[by], life_terms(rises).passage(laws.life)
+    if blend and (extended := _to_failure_level(blend, laws)):
         share = blend.shares["climb"]
         passage = Passage.blend([(share, passage), (1 - share, extended)])
     # Other points have other levels, so lives are compared at the same climb.

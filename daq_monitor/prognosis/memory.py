@@ -12,15 +12,12 @@ import numpy as np
 from daq_monitor.model.indicators import INDICATORS, Indicator
 from daq_monitor.model.records import Floats
 from daq_monitor.model.units import HOUR_MS
-from daq_monitor.prognosis.series import Series, running_median
+from daq_monitor.prognosis.series import Series
 
 # Each doubling of the time ago gets this many bins, so a year of seconds needs about 500.
 _BINS_PER_OCTAVE = 24
 _BATCH = 256
-_KEPT_RAW = 8
 _FIELDS = 1 + len(INDICATORS)
-# A reading this many times above or below its neighbours is a knock or a dropout.
-_KNOCK_RATIO = 1.5
 # Levels are kept inside this range, so that their logarithms and squares are finite.
 _LEVEL_RANGE = (1e-9, 1e9)
 
@@ -53,8 +50,7 @@ class LifeMemory:
         if self.bands:
             pending += map((bands or {}).get, self.bands)
         if len(pending) >= _BATCH * fields:
-            self.bins = _packed(_merged(self._rows()[:-_KEPT_RAW], running_ms))
-            del pending[: -_KEPT_RAW * fields]
+            self.bins, self.latest = _packed(_merged(self._rows(), running_ms)), []
 
     def series(self) -> dict[Indicator, Series]:
         rows = self._rows()
@@ -86,10 +82,7 @@ class LifeMemory:
         fields = _FIELDS + len(self.bands)
         raw = np.array(self.latest, float).reshape(-1, fields)
         levels = np.clip(raw[:, 1:], *_LEVEL_RANGE)
-        usual = running_median(levels)
-        knocks = (levels > usual * _KNOCK_RATIO) | (levels * _KNOCK_RATIO < usual)
-        knocks[-2:] = False  # what follows them is not known yet
-        rows = np.column_stack((raw[:, 0], np.ones(len(raw)), np.where(knocks, usual, levels)))
+        rows = np.column_stack((raw[:, 0], np.ones(len(raw)), levels))
         return np.concatenate((_unpacked(self.bins).reshape(-1, fields + 1), rows))
 
 

@@ -28,7 +28,7 @@ from daq_monitor.prognosis.series import Series
 from daq_monitor.prognosis.settings import PrognosisSettings
 
 FEWEST_READINGS = 10
-_FAN_STEPS = 8
+_FAN_STEPS = 6
 _RELIABILITY_AT = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _NO_RISE = "This level has no lasting rise to extend."
 NOW = Quantiles(0.0, 0.0, 0.0)

@@ -143,3 +143,17 @@ def test_a_steady_machine_that_is_read_once_a_day_warns_of_a_rise_by_half():
     level = 2 * (1 + 0.5 * np.linspace(0, 1, 50) ** 2.5) * noise(50, 0.03)
     [(number, _)] = run(readings(86_400, accel_rms_g=level)).of("change")
     assert number > 35
+
+
+def test_a_load_that_climbs_through_a_shift_is_no_wear():
+    shifts = np.resize(np.repeat([1.0, 0.0], [48, 96]), 20 * DAY)
+    done = run(machine(np.r_[shifts, np.geomspace(1, 2.5, 24), np.full(24, 2.5)]))
+    assert (done.pipeline.ask(VELOCITY).advice.action, done.of("maintenance_due")) == (
+        "inspect",
+        [],
+    )
+
+
+def test_the_warning_of_wear_outlasts_a_weekend_of_light_load():
+    level = np.r_[np.ones(20 * DAY), np.geomspace(1, 2, 3 * DAY), np.full(2 * DAY, 0.9)]
+    assert run(machine(level)).pipeline.ask(VELOCITY).advice.action == "plan"

@@ -89,11 +89,18 @@ class Forecaster:
         return self._blends[name]
 
     def _extendable(self) -> Blend | None:
-        """The rise that the papers' estimators extend to the end of the life: of acceleration, or
-        of velocity where they have predicted that well. It is the level that they were made for."""
-        blends = [self._blend(name) for name in (VELOCITY, "accel_rms_g") if name in self.rises]
-        proven = (each for each in blends if each.shares["climb"] < _LAW_OUTDONE)
-        return next(proven, blends[-1] if blends else None)
+        """The rise that the papers' estimators extend to the end of the life.
+
+        That is acceleration's, on which the level of failure was learnt. Velocity stands in where
+        they have predicted it well, and acceleration is past that level or was predicted badly.
+        """
+        accel, velocity = (
+            self._blend(name) if name in self.rises else None for name in ("accel_rms_g", VELOCITY)
+        )
+        if not (accel and velocity and velocity.shares["climb"] < _LAW_OUTDONE):
+            return accel or velocity
+        is_short_of_failure = accel.rise.climb < self._settings.laws.failure_climb[0]
+        return accel if is_short_of_failure and accel.shares["climb"] < 0.5 else velocity
 
     def _at_present_speed(self, name: Indicator, level: float | None) -> float | None:
         return level and level / math.exp(self._kept.state.gains.get(name, 0.0))

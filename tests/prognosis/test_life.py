@@ -11,6 +11,7 @@ from scipy import integrate, optimize, stats
 from daq_monitor.model.indicators import INDICATORS, VELOCITY
 from daq_monitor.model.settings import Costs
 from daq_monitor.model.times import roughly
+from daq_monitor.model.zones import ZoneLimits
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.presentation import forecast_words
 from daq_monitor.prognosis.decision import decide
@@ -85,11 +86,11 @@ def test_wear_shows_while_a_change_stands_even_at_a_low_load():
 
 def test_a_change_of_speed_in_mid_wear_changes_the_level_and_not_the_life():
     rpm = np.repeat([1000, 1500], [750, 50])
+    # The higher speed is truly nearer to an alarm, which would end the life first.
+    no_alarm = replace(LARGE, limits=ZoneLimits(100, 200, 300))
     steady, sped = (
-        fed(machine(LIFE[:800] * gain, speed_rpm=rpm if gain[-1] > 1 else np.full(800, 1000))).ask(
-            VELOCITY
-        )
-        for gain in (np.ones(800), (rpm / 1000) ** 2)
+        fed(machine(LIFE[:800] * gain, speed_rpm=speeds), Pipeline(no_alarm)).ask(VELOCITY)
+        for gain, speeds in ((1, np.full(800, 1000)), ((rpm / 1000) ** 2, rpm))
     )
     assert sped.level == pytest.approx(2.25 * steady.level, rel=0.1)
     assert sped.life_left_h.p50 == pytest.approx(steady.life_left_h.p50, rel=0.15)

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -78,15 +79,18 @@ class GammaWear:
         first_h, last_h = float(cells.hours[0]), float(cells.hours[-1])
         starts = sorted({first_h, *(max(start, first_h) for start in starts_h)} - {last_h})
         clocks = _CLOCKS[:1] if stationary else _CLOCKS
-        filters = [(*c, start, wear) for c in clocks for start in starts for wear in _WEAR_TO_NOISE]
-        self._growth, self._power, self._prior, start_h, self._wear = np.array(filters).T
-        self._cells = cells
+        timings = [(*clock, start) for clock in clocks for start in starts]
+        growth, power, prior, start_h = np.array(timings).T
+        span_h, full_turn = last_h - start_h, (1 + growth) ** power - 1
+        times = np.maximum(cells.hours[:, None] - start_h, 0) / span_h
+        clock = ((1 + growth * times) ** power - 1) / full_turn
+        each = partial(np.repeat, repeats=len(_WEAR_TO_NOISE), axis=-1)
+        self._growth, self._power, self._prior = each(growth), each(power), each(prior)
+        self._span_h, self._full_turn = each(span_h), each(full_turn)
+        self._times, self._clock = each(times), each(clock)
+        self._wear, self._cells = np.tile(_WEAR_TO_NOISE, len(timings)), cells
         # Averaging readings into a cell hides up to a third of the variance of its increment.
         self._unseen_wear = 1.5 - 0.5 / float(np.median(cells.counts))
-        self._span_h = last_h - start_h
-        self._times = np.maximum(cells.hours[:, None] - start_h, 0) / self._span_h
-        self._full_turn = (1 + self._growth) ** self._power - 1
-        self._clock = ((1 + self._growth * self._times) ** self._power - 1) / self._full_turn
         self._beliefs = list(self._filter())
         self._now = self._beliefs[-1]
         self._weights, self._noise = self._posterior()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ RECENT_CLIMB, _RUSH = math.log(1.35), 4.0
 _MOMENT_SHARE, _MOMENT_H = 1 / 5000, (5 / 3600, 1 / 30)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Rise:
     healthy: float
     """The level before it."""
@@ -38,11 +39,11 @@ class Rise:
     def level(self) -> float:
         return float(self.levels[-1])
 
-    @property
+    @cached_property
     def highest(self) -> float:
         return float(self.levels.max())
 
-    @property
+    @cached_property
     def climb(self) -> float:
         return max(math.log(self.highest / self.healthy), LEAST_CLIMB)
 
@@ -50,12 +51,12 @@ class Rise:
     def elapsed_h(self) -> float:
         return float(self.hours[-1] - self.hours[0])
 
-    @property
+    @cached_property
     def recent_h(self) -> float:
         """How long the level took over its last 35 %."""
         return self._took_h(self.levels)
 
-    @property
+    @cached_property
     def is_rushing(self) -> bool:
         took_h = self._took_h(np.maximum.accumulate(self.levels))
         return _RUSH * took_h / RECENT_CLIMB < self.elapsed_h / self.climb

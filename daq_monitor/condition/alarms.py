@@ -89,10 +89,10 @@ def _crossing(
     kind: EventKind, indicator: Indicator, limit: float, raised: bool, reading: Reading
 ) -> Event:
     state: EventState = "raised" if raised else "cleared"
-    label, level = ABOUT[indicator].label, reading.level(indicator) or 0
+    label, level = ABOUT[indicator].capitalised, reading.level(indicator) or 0
     where = f" (state {reading.operating_state})" if reading.operating_state else ""
     message = (
-        f"{label[0].upper()}{label[1:]} {'rose' if raised else 'fell'} to "
+        f"{label} {'rose' if raised else 'fell'} to "
         f"{'at least ' if reading.quality == 'clipped' else ''}"
         f"{amount(indicator, level)}, {'above' if raised else 'back below'} "
         f"the {kind} limit of {amount(indicator, limit)}{where}."

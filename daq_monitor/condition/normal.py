@@ -75,7 +75,7 @@ class Normal:
         """Until the age `run_up_h`, a climbing level is the machine coming up to speed."""
         clock, before_ms = self.clock, self.clock.running_ms
         if not clock.tick(reading.time_ms, reading.quality):
-            return self._add_stop(reading) if reading.quality == "stopped" else None
+            return self._add_stop(reading, rule) if reading.quality == "stopped" else None
         regime = self._regime_of(reading, setup)
         regime.open_ms += clock.running_ms - before_ms
         if regime.open_ms < regime.next_sample_ms:
@@ -261,12 +261,12 @@ class Normal:
         edge = own.edge(rule) if warned else regime.warns_above(name, rule)
         return own.top + median(self.over_top[name]) < edge - own.margin(rule) / 5
 
-    def _add_stop(self, reading: Reading) -> Event | None:
+    def _add_stop(self, reading: Reading, rule: WarningRule) -> Event | None:
         """An off delay that began while the machine ran goes on while it stands."""
         for regime in self.regimes[:1]:
             regime.stops = True
             if self.change.readings >= _BINS_JUDGED and self._flips(False, True, reading.time_ms):
-                return self._cleared(regime, reading, WARNING_RULE)
+                return self._cleared(regime, reading, rule)
         return None
 
     def _flips(self, over: bool, calm: bool, time_ms: int) -> bool:
@@ -294,9 +294,9 @@ def _remember(lists: dict[Indicator, list[float]], name: Indicator, value: float
 
 
 def _rise(name: Indicator, level: float, regime: Regime) -> str:
-    label, usual = ABOUT[name].label, regime.ranges[name].usual
+    label, usual = ABOUT[name].capitalised, regime.ranges[name].usual
     where = f" at {regime.speed_rpm:.0f} rpm" if regime.speed_rpm else ""
     return (
-        f"{label[0].upper()}{label[1:]} has risen to {amount(name, math.exp(level))}, "
+        f"{label} has risen to {amount(name, math.exp(level))}, "
         f"{math.exp(level - usual):.1f} times its usual {amount(name, math.exp(usual))}{where}."
     )

@@ -65,7 +65,8 @@ def advise(
 
 def _of_machine(subjects: dict[EventKind, str], found: Finding | None, unconfirmed: bool) -> Advice:
     if "alarm" in subjects:
-        return Advice("act_now", f"{_title(subjects['alarm'])} has passed its alarm limit. {_STOP}")
+        over = f"{ABOUT[subjects['alarm']].capitalised} has passed its alarm limit."
+        return Advice("act_now", f"{over} {_STOP}")
     if found and found.is_wear and subjects.keys() & {"change", "alert", "maintenance_due"}:
         if found.in_rush:
             return Advice("act_now", f"{_risen(found)}, and is now climbing much faster. {_STOP}")
@@ -81,7 +82,7 @@ def _of_machine(subjects: dict[EventKind, str], found: Finding | None, unconfirm
         check = "Check the load, the balance, the mounting and the lubrication."
         return Advice("inspect", f"{risen}. That is not known to be wear. {check}")
     if "alert" in subjects:
-        over = f"{_title(subjects['alert'])} has passed its alert limit."
+        over = f"{ABOUT[subjects['alert']].capitalised} has passed its alert limit."
         return Advice("inspect", f"{over} That is not known to be wear. Find the cause.")
     if unconfirmed:
         return Advice("inspect", UNCONFIRMED)
@@ -102,9 +103,5 @@ def _unwatched(standing: Collection[tuple[EventKind, str]], stale: bool) -> str 
 
 
 def _risen(found: Finding) -> str:
-    return f"{_title(found.indicator)} has risen to {found.times_usual:.1f} times its usual level"
-
-
-def _title(indicator: Indicator) -> str:
-    label = ABOUT[indicator].label
-    return label[0].upper() + label[1:]
+    label = ABOUT[found.indicator].capitalised
+    return f"{label} has risen to {found.times_usual:.1f} times its usual level"

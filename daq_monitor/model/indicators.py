@@ -16,6 +16,11 @@ class About(NamedTuple):
     impulsive: bool
     """One stray impact decides it."""
 
+    @property
+    def capitalised(self) -> str:
+        """The label, to begin a sentence with."""
+        return self.label[0].upper() + self.label[1:]
+
 
 class _Table(dict[Indicator, About]):
     def __missing__(self, band: Indicator) -> About:

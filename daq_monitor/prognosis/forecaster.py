@@ -29,6 +29,7 @@ _NO_SERIES = Series(np.empty(0), np.empty(0), np.empty(0))
 _LARGEST_QUESTION = 1e9
 # An RMS level this far up is named in the advice before peak or kurtosis.
 _CLEAR_RISE = 1.25
+# With less of a share than this for the climb law, the papers' estimators have predicted well.
 _LAW_OUTDONE = 0.1
 
 

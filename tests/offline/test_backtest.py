@@ -99,6 +99,12 @@ def test_life_left_is_scored_beside_the_plain_line_as_the_outside_scorer_does(cl
     truths = [cut["true_h"] for life in result["lives"] for cut in life["life_cuts"]]
     assert truths == approx([case["truth"] for case in cases], abs=0.02)
     cuts = [cut for life in result["lives"] for cut in life["life_cuts"]]
+    late_cuts = [cut for cut in cuts if cut["percent"] > 50]
+    assert [all(each["p50"] for each in cut["estimates"].values()) for cut in late_cuts] == [
+        True
+    ] * 20
+    rising = {s["estimator"]: s["cuts"] for s in result["life_left"] if s["stretch"] == "rising"}
+    assert rising == {"life_left": 40, "plain_line": 40}
     for own in result["countdown"]:
         said = (cut["estimates"][own["estimator"]] for cut in cuts)
         answered = [

@@ -16,7 +16,7 @@ def lives(shared):
 
 @pytest.mark.parametrize("name", PROCESSES)
 def test_the_interval_covers_four_simulated_lives_in_five(name):
-    figures = coverage(PROCESSES[name], 200)
+    figures = coverage(PROCESSES[name], 400)
     assert figures["dated"] >= 0.75
     assert 0.75 <= figures["cover"] <= 0.9
 
@@ -26,13 +26,15 @@ def test_the_shipped_laws_are_the_fitted_ones(lives):
 
 
 def test_life_left_counts_down_on_bearings_left_out_of_the_fit(shared, lives):
+    left_out = fit_constants.left_out(lives, "life")
     score, plain = (
         fit_constants.score(shared, "life", answers)
-        for answers in (
-            fit_constants.left_out(lives, "life"),
-            fit_constants.plain_answers(shared, lives),
-        )
+        for answers in (left_out, fit_constants.plain_answers(shared, lives))
     )
+    cases = [case for own in left_out.values() for case in own]
+    assert all(case["answer"][1] for case in cases if case["percent"] > 50)
+    sound = [(case["answer"][1], case["truth"]) for case in cases if not case["percent"]]
+    assert sum(p50 is not None and p50 < truth / 5 for p50, truth in sound) <= 0.05 * len(sound)
     for name in ("end_late", "miss", "width", "condemned", "counts_up"):
         assert score[name] < plain[name]
     most = {"late": 0.15, "end_late": 0.45, "miss": 2.4, "condemned": 0.07, "counts_up": 0.4}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from daq_monitor.dsp.meter import Meter
-    from daq_monitor.history.reader import History
+    from daq_monitor.history.queries.reader import History
     from daq_monitor.model.errors import MonitorError
     from daq_monitor.notebook.diagnosing import diagnose
     from daq_monitor.notebook.forecasting import forecast

@@ -10,9 +10,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from daq_monitor.history.database import Database
-from daq_monitor.history.points import all_points
-from daq_monitor.history.readings import readings_of
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.points import all_points
+from daq_monitor.history.records.readings import readings_of
 from daq_monitor.model.period import ALL_TIME
 from daq_monitor.model.units import MINUTE_MS
 from daq_monitor.pipeline.point import Pipeline

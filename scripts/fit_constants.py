@@ -29,7 +29,7 @@ from daq_monitor.prognosis import PrognosisSettings
 from daq_monitor.prognosis.climb import terms_to
 from daq_monitor.prognosis.life import life_terms
 from daq_monitor.prognosis.passage import NORMAL_SCORES
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 
 ACCEL = "accel_rms_g"
 # As in the scorers, so that no limit interferes.
@@ -182,7 +182,7 @@ def plain_answers(shared, lives, group="name"):
 def fit_plain_law(lives):
     """score_countdown.py's baseline, as fitted on all the lives."""
     cases = [case for life in lives for case in life.cases["life"] if case["percent"]]
-    so_far = (Series(case["hours"], case["level"], case["level"]) for case in cases)
+    so_far = (LevelSeries(case["hours"], case["level"], case["level"]) for case in cases)
     since, climb = np.log([plain_terms(each) for each in so_far]).T
     shares = np.log([case["truth"] for case in cases]) - since
     power = np.polyfit(climb, shares, 1)[0]

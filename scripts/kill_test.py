@@ -16,7 +16,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from daq_monitor.cli.app import main
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
 from daq_monitor.outputs.forward import Forwarder
 from tests.support.crashes import kill_repeatedly
 from tests.support.rig import Rig

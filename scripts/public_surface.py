@@ -30,8 +30,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import daq_monitor
 from daq_monitor.cli.app import app
 from daq_monitor.config.schema import ConfigFile
-from daq_monitor.history.captures import Captures
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.captures import Captures
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend
 from tests.support.rig import Rig, eventually

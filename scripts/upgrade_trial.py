@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT))
 
 from daq_monitor import History  # noqa: E402
-from daq_monitor.history.database import Database  # noqa: E402
+from daq_monitor.history.database.connection import Database  # noqa: E402
 from tests.support.rig import Rig, eventually  # noqa: E402
 from tests.support.servers import Postgres, query  # noqa: E402
 

@@ -21,8 +21,8 @@ def ack(
     as_json: AsJson = False,
 ) -> None:
     """Acknowledge an alarm. It stands until its cause is gone."""
-    from daq_monitor.history.database import Database
-    from daq_monitor.history.events import acknowledge
+    from daq_monitor.history.database.connection import Database
+    from daq_monitor.history.records.events import acknowledge
 
     with Database.open(history_location(db, configuration(config_file)), "write") as database:
         database.file("Acknowledge it")
@@ -47,8 +47,8 @@ def maintenance(
     as_json: AsJson = False,
 ) -> None:
     """Record a replacement or repair, which starts a new life."""
-    from daq_monitor.history.database import Database
-    from daq_monitor.journal.actions import mark
+    from daq_monitor.history.database.connection import Database
+    from daq_monitor.recorder.actions import mark
 
     at_ms = None if at is None else parse_time_ms(at, now_ms(), "--at")
     with Database.open(history_location(db, configuration(config_file)), "write") as database:
@@ -73,8 +73,8 @@ def accept(
     as_json: AsJson = False,
 ) -> None:
     """Take the present level as normal. It clears a change, and the bearing keeps its age."""
-    from daq_monitor.history.database import Database
-    from daq_monitor.journal.actions import mark
+    from daq_monitor.history.database.connection import Database
+    from daq_monitor.recorder.actions import mark
 
     with Database.open(history_location(db, configuration(config_file)), "write") as database:
         event = mark(database, point, "accepted", remark)
@@ -92,9 +92,9 @@ def backup(
     as_json: AsJson = False,
 ) -> None:
     """Make a consistent, checked copy of the history, even while the service runs."""
-    from daq_monitor.history.database import Database
-    from daq_monitor.history.upkeep import back_up
-    from daq_monitor.journal.repair import find_damage
+    from daq_monitor.history.database.connection import Database
+    from daq_monitor.history.database.upkeep import back_up
+    from daq_monitor.recorder.repair import find_damage
 
     with Database.open(history_location(db, configuration(config_file))) as database:
         back_up(database, file, force)

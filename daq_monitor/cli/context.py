@@ -31,7 +31,7 @@ def history_location(db: str | None, config: Config | None) -> str:
 
 @contextmanager
 def reading(db: str | None, config: Config | None) -> Iterator[Connection]:
-    from daq_monitor.history.database import Database
+    from daq_monitor.history.database.connection import Database
 
     with Database.open(history_location(db, config)) as database, database.reading() as connection:
         yield connection

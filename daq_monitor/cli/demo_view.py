@@ -13,10 +13,10 @@ from rich.table import Table
 from rich.text import Text
 
 from daq_monitor.cli.output import say
-from daq_monitor.history.database import Database
-from daq_monitor.history.events import events_in
-from daq_monitor.history.status import PointStatus, statuses
-from daq_monitor.history.trend import trend
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.queries.status import PointStatus, statuses
+from daq_monitor.history.queries.trend import trend
+from daq_monitor.history.records.events import events_in
 from daq_monitor.model.advice import ACTION_TITLES
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY

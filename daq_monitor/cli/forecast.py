@@ -69,10 +69,10 @@ def forecast(
     as_csv: AsCsv = False,
 ) -> None:
     """Forecast the running time that a bearing has left, and the time until a limit."""
-    from daq_monitor.history.bands import band_names
-    from daq_monitor.history.forecasts import past_forecasts
-    from daq_monitor.history.points import points_named
-    from daq_monitor.history.status import with_forecasts
+    from daq_monitor.history.queries.status import with_forecasts
+    from daq_monitor.history.records.bands import band_names
+    from daq_monitor.history.records.forecasts import past_forecasts
+    from daq_monitor.history.records.points import points_named
     from daq_monitor.offline.forecast import Question
 
     refuse_both(as_json, as_csv)

@@ -30,7 +30,7 @@ from daq_monitor.model.times import iso, local, parse_duration_s, parse_zone
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from daq_monitor.history import points as stored
+    from daq_monitor.history.records import points as stored
 
 
 def history(
@@ -57,11 +57,11 @@ def history(
     ] = None,
 ) -> None:
     """Show the readings."""
-    from daq_monitor.history.bands import band_names
     from daq_monitor.history.fleet.partitions import dropped_before_ms
-    from daq_monitor.history.points import document, points_named
-    from daq_monitor.history.readings import spans_of
-    from daq_monitor.history.rollups import has_every_second
+    from daq_monitor.history.records.bands import band_names
+    from daq_monitor.history.records.points import document, points_named
+    from daq_monitor.history.records.readings import spans_of
+    from daq_monitor.history.records.rollups import has_every_second
 
     refuse_both(as_json, as_csv)
     if parquet and (as_json or as_csv):
@@ -112,7 +112,7 @@ def _readings(
     as_csv: bool,
     parquet: Path | None,
 ) -> None:
-    from daq_monitor.history.reader import in_time_order
+    from daq_monitor.history.queries.reader import in_time_order
 
     found = in_time_order(connection, points, period)
     fleet = any(point.site for point in points)
@@ -145,8 +145,8 @@ def _summaries(
     as_csv: bool,
     parquet: Path | None,
 ) -> None:
-    from daq_monitor.history.local_steps import local_summaries
-    from daq_monitor.history.rollups import SUMMARY_FIELDS, Summary, summaries
+    from daq_monitor.history.queries.local_steps import local_summaries
+    from daq_monitor.history.records.rollups import SUMMARY_FIELDS, Summary, summaries
 
     zone = parse_zone(tz, "--tz") if tz else None
     summarise = partial(local_summaries, zone=zone) if tz else summaries
@@ -201,8 +201,8 @@ def events(
     as_csv: AsCsv = False,
 ) -> None:
     """Show the event log, oldest first."""
-    from daq_monitor.history.events import events_in
-    from daq_monitor.history.points import points_named
+    from daq_monitor.history.records.events import events_in
+    from daq_monitor.history.records.points import points_named
 
     refuse_both(as_json, as_csv)
     period, kinds = Period.between(since, until, "--"), event_kinds_named(kind or (), "--kind")

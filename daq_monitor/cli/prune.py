@@ -27,7 +27,7 @@ def prune(
     as_json: AsJson = False,
 ) -> None:
     """Drop a fleet's old months. Hour summaries, events and forecasts stay."""
-    from daq_monitor.history.database import Database
+    from daq_monitor.history.database.connection import Database
     from daq_monitor.history.fleet import partitions
 
     kept_s: dict[Detail, float] = {"seconds": parse_duration_s(keep_seconds, "--keep-seconds")}

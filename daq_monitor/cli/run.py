@@ -80,11 +80,11 @@ def check(
     from daq_monitor.config.loading import load_config
     from daq_monitor.outputs.plant.registers import register_map
     from daq_monitor.service.dry_run import try_out
-    from daq_monitor.web.door import Door
+    from daq_monitor.web.endpoint import Endpoint
 
     config = load_config(config_file)
     if config.file.web:
-        Door.of(config)
+        Endpoint.of(config)
     for point in config.points:
         if point.defect_orders and not (point.shaft_rpm or point.speed):
             note(f"{point.name} has a bearing but no shaft_rpm or speed, so it is not diagnosed.")

@@ -40,20 +40,20 @@ def serve(
     """Serve the dashboard and the HTTP API over a history."""
     stop = threading.Event()
     with stopping_on_signals(stop):
-        from daq_monitor.history.database import Database
+        from daq_monitor.history.database.connection import Database
         from daq_monitor.web.backend import Backend, captures_of
-        from daq_monitor.web.door import Door
+        from daq_monitor.web.endpoint import Endpoint
         from daq_monitor.web.server import serving
 
         config = configuration(config_file)
-        door = Door.of(
+        endpoint = Endpoint.of(
             config, host=host, port=port, token=token, read_token=read_token,
             cert_file=cert_file, key_file=key_file,
         )  # fmt: skip
         log_to_stderr(config.secrets.hide if config else str)
         with Database.open(history_location(db, config)) as database:
             backend = Backend(database, captures_of(database, config))
-            with serving(backend, door) as address:
+            with serving(backend, endpoint) as address:
                 print(f"The dashboard is at {address}", flush=True)
                 # On Windows, Ctrl-C does not end a wait without a timeout.
                 while not stop.wait(0.5):
@@ -70,7 +70,7 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Write one self-contained, printable condition report."""
-    from daq_monitor.history.database import Database
+    from daq_monitor.history.database.connection import Database
     from daq_monitor.web.backend import captures_of
     from daq_monitor.web.report import gather, render
 

@@ -28,8 +28,8 @@ def spectra(
     as_csv: AsCsv = False,
 ) -> None:
     """Show the stored spectra: their tallest lines, or with --json and --csv every line."""
-    from daq_monitor.history.points import points_named
-    from daq_monitor.history.spectra import spectra_of
+    from daq_monitor.history.records.points import points_named
+    from daq_monitor.history.records.spectra import spectra_of
     from daq_monitor.presentation.spectra_view import LINE_FIELDS, line_rows, spectra_json
 
     refuse_both(as_json, as_csv)

@@ -19,7 +19,7 @@ from daq_monitor.presentation.forecast_words import life_left, time_left
 from daq_monitor.presentation.normal_words import normal_range
 
 if TYPE_CHECKING:
-    from daq_monitor.history.status import PointStatus
+    from daq_monitor.history.queries.status import PointStatus
 
 _MOST_TOLD_IN_FULL = 32
 # A monitoring system reads only a few kilobytes of a plugin's answer.
@@ -46,9 +46,9 @@ def status(
     as_csv: AsCsv = False,
 ) -> None:
     """Show each point now: level, zone, standing alarms and forecast."""
-    from daq_monitor.history.database import Database
-    from daq_monitor.history.status import add_details, conditions, services
-    from daq_monitor.history.upkeep import lock_on
+    from daq_monitor.history.database.connection import Database
+    from daq_monitor.history.database.upkeep import lock_on
+    from daq_monitor.history.queries.status import add_details, conditions, services
 
     try:
         refuse_both(as_json, as_csv)
@@ -95,7 +95,7 @@ def status(
 def _verdict(
     found: Sequence[PointStatus], healths: Sequence[Health], lock: str | None
 ) -> tuple[int, str]:
-    from daq_monitor.history.status import watched
+    from daq_monitor.history.queries.status import watched
 
     none = (_OK, "every point is retired") if found else (_UNKNOWN, "no points")
     found = watched(found)

@@ -28,7 +28,7 @@ def remove(
     as_json: AsJson = False,
 ) -> None:
     """Take readings back, with all that followed from them."""
-    from daq_monitor.history.database import Database
+    from daq_monitor.history.database.connection import Database
     from daq_monitor.offline import removal
     from daq_monitor.web.backend import captures_of
 
@@ -99,8 +99,8 @@ def rename(
     as_json: AsJson = False,
 ) -> None:
     """Keep a point's history under a new name."""
-    from daq_monitor.history.database import Database
-    from daq_monitor.journal import undo
+    from daq_monitor.history.database.connection import Database
+    from daq_monitor.recorder import undo
     from daq_monitor.web.backend import captures_of
 
     config = configuration(config_file)
@@ -127,8 +127,8 @@ def retire(
     as_json: AsJson = False,
 ) -> None:
     """Stop expecting readings of a point, or of a site in a fleet. Its history stays."""
-    from daq_monitor.history.database import Database
-    from daq_monitor.journal import undo
+    from daq_monitor.history.database.connection import Database
+    from daq_monitor.recorder import undo
 
     with Database.open(history_location(db, configuration(config_file)), "write") as database:
         retired = undo.retire(database, point)

@@ -172,12 +172,12 @@ def with_site(columns: Sequence[str], fleet: bool) -> list[str]:
     return [*columns[:at], *["site"] * fleet, *columns[at:]]
 
 
-Said = Literal["replaced", "failed", "sound", "accepted"]
+UserAction = Literal["replaced", "failed", "sound", "accepted"]
 
 
 class Mark(NamedTuple):
     """What a person has said of a point, which holds for the readings after `time_ms`."""
 
     time_ms: int
-    what: Said
+    what: UserAction
     """The bearing was replaced, in a condition that may have been given; or its level is normal."""

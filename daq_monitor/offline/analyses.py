@@ -5,9 +5,8 @@ from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
 
-from daq_monitor.diagnosis.suspicion import Suspicion
-from daq_monitor.history.batch import Batch
-from daq_monitor.journal.analyses import keep_analysis
+from daq_monitor.diagnosis.defect_votes import DefectVotes
+from daq_monitor.history.records.batch import Batch
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Outcome
 from daq_monitor.model.records import RUNNING, Reading
@@ -24,6 +23,7 @@ from daq_monitor.pipeline.analysis import (
 )
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
+from daq_monitor.recorder.analyses import keep_analysis
 from daq_monitor.sources.recordings import ReadOptions, Recording, open_recording
 
 # A long file is replayed hundreds of times faster than it ran, so it gets fewer than the service.
@@ -41,7 +41,7 @@ class Analyst:
         self._every_s = float(EVERY_S)
         self._due_ms = 0
         self._last: Reading | None = None
-        self._suspicion = Suspicion()
+        self._suspicion = DefectVotes()
         self._scheduled: dict[int, Analysis] = {}
 
     def begin_file(self, recording: Recording, options: ReadOptions, offset_ms: int) -> None:

@@ -22,7 +22,7 @@ from daq_monitor.offline import countdown
 from daq_monitor.offline.countdown import LARGEST_MISS, Cut, plain_life_left
 from daq_monitor.pipeline.point import Pipeline, judged
 from daq_monitor.prognosis.outlook import FEWEST_READINGS
-from daq_monitor.prognosis.series import Series, running_median
+from daq_monitor.prognosis.series import LevelSeries, running_median
 from daq_monitor.tables import Trend
 
 # A forecast is made at each tenth of the healthy stretch, and at each tenth of the final rise.
@@ -143,7 +143,7 @@ def _telling_indicator(trend: Trend, settings: PointSettings, limit: float | Non
 
 def _in_hindsight(
     readings: Iterable[Reading], indicator: Indicator, name: str, causal: bool = False
-) -> Series:
+) -> LevelSeries:
     """Smoothed over five readings: around each, or if `causal` up to it."""
     clock, hours, levels = RunningClock(), array("d"), array("d")
     for reading in readings:
@@ -156,18 +156,18 @@ def _in_hindsight(
             f"{name} has {len(hours)} running readings. A backtest needs over {FEWEST_READINGS}."
         )
     smoothed = running_median(np.array(levels))
-    return Series(
+    return LevelSeries(
         np.array(hours),
         np.r_[levels[:2], smoothed[:-2]] if causal else smoothed,
         np.ones(len(hours)),
     )
 
 
-def _whole_life(trend: Trend, settings: PointSettings, indicator: Indicator) -> Series:
+def _whole_life(trend: Trend, settings: PointSettings, indicator: Indicator) -> LevelSeries:
     """The level that shows the wear, up to the table's end or until velocity reaches its alarm."""
     name = settings.name
 
-    def smoothed(each: Indicator) -> Series:
+    def smoothed(each: Indicator) -> LevelSeries:
         return _in_hindsight(judged(trend.readings(name), settings), each, name, causal=True)
 
     life = smoothed("accel_rms_g" if "accel_rms_g" in trend.indicators else indicator)
@@ -179,7 +179,7 @@ def _whole_life(trend: Trend, settings: PointSettings, indicator: Indicator) -> 
 
 
 def _moments(
-    life: Series, limit: float, subject: str, indicator: Indicator
+    life: LevelSeries, limit: float, subject: str, indicator: Indicator
 ) -> tuple[float, dict[float, str]]:
     """When the limit was first reached, and the hours at which to forecast with their stretch."""
     end = int(np.argmax(life.levels >= limit))

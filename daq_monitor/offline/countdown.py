@@ -11,7 +11,7 @@ from daq_monitor.model.advice import Action
 from daq_monitor.model.fitted import PLAIN_LAW
 from daq_monitor.model.forecast import Quantiles
 from daq_monitor.prognosis.outlook import FEWEST_READINGS
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 
 LARGEST_MISS = 20.0
 _RISEN = 1.25
@@ -49,7 +49,7 @@ class Countdown:
     calm: float | None
 
 
-def moments(life: Series) -> list[tuple[int, int]]:
+def moments(life: LevelSeries) -> list[tuple[int, int]]:
     """The rows at which to ask for the life left, each with its percent of the rise."""
     start, last = _rise_in(life)[0], len(life) - 1
     rows = [(int(share * start), 0) for share in _SHARES_BEFORE_THE_RISE]
@@ -61,14 +61,14 @@ def moments(life: Series) -> list[tuple[int, int]]:
     return [(row, percent) for row, percent in rows if percent or row >= FEWEST_READINGS]
 
 
-def plain_terms(so_far: Series) -> tuple[float, float]:
+def plain_terms(so_far: LevelSeries) -> tuple[float, float]:
     """The hours since the onset, and the logarithm of the climb."""
     (start, healthy), hours = _rise_in(so_far), so_far.hours
     climb = math.log(max(so_far.levels[start:].max(), 1e-9) / max(healthy, 1e-9))
     return float(hours[-1] - hours[start] + hours[1] - hours[0]), max(climb, 0.15)
 
 
-def plain_life_left(so_far: Series) -> Quantiles:
+def plain_life_left(so_far: LevelSeries) -> Quantiles:
     """A share of the time since the onset, which falls as a power of the climb."""
     (since_h, climb), (power, shares) = plain_terms(so_far), PLAIN_LAW
     if climb < _PLAIN_SILENT_UNDER:
@@ -100,7 +100,7 @@ def countdown(lives: Sequence[Sequence[Cut]], name: str) -> Countdown:
     )
 
 
-def _rise_in(life: Series) -> tuple[int, float]:
+def _rise_in(life: LevelSeries) -> tuple[int, float]:
     """The last reading before the rise, and the healthy level."""
     healthy = float(np.quantile(life.levels[: max(len(life) // 2, 5)], 0.25))
     return int(np.flatnonzero(life.levels <= _RISEN * healthy)[-1]), healthy

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.points import Point, latest_placements, placement_marked
-from daq_monitor.history.readings import Span, page_of_readings
+from daq_monitor.history.records.points import Point, latest_placements, placement_marked
+from daq_monitor.history.records.readings import Span, page_of_readings
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings

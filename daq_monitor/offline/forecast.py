@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.status import PointStatus
-from daq_monitor.journal.restore import restore
+from daq_monitor.history.queries.status import PointStatus
+from daq_monitor.history.records.batch import Batch
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import INDICATORS, Indicator
@@ -18,6 +17,7 @@ from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import roughly
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.recorder.restore import restore
 
 if TYPE_CHECKING:
     from daq_monitor.tables import Trend

@@ -11,34 +11,34 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.captures import Capture, Captures
-from daq_monitor.history.consequences import (
-    Consequences,
+from daq_monitor.history.corrections.changes import Additions, remove_period, remove_point
+from daq_monitor.history.corrections.derived_rows import (
+    DerivedRows,
     LoggedEvent,
     changed_verdicts,
     correct_verdicts,
     log_events,
     logged_events,
 )
-from daq_monitor.history.corrections import Additions, remove_period, remove_point
-from daq_monitor.history.database import Database
-from daq_monitor.history.forecasts import insert_forecast_rows
-from daq_monitor.history.locks import service_is_running
-from daq_monitor.history.logs import retire_ids
-from daq_monitor.history.points import Point, document, one_point, save_document, save_point
-from daq_monitor.history.readings import LIVE_SOURCES, StoredSpan, has_readings, spans_of
-from daq_monitor.history.rollups import tally
-from daq_monitor.history.scratch import ScratchHistory
-from daq_monitor.journal.restore import catch_up
-from daq_monitor.journal.retirement import is_retired, retire_points
-from daq_monitor.journal.undo import alone_with, changing
+from daq_monitor.history.corrections.scratch import ScratchHistory
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.locks import service_is_running
+from daq_monitor.history.records.captures import Capture, Captures
+from daq_monitor.history.records.forecasts import insert_forecast_rows
+from daq_monitor.history.records.logs import retire_ids
+from daq_monitor.history.records.points import Point, document, one_point, save_document, save_point
+from daq_monitor.history.records.readings import LIVE_SOURCES, StoredSpan, has_readings, spans_of
+from daq_monitor.history.records.rollups import tally
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.records import Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import local
 from daq_monitor.model.units import MINUTE_MS
-from daq_monitor.offline.reenactment import judged_with, reenact
+from daq_monitor.offline.relearn import judged_with, relearn
+from daq_monitor.recorder.restore import catch_up
+from daq_monitor.recorder.retirement import is_retired, retire_points
+from daq_monitor.recorder.undo import alone_with, changing
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +72,7 @@ class Removal:
 class _Rebuilt:
     forecasts: Period
     stale_events: list[LoggedEvent]
-    fresh: Consequences
+    fresh: DerivedRows
     verdicts: list[tuple[StoredSpan, list[dict[str, Any]]]] = field(default_factory=list)
 
     @property
@@ -190,7 +190,7 @@ def _from_the_log(removal: Removal) -> _Rebuilt:
     others = [event for event in removal.events if event not in gone]
     stale = [*gone, *set(others) - set(_in_turn([], others))]
     emptied: dict[str, Json] = {kind: {} for kind in ("state", "normal", "forecasts", "diagnosis")}
-    return _Rebuilt(removal.period, stale, Consequences([], [], emptied))
+    return _Rebuilt(removal.period, stale, DerivedRows([], [], emptied))
 
 
 def _from_the_imports(database: Database, removal: Removal, point: Point) -> _Rebuilt:
@@ -200,10 +200,10 @@ def _from_the_imports(database: Database, removal: Removal, point: Point) -> _Re
     since_ms = min([period.since_ms, *(each.period.since_ms for each in later)])
     marks = [event for event in removal.events if event.life_ends_ms is not None]
     with ScratchHistory(database) as scratch, database.reading() as old:
-        reenact(old, point, period, removal.left, marks, scratch)
+        relearn(old, point, period, removal.left, marks, scratch)
         with scratch.reading() as new:
             copy = one_point(new, point.name)
-            fresh = Consequences.of(new, copy, since_ms)
+            fresh = DerivedRows.of(new, copy, since_ms)
             verdicts = [(each, changed_verdicts(old, new, point, copy, each)) for each in later]
     stale, events = _differences(removal, since_ms, fresh.events)
     changed = [(stored, rows) for stored, rows in verdicts if rows]

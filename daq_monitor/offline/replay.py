@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
-from daq_monitor.history.bands import packed, unpacked
-from daq_monitor.history.readings import Span
+from daq_monitor.history.records.bands import packed, unpacked
+from daq_monitor.history.records.readings import Span
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.records import QUALITIES, Reading
 from daq_monitor.model.settings import LONGEST_NAME, PointSettings
@@ -33,7 +33,7 @@ _NAMELESS = re.compile(r"ch\d+")
 
 
 @dataclass(frozen=True, slots=True)
-class Series:
+class FileSeries:
     """Files that follow one another on the same points."""
 
     label: Path
@@ -52,16 +52,16 @@ class Measured:
     duration_ms: int
 
 
-def group(snapshots: Sequence[Snapshot]) -> list[Series]:
+def group(snapshots: Sequence[Snapshot]) -> list[FileSeries]:
     """A folder is a series. So are files named one by one, given an interval or dated names."""
     found = []
     for folder, members in groupby(snapshots, key=lambda snapshot: snapshot.folder):
         files = list(members)
         timed = all(file.offset_s is not None or file.start_ms is not None for file in files)
         if folder or (timed and len(files) > 1):
-            found.append(Series((folder or files[0].path.parent).resolve(), files))
+            found.append(FileSeries((folder or files[0].path.parent).resolve(), files))
         else:
-            found += [Series(file.path, [file]) for file in files]
+            found += [FileSeries(file.path, [file]) for file in files]
     return found
 
 
@@ -116,7 +116,7 @@ class Replayer:
         self._options, self._names, self._settings_of = options, names, settings_of
         self._note, self._advance = note, advance
 
-    def measure(self, series: Series) -> Measured:
+    def measure(self, series: FileSeries) -> Measured:
         firsts: list[Recording] = []
         for snapshot in series.snapshots:
             recordings = open_parts(snapshot.path, self._options, self._note)
@@ -136,7 +136,7 @@ class Replayer:
         doubt = firsts[0].contents.start_doubt
         return Measured(deliveries, start_ms, doubt, written_ms - duration_ms, duration_ms)
 
-    def _points(self, series: Series, recordings: list[Recording]) -> dict[int, PointSettings]:
+    def _points(self, series: FileSeries, recordings: list[Recording]) -> dict[int, PointSettings]:
         """By the place of each one's channel in the file."""
         named = {
             n: name for r in recordings for n, name in zip(r.chosen, r.channel_names, strict=True)
@@ -174,7 +174,9 @@ class Replayer:
             for recording in recordings
         ]
 
-    def _point_names(self, series: Series, path: Path, channels: Sequence[str]) -> Sequence[str]:
+    def _point_names(
+        self, series: FileSeries, path: Path, channels: Sequence[str]
+    ) -> Sequence[str]:
         names = self._names
         if len(names) == len(channels) == len(set(names)):
             return names
@@ -215,7 +217,7 @@ class _Part:
         self._cut_bands: set[tuple[float, float]] = set()
         self.last_ms = -1
 
-    def deliveries(self, series: Series) -> list[Delivery]:
+    def deliveries(self, series: FileSeries) -> list[Delivery]:
         self._note_dropped(series)
         last_file = series.snapshots[-1].path
         each = zip(self._points, self._spans, self._tracks, self._analysts, strict=True)
@@ -224,7 +226,7 @@ class _Part:
             for point, span, track, analyst in each
         ]
 
-    def measure_file(self, series: Series, recording: Recording, offset_ms: int) -> None:
+    def measure_file(self, series: FileSeries, recording: Recording, offset_ms: int) -> None:
         if offset_ms <= self.last_ms:
             raise InputError(
                 f"{recording.path} starts before the file before it has ended. "
@@ -290,7 +292,7 @@ class _Part:
             lost = spoken((time_ms - since_ms) / 1000)
             self._gaps[time_ms] = (since_ms, f"No readings for {lost}: the recording jumps.")
 
-    def _describe(self, series: Series, stream: Stream) -> None:
+    def _describe(self, series: FileSeries, stream: Stream) -> None:
         for channel, point in enumerate(self._points):
             band_hz = stream.band_hz(channel)
             if len(self._spans) == channel:
@@ -305,7 +307,7 @@ class _Part:
                     f"rate of {stream.rate_hz:g} Hz, so its zones are not read in the ISO band."
                 )
 
-    def _note_dropped(self, series: Series) -> None:
+    def _note_dropped(self, series: FileSeries) -> None:
         dropped_s = [each for each in self._dropped_s if each > 0]
         if len(dropped_s) == 1:
             self._note(f"{series.label}: a last part-second of {dropped_s[0]:.3g} s was dropped.")

@@ -10,12 +10,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Self
 
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.database import Database, locate
-from daq_monitor.history.locks import as_the_importer, service_is_running
-from daq_monitor.history.points import Point, all_points, document
-from daq_monitor.history.readings import extents, spans_of
-from daq_monitor.journal.restore import catch_up, checkpoint, meet_peers, restore
+from daq_monitor.history.database.connection import Database, locate
+from daq_monitor.history.database.locks import as_the_importer, service_is_running
+from daq_monitor.history.records.batch import Batch
+from daq_monitor.history.records.points import Point, all_points, document
+from daq_monitor.history.records.readings import extents, spans_of
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event
@@ -24,6 +23,7 @@ from daq_monitor.model.times import local, now_ms
 from daq_monitor.model.units import DAY_MS
 from daq_monitor.offline.delivery import Delivery
 from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.recorder.restore import catch_up, checkpoint, meet_peers, restore
 
 _READINGS_PER_TRANSACTION = 20_000
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from daq_monitor.history.readings import Span
+from daq_monitor.history.records.readings import Span
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings

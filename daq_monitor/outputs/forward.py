@@ -4,10 +4,10 @@ from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 
-from daq_monitor.history.database import Database, NoHistory, locate
+from daq_monitor.history.database.connection import Database, NoHistory, locate
+from daq_monitor.history.database.formats import may_write
 from daq_monitor.history.fleet.link import FleetLink
 from daq_monitor.history.fleet.sites import Claim
-from daq_monitor.history.formats import may_write
 from daq_monitor.model.errors import InputError, MonitorError, missing_extra
 from daq_monitor.outputs.output import Cursor
 

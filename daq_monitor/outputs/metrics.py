@@ -7,7 +7,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from daq_monitor.history.status import PointStatus
+from daq_monitor.history.queries.status import PointStatus
 from daq_monitor.model.advice import ACTIONS
 from daq_monitor.model.health import Health
 from daq_monitor.model.indicators import ABOUT

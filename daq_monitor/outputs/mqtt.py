@@ -15,11 +15,11 @@ from urllib.parse import quote
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from daq_monitor.history.cursors import Positions, backlogs, unsent_readings
-from daq_monitor.history.database import Database
-from daq_monitor.history.events import live_events_after
+from daq_monitor.history.database.connection import Database
 from daq_monitor.history.fleet.sites import site_is_taken
-from daq_monitor.history.status import PointStatus, statuses
+from daq_monitor.history.queries.status import PointStatus, statuses
+from daq_monitor.history.records.cursors import Positions, backlogs, unsent_readings
+from daq_monitor.history.records.events import live_events_after
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import now_ms

@@ -9,16 +9,21 @@ from dataclasses import dataclass
 
 from apprise import NotifyType
 
-from daq_monitor.history.database import Database
-from daq_monitor.history.events import events_in, events_keyed, live_events_after, store_events
-from daq_monitor.history.status import add_details, conditions
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.queries.status import add_details, conditions
+from daq_monitor.history.records.events import (
+    events_in,
+    events_keyed,
+    live_events_after,
+    store_events,
+)
 from daq_monitor.model.advice import ACTIONS, Advice
 from daq_monitor.model.errors import HistoryUnavailable, MonitorError
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event
 from daq_monitor.model.times import local, now_ms
 from daq_monitor.model.units import DAY_MS
-from daq_monitor.outputs.letters import Letter, heading, letters_of
+from daq_monitor.outputs.messages import Message, heading, messages_of
 from daq_monitor.outputs.output import Cursor, Shortfall
 from daq_monitor.outputs.recipients import Recipient, Undelivered, recipients_of
 
@@ -57,7 +62,7 @@ def addresses_of(urls: Sequence[str]) -> list[Address]:
 
 @dataclass(slots=True)
 class _Pending:
-    letter: Letter
+    message: Message
     tries: int = 0
     due_s: float = 0.0
     others_got_through: bool = False
@@ -66,7 +71,7 @@ class _Pending:
 class Notifier:
     """One recipient. Past the rate limit nothing is dropped: events wait, and go out together.
 
-    A letter that fails is put aside, so that it holds up no other. The cursor moves past it, and
+    A message that fails is put aside, so that it holds up no other. The cursor moves past it, and
     keeps its events under `stream/key` with the tries they have had.
     """
 
@@ -88,8 +93,8 @@ class Notifier:
         held = self._take_over({each.stream for each in all_addresses}, last_event_id)
         with database.reading() as connection:
             self._pending = [
-                _Pending(letter, max(held[event.key] for event in letter.events))
-                for letter in self._letters(events_keyed(connection, held.keys()))
+                _Pending(message, max(held[event.key] for event in message.events))
+                for message in self._messages(events_keyed(connection, held.keys()))
             ]
             lately = events_in(connection, Period(now_ms() - _GIVEN_UP_SHOWN_MS), kinds=["service"])
         self._given_up = [event for event in lately if event.subject == f"notify {self._stream}"]
@@ -155,16 +160,16 @@ class Notifier:
             is_urgent = any((e.kind, e.state) == ("alarm", "raised") for e in waiting.values())
             if not (self._may_send(reserve=_BURST if is_urgent else 0) or is_full):
                 return False
-            self._pending += map(_Pending, self._letters(list(waiting.values())))
+            self._pending += map(_Pending, self._messages(list(waiting.values())))
             self._allowance = max(-_BURST, self._allowance - 1)
         self._taken_unstored = (self._taken_unstored | waiting.keys()) - {e.key for e in stored}
         if stored:
             self._cursor.move({self._stream: stored[-1].id or 0})
         return is_full
 
-    def _letters(self, events: Sequence[Event]) -> list[Letter]:
+    def _messages(self, events: Sequence[Event]) -> list[Message]:
         recipient = self._recipient
-        return letters_of(events, self._site, recipient.most_characters, recipient.most_lines)
+        return messages_of(events, self._site, recipient.most_characters, recipient.most_lines)
 
     def _may_send(self, reserve: int = 0) -> bool:
         now_s = time.monotonic()
@@ -178,11 +183,11 @@ class Notifier:
         """Raises while the address is out of reach, and then no try is counted."""
         now_s = time.monotonic()
         while due := next((each for each in self._pending if each.due_s <= now_s), None):
-            at, title = self._pending.index(due), due.letter.title(self._site)
+            at, title = self._pending.index(due), due.message.title(self._site)
             room = self._recipient.most_characters - len(title) - _TITLE_MARGIN
-            body = due.letter.body(room, self._recipient.most_lines, self._advice(due.letter))
+            body = due.message.body(room, self._recipient.most_lines, self._advice(due.message))
             try:
-                self._recipient.tell(title, body, due.letter.tone)
+                self._recipient.tell(title, body, due.message.tone)
             except Undelivered as failure:
                 if failure.fault == "unreachable":
                     raise
@@ -194,9 +199,9 @@ class Notifier:
                         each.due_s, each.others_got_through = now_s, True
             self._remember()
 
-    def _advice(self, letter: Letter) -> dict[str, Advice]:
+    def _advice(self, message: Message) -> dict[str, Advice]:
         """As it is now, with any events that wait for the disk. The most pressing comes first."""
-        names = {event.point for event in letter.events}
+        names = {event.point for event in message.events}
         try:
             with self._database.reading() as connection:
                 found = [s for s in conditions(connection, now_ms()) if s.point.name in names]
@@ -214,20 +219,20 @@ class Notifier:
         return {status.point.name: status.advice for status in found}
 
     def _put_aside(self, failed: _Pending, failure: Undelivered) -> list[_Pending]:
-        """What to try in its place. A smaller letter leaves the event at fault behind."""
+        """What to try in its place. A smaller message leaves the event at fault behind."""
         self._last_failure = f"{failure} It will be tried again."
-        letter, tries = failed.letter, failed.tries
+        message, tries = failed.message, failed.tries
         if failure.fault == "refused":
-            again = [_Pending(each, tries) for each in letter.smaller()]
+            again = [_Pending(each, tries) for each in message.smaller()]
         else:
             is_costly = failure.fault == "unanswered" or failed.others_got_through
             tries += _COSTLY_TRY if is_costly else 1
             is_suspect = failed.others_got_through or tries > len(_RETRY_AFTER_S) // 2
-            letters = (is_suspect and letter.smaller()) or [letter]
+            messages = (is_suspect and message.smaller()) or [message]
             waits_s = _RETRY_AFTER_S[tries - 1 : tries]
-            again = [_Pending(e, tries, time.monotonic() + s) for e in letters for s in waits_s]
+            again = [_Pending(e, tries, time.monotonic() + s) for e in messages for s in waits_s]
         if not again:
-            self._give_up(letter.events, failure.cause)
+            self._give_up(message.events, failure.cause)
         return again
 
     def _give_up(self, events: Iterable[Event], cause: str) -> None:
@@ -240,7 +245,7 @@ class Notifier:
 
     def _remember(self) -> None:
         prefix = f"{self._stream}/"
-        held = {prefix + e.key: each.tries for each in self._pending for e in each.letter.events}
+        held = {prefix + e.key: each.tries for each in self._pending for e in each.message.events}
         self._cursor.forget(
             row for row in self._cursor.positions if row.startswith(prefix) and row not in held
         )

@@ -4,8 +4,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
-from daq_monitor.history.cursors import Positions, forget_positions, positions_of, save_positions
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.cursors import (
+    Positions,
+    forget_positions,
+    positions_of,
+    save_positions,
+)
 from daq_monitor.model.errors import HistoryUnavailable, MonitorError
 
 

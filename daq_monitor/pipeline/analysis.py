@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from daq_monitor.diagnosis.defect_votes import DefectVotes
 from daq_monitor.diagnosis.diagnose import diagnose_waveform, speed_of, why_unusable
-from daq_monitor.diagnosis.suspicion import Suspicion
 from daq_monitor.diagnosis.tracking import Untrusted, track
 from daq_monitor.dsp.lines import lines_of
 from daq_monitor.dsp.spectrum import (
@@ -51,7 +51,7 @@ class Analysis:
         reason = reason or self.spectra.reason
         return replace(self, spectra=replace(self.spectra, time_ms=time_ms, reason=reason))
 
-    def inform(self, suspicion: Suspicion) -> None:
+    def inform(self, suspicion: DefectVotes) -> None:
         if self.spectra.defect:
             suspicion.add(self.spectra.time_ms, self.spectra.defect, self.line_g)
 
@@ -67,7 +67,7 @@ def worst_warning(events: Iterable[Event]) -> str | None:
     return next((kind for kind in WARNINGS if kind in raised), None)
 
 
-def explained(event: Event, suspicion: Suspicion) -> Event:
+def explained(event: Event, suspicion: DefectVotes) -> Event:
     if suspicion.holds and event.state == "raised" and event.kind in WARNINGS:
         return replace(event, message=f"{event.message} {suspicion.sentence()}")
     return event

@@ -9,13 +9,13 @@ from daq_monitor.condition.normal import Normal
 from daq_monitor.condition.sensor import SensorAlarms
 from daq_monitor.condition.speed import believable
 from daq_monitor.condition.standing import Standing, Subject
-from daq_monitor.diagnosis.suspicion import Suspicion
+from daq_monitor.diagnosis.defect_votes import DefectVotes
 from daq_monitor.model.advice import advise
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
 from daq_monitor.model.forecast import Forecast, Outcome
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.learnt import Evidence
-from daq_monitor.model.records import RUNNING, TRUSTED, Event, Reading, Said
+from daq_monitor.model.records import RUNNING, TRUSTED, Event, Reading, UserAction
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import MINUTE_MS
 from daq_monitor.pipeline.due import Due, forecast_wait_ms
@@ -166,7 +166,7 @@ class Pipeline:
         advice = advise(standing, forecast.finding, unconfirmed)
         return replace(forecast, zone_basis=settings.zone_basis, advice=advice)
 
-    def mark(self, what: Said) -> None:
+    def mark(self, what: UserAction) -> None:
         """Take in what a person has said. `withdraw` then clears what no longer holds."""
         state = self.state
         state.marks, state.due = state.marks + 1, Due()
@@ -174,13 +174,13 @@ class Pipeline:
             state.normal.accept()
             self.prognosis.accept()
             return
-        state.suspicion = Suspicion()
+        state.suspicion = DefectVotes()
         self.prognosis.replace(self.evidence().is_wear if what == "replaced" else what == "failed")
         state.rest.forget_running()
         state.normal, state.levels = Normal(), AlarmState()
         self._levels = LevelAlarms(self.settings, state.levels)
 
-    def withdraw(self, what: Said, time_ms: int) -> Outcome:
+    def withdraw(self, what: UserAction, time_ms: int) -> Outcome:
         """A level that is still high after a replacement will raise its alarm again."""
         if what == "accepted":
             message = "The level was accepted as normal."

@@ -24,9 +24,9 @@ class ShaftSpeed:
         self._fastest_rpm = max(usual_rpm, 1.1 * (point.top_rpm or 0))
         self._recent_rpm: deque[float] = deque(maxlen=_JUMPS_REMEMBERED + 1)
 
-    def rpm(self, second: Block, told_rpm: float | None) -> float | None:
-        """`told_rpm` is what a broker or a drive says."""
-        rpm = told_rpm
+    def rpm(self, second: Block, external_rpm: float | None) -> float | None:
+        """`external_rpm` is what a broker or a drive says."""
+        rpm = external_rpm
         if self._pulses:
             volts = second.tachs_v.get(self._tach or "")
             rpm = None if volts is None else self._pulses.rpm(volts)

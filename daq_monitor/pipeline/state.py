@@ -6,7 +6,7 @@ from daq_monitor.condition.alarms import AlarmState
 from daq_monitor.condition.normal import Normal
 from daq_monitor.condition.rest import Rest
 from daq_monitor.condition.speed import SpeedWatch
-from daq_monitor.diagnosis.suspicion import Suspicion
+from daq_monitor.diagnosis.defect_votes import DefectVotes
 from daq_monitor.model.running import CONTINUOUS_MS
 from daq_monitor.pipeline.due import Due
 from daq_monitor.prognosis.point import Lives
@@ -34,7 +34,7 @@ class PointState:
     normal: Normal = field(default_factory=Normal)
     prognosis: Lives = field(default_factory=Lives)
     due: Due = field(default_factory=Due)
-    suspicion: Suspicion = field(default_factory=Suspicion)
+    suspicion: DefectVotes = field(default_factory=DefectVotes)
 
     def advance(self, time_ms: int, live: bool) -> float:
         """Move on to a reading, and return the seconds of signal since the last."""

@@ -80,11 +80,11 @@ class Stream:
         return [meter.part_second() for meter in self._meters]
 
     def readings(
-        self, second: Second, time_ms: int, told_rpm: Sequence[float | None] | None = None
+        self, second: Second, time_ms: int, external_rpm: Sequence[float | None] | None = None
     ) -> list[Reading]:
         """One for each point. Call it once for each second, in order, before the next `feed`.
 
-        `told_rpm` has the speed of each point that a broker or a drive tells.
+        `external_rpm` has the speed of each point that a broker or a drive tells.
         """
         readings = [
             judge.judge(name, time_ms, second[meter], row)
@@ -96,7 +96,9 @@ class Stream:
         self.read_s = min(second[0].start_s + 1, self.end_s - self.start_s)
         signal = self._recent.between(start_s, start_s + 1)
         return [
-            self._completed(channel, reading, signal, told_rpm[channel] if told_rpm else None)
+            self._completed(
+                channel, reading, signal, external_rpm[channel] if external_rpm else None
+            )
             for channel, reading in enumerate(readings)
         ]
 
@@ -109,12 +111,12 @@ class Stream:
         return waveform.turning(point.speed, list(self._rpm[channel])[-duration_s:], cut.tachs_v)
 
     def _completed(
-        self, channel: int, reading: Reading, second: Block, told_rpm: float | None
+        self, channel: int, reading: Reading, second: Block, external_rpm: float | None
     ) -> Reading:
         """With its speed, and the levels of its bands."""
         speed_rpm, shaft_rpm = None, self._points[channel].shaft_rpm
         if speed := self._speeds.get(channel):
-            speed_rpm = shaft_rpm = speed.rpm(second, told_rpm)
+            speed_rpm = shaft_rpm = speed.rpm(second, external_rpm)
             self._rpm[channel].append(speed_rpm)
         bands, meter = None, self._band_meters[channel]
         if reading.quality in RUNNING:

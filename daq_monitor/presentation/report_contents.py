@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from daq_monitor.history.readings import StoredSpan
-from daq_monitor.history.status import PointStatus
+from daq_monitor.history.queries.status import PointStatus
+from daq_monitor.history.records.readings import StoredSpan
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event, Json
 from daq_monitor.model.spectra import PointSpectra

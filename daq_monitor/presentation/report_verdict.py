@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from daq_monitor.history.points import Point
-from daq_monitor.history.status import PointStatus, watched
+from daq_monitor.history.queries.status import PointStatus, watched
+from daq_monitor.history.records.points import Point
 from daq_monitor.model.advice import ACTIONS
 from daq_monitor.model.records import Event, EventKind
 

@@ -22,10 +22,10 @@ from daq_monitor.prognosis.outlook import FEWEST_READINGS, NOW, Outlook
 from daq_monitor.prognosis.passage import Passage
 from daq_monitor.prognosis.point import Prognosis
 from daq_monitor.prognosis.rise import rise_since
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 from daq_monitor.prognosis.settings import PrognosisSettings
 
-_NO_SERIES = Series(np.empty(0), np.empty(0), np.empty(0))
+_NO_SERIES = LevelSeries(np.empty(0), np.empty(0), np.empty(0))
 _LARGEST_QUESTION = 1e9
 # An RMS level this far up is named in the advice before peak or kurtosis.
 _CLEAR_RISE = 1.25

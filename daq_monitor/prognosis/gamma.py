@@ -18,7 +18,7 @@ import numpy as np
 
 from daq_monitor.model.records import Floats
 from daq_monitor.prognosis.passage import FARTHEST_H, NORMAL_SCORES, Passage
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 
 # A clock reads ((1 + g·t)^p - 1) / ((1 + g)^p - 1), as t goes from 0 to 1 over the data.
 # A large g gives a power of time, and a large p an exponential.
@@ -73,7 +73,7 @@ class WearFit:
 
 class GammaWear:
     def __init__(
-        self, cells: Series, starts_h: Sequence[float] = (), *, stationary: bool = False
+        self, cells: LevelSeries, starts_h: Sequence[float] = (), *, stationary: bool = False
     ) -> None:
         """Wear began at the first cell, or at one of `starts_h`."""
         first_h, last_h = float(cells.hours[0]), float(cells.hours[-1])

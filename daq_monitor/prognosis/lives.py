@@ -11,7 +11,7 @@ import numpy as np
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.records import Floats
 from daq_monitor.prognosis.passage import CHANCES, LOGISTIC, Passage
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 
 # Identical bearings under one load differ in life by about this much, as a deviation of log life.
 LIFE_SCATTER = 0.6
@@ -32,7 +32,7 @@ class Outline:
     healthy: float
 
     @classmethod
-    def of(cls, life: Series, healthy: float) -> Outline:
+    def of(cls, life: LevelSeries, healthy: float) -> Outline:
         cells = life.in_cells(_CELLS)
         hours, levels = cells.hours.tolist(), cells.levels.tolist()
         if cells.counts[-1] > 1:
@@ -40,8 +40,8 @@ class Outline:
             levels.append(life.present_level)
         return cls([float(f"{h:.6g}") for h in hours], [float(f"{x:.4g}") for x in levels], healthy)
 
-    def series(self) -> Series:
-        return Series(np.array(self.hours), np.array(self.levels), np.ones(len(self.hours)))
+    def series(self) -> LevelSeries:
+        return LevelSeries(np.array(self.hours), np.array(self.levels), np.ones(len(self.hours)))
 
     def age_at(self, level: float) -> float | None:
         """When it last rose through `level`. None if it ended well short of it."""

@@ -11,7 +11,7 @@ import numpy as np
 from daq_monitor.model.forecast import MarkovFigures, ZonesAhead
 from daq_monitor.model.records import Floats
 from daq_monitor.model.zones import ZONES, ZoneLimits
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 
 FAILED = len(ZONES) - 1
 _STEPS_PER_LIFE = 24
@@ -43,7 +43,9 @@ def mean_steps_to_failure(matrix: Floats) -> list[float | None]:
     return [found.get(zone) for zone in range(FAILED)]
 
 
-def markov_figures(life: Series, earlier: Sequence[Series], limits: ZoneLimits) -> MarkovFigures:
+def markov_figures(
+    life: LevelSeries, earlier: Sequence[LevelSeries], limits: ZoneLimits
+) -> MarkovFigures:
     """The chain learnt from this point's velocity, over this life and the earlier ones."""
     lives = [*earlier, life]
     longest_h = max(float(np.ptp(each.hours)) for each in lives)
@@ -68,7 +70,7 @@ def markov_figures(life: Series, earlier: Sequence[Series], limits: ZoneLimits) 
     return MarkovFigures(None, ZONES[state], step_h, matrix.tolist(), ahead, to_d_h)
 
 
-def _inspections(life: Series, step_h: float, limits: ZoneLimits) -> list[int]:
+def _inspections(life: LevelSeries, step_h: float, limits: ZoneLimits) -> list[int]:
     """One zone for each interval, counted back from the end: that of its median."""
     steps = round(float(np.ptp(life.hours)) / step_h)
     moments_h = life.hours[-1] - step_h * (np.arange(5 * steps)[::-1] + 0.5) / 5

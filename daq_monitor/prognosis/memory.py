@@ -12,7 +12,7 @@ import numpy as np
 from daq_monitor.model.indicators import INDICATORS, Indicator
 from daq_monitor.model.records import Floats
 from daq_monitor.model.units import HOUR_MS
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 
 # Each doubling of the time ago gets this many bins, so a year of seconds needs about 500.
 _BINS_PER_OCTAVE = 24
@@ -52,14 +52,14 @@ class LifeMemory:
         if len(pending) >= _BATCH * fields:
             self.bins, self.latest = _packed(_merged(self._rows(), running_ms)), []
 
-    def series(self) -> dict[Indicator, Series]:
+    def series(self) -> dict[Indicator, LevelSeries]:
         rows = self._rows()
         if len(rows):
             rows = _merged(rows, rows[-1, 0])
         found = {}
         for column, indicator in enumerate((*INDICATORS, *self.bands), 2):
             known = rows[np.isfinite(rows[:, column])]
-            found[indicator] = Series(known[:, 0] / HOUR_MS, known[:, column], known[:, 1])
+            found[indicator] = LevelSeries(known[:, 0] / HOUR_MS, known[:, column], known[:, 1])
         return found
 
     def forget(self, band: Indicator) -> None:

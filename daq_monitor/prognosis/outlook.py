@@ -24,7 +24,7 @@ from daq_monitor.prognosis.lives import Durations, Outline, passage_by_age
 from daq_monitor.prognosis.maintenance import OwnParabola, with_service_figures
 from daq_monitor.prognosis.markov import markov_figures
 from daq_monitor.prognosis.passage import Passage
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 from daq_monitor.prognosis.settings import PrognosisSettings
 
 FEWEST_READINGS = 10
@@ -43,7 +43,7 @@ class Outlook:
     limit: float | None
     horizon_h: float | None
     running_h: float
-    life: Series
+    life: LevelSeries
     blend: Blend | None
     """Of its rise, if it is on one."""
     evidence: Evidence

@@ -13,7 +13,7 @@ from daq_monitor.prognosis.lives import FinishedLife, Outline
 from daq_monitor.prognosis.memory import LifeMemory
 from daq_monitor.prognosis.outlook import FEWEST_READINGS
 from daq_monitor.prognosis.rise import healthy_level
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 
 _NO_GAINS: dict[Indicator, float] = {}
 _LIVES_KEPT = 12
@@ -93,10 +93,10 @@ class Prognosis:
         for life in self.state.earlier:
             life.outlines.pop(band, None)
 
-    def series(self) -> dict[Indicator, Series]:
+    def series(self) -> dict[Indicator, LevelSeries]:
         """This life, as it would have read at the present speed."""
         gains = self.state.gains
         return {
-            name: Series(each.hours, each.levels / math.exp(gains.get(name, 0.0)), each.counts)
+            name: LevelSeries(each.hours, each.levels / math.exp(gains.get(name, 0.0)), each.counts)
             for name, each in self.state.memory.series().items()
         }

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from daq_monitor.model.records import Floats
-from daq_monitor.prognosis.series import Series, running_median
+from daq_monitor.prognosis.series import LevelSeries, running_median
 
 CELLS = 32
 FEWEST_CELLS = 4
@@ -32,7 +32,7 @@ class Rise:
     hours: Floats
     levels: Floats
     """From the onset on, without their noise."""
-    cells: Series
+    cells: LevelSeries
     """The rise, and as long a stretch before it, in which wear may have begun unseen."""
 
     @property
@@ -84,13 +84,13 @@ class Rise:
         return float(self.hours[-1] - self.hours[lower[-1] if len(lower) else 0])
 
 
-def healthy_level(life: Series) -> float:
+def healthy_level(life: LevelSeries) -> float:
     """The lower quartile of the first half of the life, which neither break-in nor wear moves."""
     end_h = life.hours[0] + np.ptp(life.hours) / 2
     return life[: int(life.hours.searchsorted(end_h, "right"))].quantile(0.25)
 
 
-def rise_since(life: Series, onset_h: float, full_load: float | None = None) -> Rise:
+def rise_since(life: LevelSeries, onset_h: float, full_load: float | None = None) -> Rise:
     """`full_load` is the sound level of a machine whose level follows its load. Such a machine
     shows its wear at full load only, so it counts with its highest level so far."""
     life = life.coarsened(float(np.clip(life.hours[-1] * _MOMENT_SHARE, *_MOMENT_H)))
@@ -100,8 +100,8 @@ def rise_since(life: Series, onset_h: float, full_load: float | None = None) -> 
     if full_load:
         smoothed[: onset + 1] = full_load
         smoothed = np.maximum.accumulate(smoothed)
-        life = Series(life.hours, smoothed, life.counts)
-    healthy = full_load or healthy_level(Series(life.hours, smoothed, life.counts))
+        life = LevelSeries(life.hours, smoothed, life.counts)
+    healthy = full_load or healthy_level(LevelSeries(life.hours, smoothed, life.counts))
     before = smoothed[: onset + 1]
     foot = np.flatnonzero(before <= np.median(before) * math.exp(_FOOT_CLIMB))[-1]
     foot_h = float(life.hours[max(min(foot, len(life) - FEWEST_CELLS), 0)])

@@ -11,7 +11,7 @@ from daq_monitor.model.records import Floats
 
 
 @dataclass(frozen=True, slots=True)
-class Series:
+class LevelSeries:
     """Each entry is the mean of `counts` readings."""
 
     hours: Floats
@@ -21,8 +21,8 @@ class Series:
     def __len__(self) -> int:
         return len(self.hours)
 
-    def __getitem__(self, part: slice) -> Series:
-        return Series(self.hours[part], self.levels[part], self.counts[part])
+    def __getitem__(self, part: slice) -> LevelSeries:
+        return LevelSeries(self.hours[part], self.levels[part], self.counts[part])
 
     @property
     def spans_h(self) -> Floats:
@@ -43,21 +43,21 @@ class Series:
         time_below = np.cumsum(self.spans_h[order])
         return float(self.levels[order[np.searchsorted(time_below, share * time_below[-1])]])
 
-    def in_cells(self, cells: int) -> Series:
+    def in_cells(self, cells: int) -> LevelSeries:
         """Means over at most `cells` stretches of time, which narrow towards the present."""
         share_ago = (self.hours[-1] - self.hours) / (np.ptp(self.hours) or 1)
         cell = np.minimum(cells * share_ago ** (2 / 3), cells - 1).astype(int)
         return self._merged(cell)
 
-    def coarsened(self, width_h: float) -> Series:
+    def coarsened(self, width_h: float) -> LevelSeries:
         """With no entry for less time than this, unless that would leave only a handful."""
         merged = self._merged(((self.hours[-1] - self.hours) / width_h + 1e-6).astype(int))
         return merged if len(merged) >= 10 else self
 
-    def _merged(self, cell: NDArray[np.int_]) -> Series:
+    def _merged(self, cell: NDArray[np.int_]) -> LevelSeries:
         starts = np.flatnonzero(np.diff(cell, prepend=-1))
         counts = np.add.reduceat(self.counts, starts)
-        return Series(
+        return LevelSeries(
             np.add.reduceat(self.hours * self.counts, starts) / counts,
             np.add.reduceat(self.levels * self.counts, starts) / counts,
             counts,

@@ -10,21 +10,21 @@ from pathlib import Path
 
 from daq_monitor.condition.sensor import is_floor, tachometer_turns
 from daq_monitor.config.loading import Config
-from daq_monitor.history.database import Database
-from daq_monitor.history.locks import service_is_running
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.locks import service_is_running
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.model.records import RUNNING, Reading
 from daq_monitor.model.settings import PointSettings, SpeedSource, zone_basis
 from daq_monitor.model.times import now_ms
 from daq_monitor.outputs.listening import listen
 from daq_monitor.outputs.output import Server
-from daq_monitor.outputs.plant.board import Board
+from daq_monitor.outputs.plant.latest_values import LatestValues
 from daq_monitor.outputs.plant.server import PlantServer
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
+from daq_monitor.service.external_speed import ExternalSpeeds
 from daq_monitor.service.plant_servers import make_plant_servers
 from daq_monitor.service.startup import with_stored_site
-from daq_monitor.service.told_speeds import ToldSpeeds
 from daq_monitor.service.wiring import (
     history_file,
     make_notifiers,
@@ -108,7 +108,7 @@ def _try_outputs(config: Config, history: Path, notify: bool) -> dict[str, str |
             for output in make_outputs(config, scratch, 0, list)
             if isinstance(output, Server)
         }
-        for server in make_plant_servers(config, Board([p.name for p in config.points])):
+        for server in make_plant_servers(config, LatestValues([p.name for p in config.points])):
             if not is_running:  # Else the port is rightly in use.
                 trials[server.name] = partial(_try_port, server)
         if notify:
@@ -129,7 +129,7 @@ def _failure_of(trial: Callable[[], None], config: Config) -> str | None:
 
 
 def _first_settled_readings(
-    config: Config, where: str | None, told: ToldSpeeds
+    config: Config, where: str | None, told: ExternalSpeeds
 ) -> tuple[Stream, list[Reading]]:
     source = make_source(config, "check", where)
     stream, readings = None, []

@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.database import Database
-from daq_monitor.history.events import marks
-from daq_monitor.history.keeper import HistoryLost, Keeper
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.file_recovery import FileRecovery, HistoryLost
+from daq_monitor.history.records.batch import Batch
+from daq_monitor.history.records.events import marks
 from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError
 from daq_monitor.model.health import Health
 from daq_monitor.model.records import Event, EventState, Mark
@@ -26,13 +26,17 @@ _RETRY_AFTER_S = 0.5
 _OUTAGE_IS_AN_EVENT_AFTER_S = 15.0
 
 
-class Recorder(threading.Thread):
+class HistoryWriter(threading.Thread):
     def __init__(
-        self, database: Database, keeper: Keeper, problems: Problems, health: Callable[[], Health]
+        self,
+        database: Database,
+        recovery: FileRecovery,
+        problems: Problems,
+        health: Callable[[], Health],
     ) -> None:
-        super().__init__(name="recorder", daemon=True)
+        super().__init__(name="history writer", daemon=True)
         self._database, self._problems, self._health = database, problems, health
-        self._keeper = keeper
+        self._recovery = recovery
         self._wake = threading.Event()
         self._failing_since_s: float | None = None
         self._outage_announced = False
@@ -79,7 +83,7 @@ class Recorder(threading.Thread):
         return changed or time.monotonic() >= self._health_due_s
 
     def _write(self, with_health: bool) -> None:
-        if news := self._keeper.check():
+        if news := self._recovery.check():
             log.error("history: %s", news)
             self.buffer.add(Batch(events=[Event(now_ms(), None, "service", None, news)]))
         batch = self.buffer.take()

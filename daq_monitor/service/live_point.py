@@ -1,11 +1,9 @@
 """One point of the running service: its pipeline, its analyses and its captures."""
 
 from daq_monitor.condition.sensor import ONLY_A_FLOOR, is_floor
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.readings import Span
-from daq_monitor.journal.analyses import keep_analysis
-from daq_monitor.journal.restore import checkpoint, withdraw
-from daq_monitor.model.records import RUNNING, Event, Reading, Said
+from daq_monitor.history.records.batch import Batch
+from daq_monitor.history.records.readings import Span
+from daq_monitor.model.records import RUNNING, Event, Reading, UserAction
 from daq_monitor.model.spectra import SCHEDULED, PointSpectra
 from daq_monitor.model.waveform import Waveform
 from daq_monitor.pipeline.analysis import (
@@ -18,6 +16,8 @@ from daq_monitor.pipeline.analysis import (
     worst_warning,
 )
 from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.recorder.analyses import keep_analysis
+from daq_monitor.recorder.restore import checkpoint, withdraw
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.recent_signal import AROUND_S, RecentSignal
 
@@ -84,7 +84,7 @@ class LivePoint:
         if len(out.events) > before or self._seconds % _CHECKPOINT_EVERY_S == 0:
             checkpoint(self.pipeline, out, forecast=False)
 
-    def mark(self, what: Said, time_ms: int, out: Batch) -> None:
+    def mark(self, what: UserAction, time_ms: int, out: Batch) -> None:
         self.pipeline.mark(what)
         self._searched = None
         withdraw(self.pipeline, what, time_ms, out)

@@ -4,16 +4,16 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.readings import Span
+from daq_monitor.history.records.batch import Batch
+from daq_monitor.history.records.readings import Span
 from daq_monitor.model.records import Event, EventKind, EventState
 from daq_monitor.model.times import now_ms, spoken
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.service.acquisition import Arrival, Loss
 from daq_monitor.service.clock import Timeline, step_message
+from daq_monitor.service.external_speed import ExternalSpeeds
 from daq_monitor.service.live_point import LivePoint
 from daq_monitor.service.recent_signal import RecentSignal
-from daq_monitor.service.told_speeds import ToldSpeeds
 from daq_monitor.sources.source import Source
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class Processor:
         signal: RecentSignal,
         timeline: Timeline,
         in_gap: set[str],
-        told: ToldSpeeds,
+        told: ExternalSpeeds,
     ) -> None:
         self._told = told
         self._source, self._source_name, self.points = source, source_name, points

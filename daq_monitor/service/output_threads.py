@@ -3,8 +3,8 @@
 import threading
 import time
 
-from daq_monitor.history.database import Database
-from daq_monitor.history.upkeep import prune
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.upkeep import prune
 from daq_monitor.model.times import now_ms
 from daq_monitor.outputs.output import Output, Shortfall
 from daq_monitor.service.problems import Problems
@@ -64,7 +64,7 @@ class Retention:
     def send(self) -> bool:
         deleted = prune(self._database, now_ms() - self._keep_ms, self._keep_ms, self._outputs)
         if deleted > 10_000:
-            time.sleep(0.2)  # The recorder's turn at the lock.
+            time.sleep(0.2)  # The history writer's turn at the lock.
         return deleted > 10_000
 
     def close(self) -> None:

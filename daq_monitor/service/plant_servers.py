@@ -7,16 +7,16 @@ from contextlib import ExitStack, contextmanager
 from daq_monitor.config.loading import Config
 from daq_monitor.config.schema import ModbusConfig, OpcUaConfig
 from daq_monitor.model.errors import missing_extra
-from daq_monitor.outputs.plant.board import Board
+from daq_monitor.outputs.plant.latest_values import LatestValues
 from daq_monitor.outputs.plant.server import PlantServer, serving
 
 
-def make_plant_servers(config: Config, board: Board) -> list[PlantServer]:
+def make_plant_servers(config: Config, latest: LatestValues) -> list[PlantServer]:
     """Nothing listens yet."""
     modbus, opcua = config.file.modbus, config.file.opcua
     return [
-        *([_modbus(modbus, board)] if modbus else []),
-        *([_opcua(config, opcua, board)] if opcua else []),
+        *([_modbus(modbus, latest)] if modbus else []),
+        *([_opcua(config, opcua, latest)] if opcua else []),
     ]
 
 
@@ -34,15 +34,15 @@ def share_the_interpreter() -> None:
     sys.setswitchinterval(0.0005)
 
 
-def _modbus(modbus: ModbusConfig, board: Board) -> PlantServer:
+def _modbus(modbus: ModbusConfig, latest: LatestValues) -> PlantServer:
     try:
         from daq_monitor.outputs.plant.modbus import ModbusServer
     except ImportError:
         raise missing_extra("modbus", "modbus") from None
-    return ModbusServer(board, modbus.host, modbus.port, modbus.allow)
+    return ModbusServer(latest, modbus.host, modbus.port, modbus.allow)
 
 
-def _opcua(config: Config, opcua: OpcUaConfig, board: Board) -> PlantServer:
+def _opcua(config: Config, opcua: OpcUaConfig, latest: LatestValues) -> PlantServer:
     try:
         from daq_monitor.outputs.plant.credentials import Identity, Login
         from daq_monitor.outputs.plant.opcua import OpcUaServer
@@ -56,4 +56,4 @@ def _opcua(config: Config, opcua: OpcUaConfig, board: Board) -> PlantServer:
         opcua.username and config.secrets.reveal(opcua.username, "opcua.username"),
         opcua.password and config.secrets.reveal(opcua.password, "opcua.password"),
     )
-    return OpcUaServer(board, opcua.host, opcua.port, config.file.site, identity, login)
+    return OpcUaServer(latest, opcua.host, opcua.port, config.file.site, identity, login)

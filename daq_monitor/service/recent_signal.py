@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daq_monitor.dsp.recent import RecentBlocks
-from daq_monitor.history.captures import Captures
+from daq_monitor.history.records.captures import Captures
 from daq_monitor.model.records import Block
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.waveform import Waveform
@@ -64,7 +64,7 @@ class RecentSignal:
         ranges_g: Sequence[float | None],
         writer: CaptureWriter,
     ) -> None:
-        self._points, self._ranges_g, self._writer = points, ranges_g, writer
+        self._points, self._ranges_g, self._capture_writer = points, ranges_g, writer
         self._blocks = RecentBlocks()
         self._speeds = [deque[tuple[float, float | None]](maxlen=_SPEEDS_KEPT) for _ in points]
         self._requests: list[_Request] = []
@@ -105,7 +105,7 @@ class RecentSignal:
             waveform = self._between(
                 self._blocks, request.channel, request.since_s, request.until_s
             )
-            self._writer.save(waveform, request.time_ms, request.reason)
+            self._capture_writer.save(waveform, request.time_ms, request.reason)
         self._requests = [request for request in self._requests if request not in due]
 
     def _between(

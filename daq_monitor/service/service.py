@@ -10,24 +10,24 @@ from contextlib import closing, contextmanager
 from typing import Self
 
 from daq_monitor.config.loading import Config
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.captures import Captures
-from daq_monitor.history.database import Database
-from daq_monitor.history.events import standing_events
-from daq_monitor.history.keeper import Keeper
-from daq_monitor.history.locks import as_the_service
-from daq_monitor.journal.restore import checkpoint
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.file_recovery import FileRecovery
+from daq_monitor.history.database.locks import as_the_service
+from daq_monitor.history.records.batch import Batch
+from daq_monitor.history.records.captures import Captures
+from daq_monitor.history.records.events import standing_events
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.health import Health
 from daq_monitor.model.records import Event
 from daq_monitor.model.times import now_ms
 from daq_monitor.model.units import DAY_MS, HOUR_MS
 from daq_monitor.model.waveform import Waveform
-from daq_monitor.outputs.plant.board import Board
+from daq_monitor.outputs.plant.latest_values import LatestValues
+from daq_monitor.recorder.restore import checkpoint
 from daq_monitor.service import systemd
 from daq_monitor.service.acquisition import Acquisition, Arrival, End, Loss
 from daq_monitor.service.clock import Timeline
-from daq_monitor.service.history_writer import Recorder
+from daq_monitor.service.history_writer import HistoryWriter
 from daq_monitor.service.live_point import LivePoint
 from daq_monitor.service.live_stream import Processor
 from daq_monitor.service.output_threads import Follower, Retention
@@ -56,7 +56,7 @@ class Service:
         self,
         config: Config,
         database: Database,
-        keeper: Keeper,
+        recovery: FileRecovery,
         source: Source,
         stop: threading.Event,
     ) -> None:
@@ -71,20 +71,24 @@ class Service:
         self._new_signal_at_s: dict[int, int] = {}
         with database.reading() as connection:
             resumed = resume(connection, config, database.file("Run"), now_ms())
-            self._board = Board([p.name for p in config.points], standing_events(connection))
+            self._latest = LatestValues(
+                [p.name for p in config.points], standing_events(connection)
+            )
         self._first_batch = resumed.batch
         self.plant_addresses: dict[str, str] = {}
         """Where the Modbus and OPC UA servers listen, by their titles."""
 
         speed = None if file.source.kind == "ni" else file.source.speed
         self._acquisition = Acquisition(source, speed, self.stop)
-        self._recorder = Recorder(database, keeper, self.problems, self.health)
-        self._writer = CaptureWriter(self.captures, file.captures.quota_mb * 1e6, self.problems)
-        self._signal = RecentSignal(config.points, source.ranges_g, self._writer)
+        self._history_writer = HistoryWriter(database, recovery, self.problems, self.health)
+        self._capture_writer = CaptureWriter(
+            self.captures, file.captures.quota_mb * 1e6, self.problems
+        )
+        self._signal = RecentSignal(config.points, source.ranges_g, self._capture_writer)
         self._told = make_told_speeds(config)
         self._processor = self._make_processor(resumed)
         outputs = make_outputs(
-            config, database, resumed.last_event_id, self._recorder.buffer.held_up_events
+            config, database, resumed.last_event_id, self._history_writer.buffer.held_up_events
         )
         if file.retention_days:
             waits_for = {o.name: o.name == "mqtt" for o in outputs if o.name in ("forward", "mqtt")}
@@ -107,17 +111,22 @@ class Service:
         with (
             Database.open(path, "create", wait_s=2, on_full_disk=True) as database,
             as_the_service(path) as hold_lock,
-            closing(Keeper(database, hold_lock)) as keeper,
+            closing(FileRecovery(database, hold_lock)) as recovery,
         ):
-            service = cls(config, database, keeper, source, stop or threading.Event())
-            servers = make_plant_servers(config, service._board)
+            service = cls(config, database, recovery, source, stop or threading.Event())
+            servers = make_plant_servers(config, service._latest)
             with serving_the_plant(servers) as service.plant_addresses:
                 yield service
 
     def run(self, duration_s: float = math.inf) -> None:
         """Until stopped, the source ends, or `duration_s` of signal has been measured."""
         self._submit(self._first_batch)
-        for thread in (self._recorder, self._writer, *self._followers, self._acquisition):
+        for thread in (
+            self._history_writer,
+            self._capture_writer,
+            *self._followers,
+            self._acquisition,
+        ):
             thread.start()
         systemd.notify("READY=1")
         try:
@@ -125,9 +134,9 @@ class Service:
                 self._loop(duration_s)
         finally:
             self._shut_down()
-        if self._recorder.fatal:
-            raise self._recorder.fatal
-        if unwritten := self._recorder.buffer.readings:
+        if self._history_writer.fatal:
+            raise self._history_writer.fatal
+        if unwritten := self._history_writer.buffer.readings:
             raise MonitorError(
                 f"{unwritten} readings were lost: {self.database.name} could not be written "
                 "before the service stopped."
@@ -147,8 +156,8 @@ class Service:
             running=self._running,
             source=self._config.file.source.kind,
             queue_blocks=self._acquisition.queue.qsize(),
-            buffered_readings=self._recorder.buffer.readings,
-            lost_readings=self._recorder.buffer.lost_readings,
+            buffered_readings=self._history_writer.buffer.readings,
+            lost_readings=self._history_writer.buffer.lost_readings,
             forward_lag_s=lags.get("forward"),
             problems=self.problems.current(),
         )
@@ -179,7 +188,7 @@ class Service:
 
     def _loop(self, duration_s: float) -> None:
         feed_watchdog_at_s = 0.0
-        while self._processor.seconds < duration_s and self._recorder.fatal is None:
+        while self._processor.seconds < duration_s and self._history_writer.fatal is None:
             try:
                 item = self._acquisition.queue.get(timeout=0 if self.stop.is_set() else 0.25)
             except queue.Empty:
@@ -198,7 +207,9 @@ class Service:
     def _process(self, item: Arrival | Loss | None) -> None:
         out = Batch()
         for channel, point in enumerate(self._processor.points):
-            for _, what in self._recorder.marks.get(point.name, [])[point.pipeline.state.marks :]:
+            for _, what in self._history_writer.marks.get(point.name, [])[
+                point.pipeline.state.marks :
+            ]:
                 if what != "accepted" and not self._bearing_is_replaced(channel):
                     break
                 point.mark(what, self._event_time_ms(), out)
@@ -216,12 +227,12 @@ class Service:
             level = logging.WARNING if event.state == "raised" else logging.INFO
             words = " ".join(filter(None, (event.point, event.kind, event.state)))
             log.log(level, "%s: %s", words, event.message)
-        self._board.post(batch)
-        self._recorder.submit(batch)
+        self._latest.post(batch)
+        self._history_writer.submit(batch)
 
     def _threads_are_alive(self) -> bool:
         idle_s = time.monotonic() - self._acquisition.active_at_s
-        return idle_s < _SOURCE_HUNG_AFTER_S and self._recorder.is_alive()
+        return idle_s < _SOURCE_HUNG_AFTER_S and self._history_writer.is_alive()
 
     def _bearing_is_replaced(self, channel: int) -> bool:
         """A real one already is. A simulated one is replaced now, and its old signal must pass
@@ -251,11 +262,11 @@ class Service:
         )
         self._running = False
         self._submit(out)
-        self._recorder.finish(_FLUSH_HISTORY_S)
+        self._history_writer.finish(_FLUSH_HISTORY_S)
         for follower in self._followers:
             follower.finish()
         deadline_s = time.monotonic() + _FLUSH_OUTPUTS_S
-        self._writer.finish(_FLUSH_OUTPUTS_S)
+        self._capture_writer.finish(_FLUSH_OUTPUTS_S)
         for thread in (self._acquisition, *self._followers):
             thread.join(max(0, deadline_s - time.monotonic()))
         for follower in filter(Follower.is_alive, self._followers):

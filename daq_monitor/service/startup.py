@@ -9,21 +9,21 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from daq_monitor.config.loading import Config
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.captures import folder_record
-from daq_monitor.history.damage import damage_found
-from daq_monitor.history.database import Database
-from daq_monitor.history.events import last_event_id, standing_events
-from daq_monitor.history.points import Point, all_points, service_document
-from daq_monitor.history.readings import extents
-from daq_monitor.history.status import services
-from daq_monitor.journal.repair import repair
-from daq_monitor.journal.restore import checkpoint, meet_peers, restore
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.damage import damage_found
+from daq_monitor.history.queries.status import services
+from daq_monitor.history.records.batch import Batch
+from daq_monitor.history.records.captures import folder_record
+from daq_monitor.history.records.events import last_event_id, standing_events
+from daq_monitor.history.records.points import Point, all_points, service_document
+from daq_monitor.history.records.readings import extents
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import spoken
 from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.recorder.repair import repair
+from daq_monitor.recorder.restore import checkpoint, meet_peers, restore
 from daq_monitor.service.task_names import task_owners
 
 _LEARNT_AGAIN = " The normal range is learnt again, and the bearing keeps its age."

@@ -9,9 +9,9 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from daq_monitor.config.loading import Config
-from daq_monitor.history.database import Database
-from daq_monitor.history.locks import service_is_running
-from daq_monitor.history.points import service_document
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.locks import service_is_running
+from daq_monitor.history.records.points import service_document
 from daq_monitor.model.errors import MonitorError
 
 Purpose = Literal["run", "check"]

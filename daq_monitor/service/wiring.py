@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 from daq_monitor.config.loading import DEFAULT_RATE_HZ, Config
 from daq_monitor.config.schema import MqttConfig, PointConfig
-from daq_monitor.history.database import Database, locate
+from daq_monitor.history.database.connection import Database, locate
 from daq_monitor.model.errors import InputError, missing_extra
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings, SpeedSource
 from daq_monitor.model.units import INPUT_RANGE_MV
 from daq_monitor.outputs.forward import Forwarder
 from daq_monitor.outputs.output import Output
+from daq_monitor.service.external_speed import ExternalSpeeds
 from daq_monitor.service.task_names import Purpose, task_names
-from daq_monitor.service.told_speeds import ToldSpeeds
 from daq_monitor.sources.duty import Duty, Spell
 from daq_monitor.sources.simulator import SimulatedBearing, Simulator
 from daq_monitor.sources.source import Source
@@ -119,11 +119,13 @@ def _playback(config: Config) -> Source:
     return Playback(recording)
 
 
-def make_told_speeds(config: Config) -> ToldSpeeds:
+def make_told_speeds(config: Config) -> ExternalSpeeds:
     """Nothing connects yet."""
     told = {p.speed for p in config.points if p.speed and (p.speed.mqtt or p.speed.modbus)}
     feeds = {speed: _speed_feed(config, speed) for speed in told}
-    return ToldSpeeds([feeds.get(point.speed) if point.speed else None for point in config.points])
+    return ExternalSpeeds(
+        [feeds.get(point.speed) if point.speed else None for point in config.points]
+    )
 
 
 def _speed_feed(config: Config, speed: SpeedSource) -> SpeedFeed:

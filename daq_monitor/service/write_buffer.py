@@ -4,7 +4,7 @@ import logging
 import threading
 from dataclasses import replace
 
-from daq_monitor.history.batch import Batch
+from daq_monitor.history.records.batch import Batch
 from daq_monitor.model.records import Event
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ from scipy import special, stats
 from daq_monitor.model.forecast import Quantiles
 from daq_monitor.model.records import Floats
 from daq_monitor.prognosis.gamma import GammaWear
-from daq_monitor.prognosis.series import Series
+from daq_monitor.prognosis.series import LevelSeries
 from daq_monitor.studies.inputs import Levels
 
 RISKS = (0.2, 0.1, 0.05, 0.02, 0.01)
@@ -181,7 +181,7 @@ def _simulation(law: GammaLaw, paths: int, steps: int, seed: int) -> Simulation:
 
 
 def _process(levels: Levels, limit: float) -> Process:
-    cells = Series(levels.times, levels.values, np.ones(len(levels.values)))
+    cells = LevelSeries(levels.times, levels.values, np.ones(len(levels.values)))
     if len(cells) > _MOST_CELLS and len(fewer := cells.in_cells(_MOST_CELLS)) > 3:
         cells = fewer
     wear = GammaWear(cells, stationary=True)

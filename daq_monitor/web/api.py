@@ -7,16 +7,15 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import JSONResponse, Response
 from sqlalchemy import Connection
 
-from daq_monitor.history.bands import band_names
-from daq_monitor.history.events import acknowledge, events_in, standing_events
-from daq_monitor.history.forecasts import past_forecasts
-from daq_monitor.history.overview import Choice, Order, overview, small_trend
-from daq_monitor.history.points import one_point, points_named
-from daq_monitor.history.readings import extents
-from daq_monitor.history.rollups import SUMMARY_FIELDS
-from daq_monitor.history.status import Condition, PointStatus, statuses, with_forecasts
-from daq_monitor.history.trend import trend
-from daq_monitor.journal.actions import mark
+from daq_monitor.history.queries.overview import Choice, Order, overview, small_trend
+from daq_monitor.history.queries.status import Condition, PointStatus, statuses, with_forecasts
+from daq_monitor.history.queries.trend import trend
+from daq_monitor.history.records.bands import band_names
+from daq_monitor.history.records.events import acknowledge, events_in, standing_events
+from daq_monitor.history.records.forecasts import past_forecasts
+from daq_monitor.history.records.points import one_point, points_named
+from daq_monitor.history.records.readings import extents
+from daq_monitor.history.records.rollups import SUMMARY_FIELDS
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY, Indicator, indicator_named
@@ -32,6 +31,7 @@ from daq_monitor.presentation.forecast_words import (
     time_left,
 )
 from daq_monitor.presentation.normal_words import normal_range
+from daq_monitor.recorder.actions import mark
 from daq_monitor.web import shapes
 from daq_monitor.web.answers import CsvUnit, During, Format, PointName, table
 from daq_monitor.web.backend import Served

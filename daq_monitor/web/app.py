@@ -11,8 +11,8 @@ from fastapi.responses import JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from daq_monitor.history.events import UnknownEvent
-from daq_monitor.history.points import UnknownPoint
+from daq_monitor.history.records.events import UnknownEvent
+from daq_monitor.history.records.points import UnknownPoint
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.web import api, health_api, pages, spectra_api, waveform_api
 from daq_monitor.web.access import Guard

@@ -7,9 +7,9 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from daq_monitor.config.loading import Config
-from daq_monitor.history.captures import Captures
-from daq_monitor.history.database import Database
-from daq_monitor.history.points import service_document
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.captures import Captures
+from daq_monitor.history.records.points import service_document
 from daq_monitor.model.health import Health
 from daq_monitor.model.waveform import Waveform
 

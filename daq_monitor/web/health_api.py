@@ -4,8 +4,8 @@ from fastapi import APIRouter, HTTPException
 from fastapi.responses import JSONResponse, PlainTextResponse, Response
 from sqlalchemy import Connection
 
-from daq_monitor.history.events import gap_counts
-from daq_monitor.history.status import add_details, conditions, expected, services, watched
+from daq_monitor.history.queries.status import add_details, conditions, expected, services, watched
+from daq_monitor.history.records.events import gap_counts
 from daq_monitor.model.errors import missing_extra
 from daq_monitor.model.health import Health
 from daq_monitor.model.times import now_ms

@@ -6,14 +6,14 @@ from itertools import pairwise
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.captures import Captures, newest_readable
-from daq_monitor.history.database import Database
-from daq_monitor.history.events import events_in, marks, standing_events
-from daq_monitor.history.readings import extents, page_of_readings, spans_of
-from daq_monitor.history.rollups import tally
-from daq_monitor.history.spectra import now_and_baseline
-from daq_monitor.history.status import PointStatus, services, statuses
-from daq_monitor.history.trend import trend
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.queries.status import PointStatus, services, statuses
+from daq_monitor.history.queries.trend import trend
+from daq_monitor.history.records.captures import Captures, newest_readable
+from daq_monitor.history.records.events import events_in, marks, standing_events
+from daq_monitor.history.records.readings import extents, page_of_readings, spans_of
+from daq_monitor.history.records.rollups import tally
+from daq_monitor.history.records.spectra import now_and_baseline
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.indicators import ABOUT, amount
 from daq_monitor.model.period import Period

@@ -12,17 +12,17 @@ from daq_monitor.service.plant_servers import share_the_interpreter
 from daq_monitor.service.service import Service
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend
-from daq_monitor.web.door import Door
+from daq_monitor.web.endpoint import Endpoint
 
 
 @contextmanager
-def serving(backend: Backend, door: Door) -> Iterator[str]:
+def serving(backend: Backend, endpoint: Endpoint) -> Iterator[str]:
     """Yields the dashboard's address."""
-    with listen("The web server", door.host, door.port) as listener:
+    with listen("The web server", endpoint.host, endpoint.port) as listener:
         settings = uvicorn.Config(
-            create_app(backend, door.token, door.read_token),
-            ssl_certfile=door.cert_file,
-            ssl_keyfile=door.key_file,
+            create_app(backend, endpoint.token, endpoint.read_token),
+            ssl_certfile=endpoint.cert_file,
+            ssl_keyfile=endpoint.key_file,
             log_config=None,
             access_log=False,
             ws="none",
@@ -34,8 +34,8 @@ def serving(backend: Backend, door: Door) -> Iterator[str]:
         thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
         thread.start()
         try:
-            scheme = "https" if door.cert_file else "http"
-            yield f"{scheme}://{address_of(door.host, listener.getsockname()[1])}/"
+            scheme = "https" if endpoint.cert_file else "http"
+            yield f"{scheme}://{address_of(endpoint.host, listener.getsockname()[1])}/"
         finally:
             server.should_exit = True
             thread.join(5)
@@ -44,4 +44,4 @@ def serving(backend: Backend, door: Door) -> Iterator[str]:
 def serving_beside(service: Service, config: Config) -> AbstractContextManager[str]:
     share_the_interpreter()
     backend = Backend(service.database, service.captures, service.latest_waveform, service.health)
-    return serving(backend, Door.of(config))
+    return serving(backend, Endpoint.of(config))

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from daq_monitor.history.events import LONGEST_NOTE
-from daq_monitor.history.status import Condition
+from daq_monitor.history.queries.status import Condition
+from daq_monitor.history.records.events import LONGEST_NOTE
 from daq_monitor.model.advice import Advice
 from daq_monitor.model.forecast import FanStep, Life, Phase, Quantiles
 from daq_monitor.model.indicators import Indicator

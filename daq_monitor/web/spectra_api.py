@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from fastapi.responses import JSONResponse, Response
 
-from daq_monitor.history.points import points_named
-from daq_monitor.history.spectra import spectra_of
+from daq_monitor.history.records.points import points_named
+from daq_monitor.history.records.spectra import spectra_of
 from daq_monitor.presentation.spectra_view import KINDS, LINE_FIELDS, line_rows, spectra_json
 from daq_monitor.web import shapes
 from daq_monitor.web.answers import CsvUnit, During, Format, PointName, table

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import FileResponse, JSONResponse, Response
 
-from daq_monitor.history.captures import Capture, newest_readable
-from daq_monitor.history.points import Point, one_point
+from daq_monitor.history.records.captures import Capture, newest_readable
+from daq_monitor.history.records.points import Point, one_point
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Json
 from daq_monitor.presentation.waveform_view import analyse

@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 import httpx
 import psutil
 
-from daq_monitor.history.database import Database
-from daq_monitor.history.schema import metadata
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.schema import metadata
 from daq_monitor.model.errors import HistoryUnavailable
 from daq_monitor.model.times import now_ms
 from daq_monitor.outputs.forward import Forwarder

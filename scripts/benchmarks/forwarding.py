@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
 from daq_monitor.outputs.forward import Forwarder
 from scripts.benchmarks.batch import trend
 from scripts.benchmarks.timing import DAQ_MONITOR, run

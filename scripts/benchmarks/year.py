@@ -1,9 +1,9 @@
 from sqlalchemy import text
 
 from daq_monitor import History
-from daq_monitor.history.database import Database
-from daq_monitor.history.points import one_point
-from daq_monitor.history.rollups import roll_up, summaries
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.points import one_point
+from daq_monitor.history.records.rollups import roll_up, summaries
 from daq_monitor.model.period import ALL_TIME
 from scripts.benchmarks.browser import FIRST_CHARTS, first_visits_s
 from scripts.benchmarks.timing import DAQ_MONITOR, best_of, run

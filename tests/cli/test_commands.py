@@ -6,7 +6,7 @@ import io
 import numpy as np
 import pytest
 
-from daq_monitor.history.batch import Batch
+from daq_monitor.history.records.batch import Batch
 from daq_monitor.offline import storing
 from tests.support.signals import write_trend
 

@@ -9,10 +9,10 @@ import pytest
 from starlette.testclient import TestClient
 
 from daq_monitor.config.loading import load_config
-from daq_monitor.history.captures import Captures, DamagedCapture
-from daq_monitor.history.database import Database
-from daq_monitor.history.upkeep import prune
-from daq_monitor.journal.undo import retire
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.upkeep import prune
+from daq_monitor.history.records.captures import Captures, DamagedCapture
+from daq_monitor.recorder.undo import retire
 from daq_monitor.service.service import Service
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend, captures_of

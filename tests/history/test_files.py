@@ -8,8 +8,8 @@ from pathlib import PurePosixPath, PureWindowsPath
 
 import pytest
 
-from daq_monitor.history import upkeep
-from daq_monitor.history.sqlite import file_uri
+from daq_monitor.history.database import upkeep
+from daq_monitor.history.database.sqlite import file_uri
 from tests.support.signals import write_trend
 
 

@@ -13,15 +13,15 @@ from hypothesis import strategies as st
 from sqlalchemy import inspect
 
 from daq_monitor import History, MonitorError
-from daq_monitor.history import schema
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.cursors import save_positions
-from daq_monitor.history.database import Database
-from daq_monitor.history.points import one_point
-from daq_monitor.history.readings import Span
-from daq_monitor.history.rollups import summaries, tally
-from daq_monitor.history.trend import trend
-from daq_monitor.history.upkeep import prune
+from daq_monitor.history.database import schema
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.upkeep import prune
+from daq_monitor.history.queries.trend import trend
+from daq_monitor.history.records.batch import Batch
+from daq_monitor.history.records.cursors import save_positions
+from daq_monitor.history.records.points import one_point
+from daq_monitor.history.records.readings import Span
+from daq_monitor.history.records.rollups import summaries, tally
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.records import QUALITIES, RUNNING, Reading
 from daq_monitor.model.settings import PointSettings

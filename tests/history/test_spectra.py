@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from starlette.testclient import TestClient
 
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.database import Database
-from daq_monitor.history.points import one_point
-from daq_monitor.history.spectra import now_and_baseline, spectra_of
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.batch import Batch
+from daq_monitor.history.records.points import one_point
+from daq_monitor.history.records.spectra import now_and_baseline, spectra_of
 from daq_monitor.model.period import Period
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.spectra import Lines, PointSpectra, outlived

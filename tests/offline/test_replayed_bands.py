@@ -9,7 +9,7 @@ import pytest
 import yaml
 from starlette.testclient import TestClient
 
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend
 from tests.support.signals import tone_g

@@ -8,10 +8,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from daq_monitor.history.captures import Captures, Waveform
-from daq_monitor.history.database import Database
-from daq_monitor.history.schema import metadata
-from daq_monitor.history.upkeep import prune
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.schema import metadata
+from daq_monitor.history.database.upkeep import prune
+from daq_monitor.history.records.captures import Captures, Waveform
 from daq_monitor.offline import removal
 from tests.support.rig import eventually
 from tests.support.signals import write_trend
@@ -268,7 +268,7 @@ def test_a_damaged_capture_does_not_stop_a_rename_and_a_failed_one_leaves_no_cop
     (capture,) = captures.of()
     capture.path.write_bytes(capture.path.read_bytes()[:99])
     with monkeypatch.context() as patch:
-        patch.setattr("daq_monitor.journal.undo.rename_point", lambda *_: 1 / 0)
+        patch.setattr("daq_monitor.recorder.undo.rename_point", lambda *_: 1 / 0)
         assert cli("rename", "p", "q").code == 1
     assert [each.path for each in captures.of()] == [capture.path]
     assert cli("rename", "p", "q").code == 0
@@ -297,7 +297,7 @@ def test_a_killed_removal_changes_nothing_and_leaves_no_file(rig, bring):
     before, files = dump(rig.db), set(rig.folder.rglob("*"))
     killed = """import os
 from daq_monitor.offline import removal
-removal.Consequences.of = lambda *_: os.kill(os.getpid(), 9)"""
+removal.DerivedRows.of = lambda *_: os.kill(os.getpid(), 9)"""
     env = os.environ | {"TMPDIR": str(temporary)}
     assert (
         rig.spawn("remove", "p", "--since", DAY(2), "--yes", prelude=killed, env=env).wait() == -9

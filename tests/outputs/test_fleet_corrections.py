@@ -7,8 +7,8 @@ from contextlib import closing
 
 import pytest
 
-from daq_monitor.history.database import Database
-from daq_monitor.history.upkeep import prune
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.upkeep import prune
 from tests.support.servers import forward_all, query
 from tests.support.signals import write_trend
 

@@ -17,7 +17,7 @@ import psycopg
 import pytest
 import yaml
 
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
 from daq_monitor.history.fleet import transfer
 from daq_monitor.model.times import iso
 from daq_monitor.outputs.forward import Forwarder

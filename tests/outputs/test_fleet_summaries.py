@@ -2,11 +2,11 @@
 
 import pytest
 
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
 from daq_monitor.history.fleet import transfer
 from daq_monitor.history.fleet.partitions import make_partitions, month_of
-from daq_monitor.history.points import one_point
-from daq_monitor.history.trend import trend
+from daq_monitor.history.queries.trend import trend
+from daq_monitor.history.records.points import one_point
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.outputs.output import Cursor
 from tests.support.rig import eventually

@@ -14,8 +14,8 @@ import apprise
 import pytest
 from aiosmtpd.controller import Controller
 
-from daq_monitor.history.batch import Batch
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.batch import Batch
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings

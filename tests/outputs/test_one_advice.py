@@ -7,7 +7,7 @@ import pytest
 from starlette.testclient import TestClient
 
 from daq_monitor import forecast
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
 from daq_monitor.model.advice import Advice
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend

@@ -9,7 +9,7 @@ from alembic import command
 from alembic.config import Config
 from starlette.testclient import TestClient
 
-from daq_monitor.history.database import Database, locate
+from daq_monitor.history.database.connection import Database, locate
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend
 from tests.released.conftest import RELEASED

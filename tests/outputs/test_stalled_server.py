@@ -3,8 +3,8 @@
 import psycopg
 import pytest
 
-from daq_monitor.history.database import Database
-from daq_monitor.history.postgres import _SILENCE_S
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.postgres import _SILENCE_S
 from daq_monitor.model.errors import HistoryUnavailable
 from daq_monitor.outputs.forward import Forwarder
 from tests.support.servers import forward_all, query

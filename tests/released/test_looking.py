@@ -3,7 +3,7 @@
 import httpx
 import pytest
 
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
 from daq_monitor.model.errors import HistoryUnavailable
 from tests.released.conftest import RELEASED
 

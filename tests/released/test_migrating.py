@@ -8,10 +8,10 @@ from contextlib import closing
 import pytest
 import sqlalchemy
 
-from daq_monitor.history import formats, sqlite
-from daq_monitor.history.database import Database
-from daq_monitor.history.locks import as_the_service
-from daq_monitor.history.schema import REVISIONS
+from daq_monitor.history.database import formats, sqlite
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.locks import as_the_service
+from daq_monitor.history.database.schema import REVISIONS
 from daq_monitor.model.errors import HistoryUnavailable
 from tests.released.conftest import RELEASES
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from daq_monitor import History
-from daq_monitor.history.captures import Captures
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.captures import Captures
 
 VIEWS = ("readings", "readings_in_full", "summaries", "events", "forecasts")
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from daq_monitor import History
-from daq_monitor.history.locks import service_is_running
+from daq_monitor.history.database.locks import service_is_running
 from tests.support.rig import eventually
 from tests.support.signals import write_trend
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from daq_monitor import History
-from daq_monitor.history.captures import Captures
+from daq_monitor.history.records.captures import Captures
 from tests.support.rig import eventually
 from tests.support.signals import levels_g, tone_g, write_trend
 

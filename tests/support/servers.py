@@ -10,7 +10,7 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
 from daq_monitor.outputs.forward import Forwarder
 from tests.support.rig import eventually, free_port
 

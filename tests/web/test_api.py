@@ -8,8 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from pydantic import TypeAdapter
 from starlette.testclient import TestClient
 
-from daq_monitor.history.captures import Captures
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.captures import Captures
 from daq_monitor.model.waveform import Waveform
 from daq_monitor.web import shapes
 from daq_monitor.web.app import create_app

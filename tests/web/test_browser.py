@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from daq_monitor.history.captures import Captures
+from daq_monitor.history.records.captures import Captures
 from daq_monitor.model.waveform import Waveform
 from tests.support.servers import Postgres, forward_all
 from tests.support.signals import levels_g, tone_g, write_trend

@@ -4,8 +4,8 @@ import pytest
 from starlette.testclient import TestClient
 
 from daq_monitor.cli import status
-from daq_monitor.history import points
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records import points
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend
 from tests.support.servers import Postgres, forward_all

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, LargeBinary, cast, select
 
-from daq_monitor.history.damage import decoded
+from daq_monitor.history.database.damage import decoded
+from daq_monitor.history.database.schema import documents, overwriting
 from daq_monitor.history.fleet.amendments import AMENDMENTS
 from daq_monitor.history.fleet.bulk import insert_rows
-from daq_monitor.history.schema import documents, overwriting
 
 Version = tuple[str, str, int]
 """A document's point, kind and revision."""

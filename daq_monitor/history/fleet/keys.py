@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Table, func, select
 
-from daq_monitor.history.schema import event_log
+from daq_monitor.history.database.schema import event_log
 
 
 def rig_key(table: Table) -> ColumnElement[str]:

@@ -9,10 +9,9 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, select, text
 
-from daq_monitor.history.corrections import within
-from daq_monitor.history.cursors import Positions
-from daq_monitor.history.database import Database
-from daq_monitor.history.events import standing_events, store_events
+from daq_monitor.history.corrections.changes import within
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.schema import event_log, forecast_log, overwriting, removals
 from daq_monitor.history.fleet.alignment import Alignment, align
 from daq_monitor.history.fleet.bulk import in_order, insert_rows
 from daq_monitor.history.fleet.documents import Documents, Version
@@ -20,8 +19,9 @@ from daq_monitor.history.fleet.keys import with_fleet_keys
 from daq_monitor.history.fleet.partitions import make_partitions, month_of, months_of
 from daq_monitor.history.fleet.sites import Claim
 from daq_monitor.history.fleet.transfer import Transfer, Values
-from daq_monitor.history.points import Point, all_points, point_ids, service_document
-from daq_monitor.history.schema import event_log, forecast_log, overwriting, removals
+from daq_monitor.history.records.cursors import Positions
+from daq_monitor.history.records.events import standing_events, store_events
+from daq_monitor.history.records.points import Point, all_points, point_ids, service_document
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event
 from daq_monitor.model.times import now_ms

@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterable, Sequence
 
 from sqlalchemy import Connection, exists, select
 
-from daq_monitor.history.corrections import delete_point, rename_point
-from daq_monitor.history.points import Point, all_points, point_ids, save_point
-from daq_monitor.history.schema import event_log, spans
+from daq_monitor.history.corrections.changes import delete_point, rename_point
+from daq_monitor.history.database.schema import event_log, spans
+from daq_monitor.history.records.points import Point, all_points, point_ids, save_point
 
 
 def match_points(

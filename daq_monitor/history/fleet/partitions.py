@@ -8,10 +8,10 @@ from typing import Literal
 
 from sqlalchemy import Connection, text
 
-from daq_monitor.history.database import Database
-from daq_monitor.history.formats import lock_fleet_schema, may_write
-from daq_monitor.history.points import save_document, service_document
-from daq_monitor.history.schema import latest, overwriting, seconds
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.formats import lock_fleet_schema, may_write
+from daq_monitor.history.database.schema import latest, overwriting, seconds
+from daq_monitor.history.records.points import save_document, service_document
 from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.times import to_datetime, to_ms

@@ -4,8 +4,8 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.damage import UNDECODABLE, report_damage
-from daq_monitor.history.points import service_document
+from daq_monitor.history.database.damage import UNDECODABLE, report_damage
+from daq_monitor.history.records.points import service_document
 from daq_monitor.model.codec import from_json
 
 T = TypeVar("T")

@@ -10,12 +10,9 @@ from typing import Any
 
 from sqlalchemy import Connection, LargeBinary, Row, Text, cast, func, insert, select, text, update
 
-from daq_monitor.history.corrections import Counts, Erasure, within
-from daq_monitor.history.damage import decoded
-from daq_monitor.history.fleet.keys import has_rig_key, rig_key
-from daq_monitor.history.fleet.periods import covers, union
-from daq_monitor.history.rollups import roll_up_unless_fewer
-from daq_monitor.history.schema import (
+from daq_monitor.history.corrections.changes import Counts, Erasure, within
+from daq_monitor.history.database.damage import decoded
+from daq_monitor.history.database.schema import (
     event_log,
     forecast_log,
     latest,
@@ -24,6 +21,9 @@ from daq_monitor.history.schema import (
     seconds,
     spans,
 )
+from daq_monitor.history.fleet.keys import has_rig_key, rig_key
+from daq_monitor.history.fleet.periods import covers, union
+from daq_monitor.history.records.rollups import roll_up_unless_fewer
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.period import Period
 from daq_monitor.model.units import HOUR_MS, MINUTE_MS

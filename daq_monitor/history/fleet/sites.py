@@ -8,12 +8,12 @@ from typing import Self
 
 from sqlalchemy import Connection, func, select
 
-from daq_monitor.history.database import Database
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.formats import APPLICATION_ID
+from daq_monitor.history.database.schema import documents, latest, points, spans
 from daq_monitor.history.fleet.keys import rig_key
-from daq_monitor.history.formats import APPLICATION_ID
-from daq_monitor.history.points import save_document, service_document
-from daq_monitor.history.readings import LIVE_SOURCES
-from daq_monitor.history.schema import documents, latest, points, spans
+from daq_monitor.history.records.points import save_document, service_document
+from daq_monitor.history.records.readings import LIVE_SOURCES
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.times import now_ms
 

@@ -13,14 +13,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, select, text
 
-from daq_monitor.history.cursors import Backlog, Positions, backlogs
-from daq_monitor.history.database import Database
-from daq_monitor.history.fleet.alignment import Alignment
-from daq_monitor.history.fleet.bulk import as_table, by_column, insert_rows, names, without_id
-from daq_monitor.history.fleet.keys import free_keys
-from daq_monitor.history.readings import LIVE_SOURCES
-from daq_monitor.history.rollups import hours_from_minutes_sql, roll_up_unless_fewer
-from daq_monitor.history.schema import (
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.schema import (
     band_rollups,
     event_log,
     latest,
@@ -29,6 +23,12 @@ from daq_monitor.history.schema import (
     seconds,
     spans,
 )
+from daq_monitor.history.fleet.alignment import Alignment
+from daq_monitor.history.fleet.bulk import as_table, by_column, insert_rows, names, without_id
+from daq_monitor.history.fleet.keys import free_keys
+from daq_monitor.history.records.cursors import Backlog, Positions, backlogs
+from daq_monitor.history.records.readings import LIVE_SOURCES
+from daq_monitor.history.records.rollups import hours_from_minutes_sql, roll_up_unless_fewer
 from daq_monitor.model.period import Period
 from daq_monitor.model.times import now_ms
 from daq_monitor.model.units import HOUR_MS, MINUTE_MS

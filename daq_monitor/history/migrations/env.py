@@ -1,4 +1,4 @@
-"""Alembic's entry point. `daq_monitor.history.database` hands it an open transaction."""
+"""Alembic's entry point. `history.database.formats` hands it an open transaction."""
 
 from alembic import context
 

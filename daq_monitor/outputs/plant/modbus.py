@@ -16,7 +16,7 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersResponse, ReadInpu
 
 from daq_monitor.outputs.listening import address_of, listen
 from daq_monitor.outputs.plant import registers
-from daq_monitor.outputs.plant.board import Board
+from daq_monitor.outputs.plant.latest_values import LatestValues
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +34,9 @@ class ModbusServer:
     name, title = "modbus", "Modbus TCP"
 
     def __init__(
-        self, board: Board, host: str, port: int, allow: Sequence[IPv4Network | IPv6Network]
+        self, latest: LatestValues, host: str, port: int, allow: Sequence[IPv4Network | IPv6Network]
     ) -> None:
-        self.host, self.port, self._board, self._allow = host, port, board, allow
+        self.host, self.port, self._latest, self._allow = host, port, latest, allow
         self._framer = FramerSocket(DecodePDU(True))
         self._clients: dict[asyncio.StreamWriter, None] = {}
         """The one that has been silent for longest comes first."""
@@ -96,6 +96,6 @@ class ModbusServer:
         address, count = struct.unpack(">HH", data) if len(data) == 4 else (0, 0)
         if not 1 <= count <= _MOST_REGISTERS:
             return ExceptionResponse(function, ExcCodes.ILLEGAL_VALUE)
-        if (words := registers.read(self._board, address, count)) is None:
+        if (words := registers.read(self._latest, address, count)) is None:
             return ExceptionResponse(function, ExcCodes.ILLEGAL_ADDRESS)
         return _ANSWERS[function](registers=words)

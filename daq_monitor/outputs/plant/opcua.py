@@ -12,9 +12,9 @@ from asyncua import Server, ua
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.outputs.listening import address_of, listen
-from daq_monitor.outputs.plant.board import Board, Present
 from daq_monitor.outputs.plant.credentials import Identity, Login
 from daq_monitor.outputs.plant.guard import GuardedServer
+from daq_monitor.outputs.plant.latest_values import LatestValues, Present
 from daq_monitor.outputs.plant.variables import VARIABLES, Variable, values_of
 
 log = logging.getLogger(__name__)
@@ -35,12 +35,18 @@ class OpcUaServer:
     name, title = "opcua", "OPC UA"
 
     def __init__(
-        self, board: Board, host: str, port: int, site: str, identity: Identity | None, login: Login
+        self,
+        latest: LatestValues,
+        host: str,
+        port: int,
+        site: str,
+        identity: Identity | None,
+        login: Login,
     ) -> None:
-        self.host, self.port, self._board, self._site = host, port, board, site
+        self.host, self.port, self._latest, self._site = host, port, latest, site
         self._identity, self._login = identity, login
-        for name in board.names:
-            if taken := {f"{name}.{variable}" for variable in VARIABLES} & set(board.names):
+        for name in latest.names:
+            if taken := {f"{name}.{variable}" for variable in VARIABLES} & set(latest.names):
                 raise InputError(
                     f"opcua: the point {min(taken)!r} has the id of a variable of {name!r}. "
                     "Give it another name."
@@ -84,7 +90,7 @@ class OpcUaServer:
             [ua.UserNameIdentityToken if named else ua.AnonymousIdentityToken]
         )
         await server.register_namespace(_NAMESPACE_URI)
-        nodes = [node for name in self._board.names for node in _nodes_of(name)]
+        nodes = [node for name in self._latest.names for node in _nodes_of(name)]
         for added in await server.iserver.isession.add_nodes(nodes):
             added.StatusCode.check()
         return server
@@ -100,8 +106,8 @@ class OpcUaServer:
             await server.stop()
 
     async def _show_news(self, server: Server, shown: dict[str, Present]) -> None:
-        for name in self._board.names:
-            if (present := self._board[name]) != shown.get(name):
+        for name in self._latest.names:
+            if (present := self._latest[name]) != shown.get(name):
                 shown[name] = present
                 for variable, value in values_of(present).items():
                     await server.write_attribute_value(_id(f"{name}.{variable}"), value)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daq_monitor.model.zones import ZONES
-from daq_monitor.outputs.plant.board import FLAGS, Board, Present
+from daq_monitor.outputs.plant.latest_values import FLAGS, LatestValues, Present
 
 _STRIDE = 100
 _ADVICE = {"none": 0, "inspect": 1, "plan": 2, "act_now": 3, "unknown": 0xFFFF}
@@ -45,12 +45,12 @@ def register_map(names: Sequence[str]) -> list[Entry]:
     ]
 
 
-def read(board: Board, address: int, count: int) -> list[int] | None:
+def read(latest: LatestValues, address: int, count: int) -> list[int] | None:
     """None unless all are one point's. The space between points would read as a level of zero."""
     index, offset = divmod(address, _STRIDE)
-    if index >= len(board.names) or offset + count > _COUNT:
+    if index >= len(latest.names) or offset + count > _COUNT:
         return None
-    return _registers(board[board.names[index]])[offset : offset + count]
+    return _registers(latest[latest.names[index]])[offset : offset + count]
 
 
 def _registers(present: Present) -> list[int]:

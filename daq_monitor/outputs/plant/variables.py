@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from asyncua import ua
 
-from daq_monitor.outputs.plant.board import FLAGS, Present, Trust
+from daq_monitor.outputs.plant.latest_values import FLAGS, Present, Trust
 
 
 class Variable(NamedTuple):

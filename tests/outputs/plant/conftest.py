@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.board import Posting
+from tests.support.latest_values import Posting
 
 
 @pytest.fixture

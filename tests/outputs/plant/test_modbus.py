@@ -18,7 +18,7 @@ TRUSTWORTHY, ALERT, ALARM, CHANGE, DUE, SENSOR, STOPPED = (1 << n for n in range
 
 @pytest.fixture
 def address(posting):
-    with serving(ModbusServer(posting.board, "127.0.0.1", 0, [])) as address:
+    with serving(ModbusServer(posting.latest, "127.0.0.1", 0, [])) as address:
         yield address
 
 
@@ -160,7 +160,7 @@ def test_any_request_gets_an_answer(client):
 
 @pytest.mark.parametrize(("network", "is_let_in"), [("127.0.0.0/8", True), ("10.0.4.17", False)])
 def test_only_allowed_addresses_may_read(posting, caplog, network, is_let_in):
-    server = ModbusServer(posting.board, "127.0.0.1", 0, [ip_network(network)])
+    server = ModbusServer(posting.latest, "127.0.0.1", 0, [ip_network(network)])
     with serving(server) as address, ModbusClient(address) as client:
         assert client.point().counter == 0 if is_let_in else client.is_closed()
     assert ("127.0.0.1 was refused" in caplog.text) != is_let_in

@@ -11,11 +11,11 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.outputs.plant.board import Board
 from daq_monitor.outputs.plant.credentials import Identity, Login
+from daq_monitor.outputs.plant.latest_values import LatestValues
 from daq_monitor.outputs.plant.opcua import OpcUaServer
 from daq_monitor.outputs.plant.server import serving
-from tests.support.board import NOON_MS, Posting
+from tests.support.latest_values import NOON_MS, Posting
 from tests.support.plant_clients import Fault, ModbusClient, OpcUaClient
 from tests.support.rig import eventually
 
@@ -32,7 +32,7 @@ ODD_NAME = "Pumpe ü; ns=1 <b>"
 @pytest.fixture(scope="module")
 def plant():
     posting = Posting("pump", "fan", "new", ODD_NAME)
-    with serving(OpcUaServer(posting.board, "127.0.0.1", 0, "rig", None, Login())) as address:
+    with serving(OpcUaServer(posting.latest, "127.0.0.1", 0, "rig", None, Login())) as address:
         yield posting, address
 
 
@@ -173,7 +173,7 @@ def refusal(request, *arguments):
 
 
 def test_a_session_is_used_only_with_its_token_and_password_and_on_its_channel(posting):
-    server = OpcUaServer(posting.board, "127.0.0.1", 0, "rig", None, Login("scada", "word"))
+    server = OpcUaServer(posting.latest, "127.0.0.1", 0, "rig", None, Login("scada", "word"))
     with serving(server) as address, OpcUaClient(address) as own, OpcUaClient(address) as other:
         first, second = other.create_session().token, own.create_session().token
         assert len(first) > 32 and sum(a != b for a, b in zip(first, second, strict=True)) > 24
@@ -256,7 +256,7 @@ def test_with_a_certificate_only_its_user_reads_and_only_encrypted(posting, tmp_
             return namespaces[1], await client.get_node("ns=2;s=pump.kurtosis").read_value()
 
     posting.reading("pump")
-    server = OpcUaServer(posting.board, "127.0.0.1", 0, "rig", identity, Login("admin", "sécret"))
+    server = OpcUaServer(posting.latest, "127.0.0.1", 0, "rig", identity, Login("admin", "sécret"))
     with serving(server) as address:
         assert asyncio.run(read(address, "admin", "sécret")) == ("urn:rig", 4.25)
         for wrong in (("admin", "secret"), ("other", "sécret"), (None, None)):
@@ -309,7 +309,7 @@ def test_an_encrypted_session_moves_only_with_its_certificate_and_a_fresh_nonce(
         return kurtosis
 
     posting.reading("pump")
-    server = OpcUaServer(posting.board, "127.0.0.1", 0, "rig", identity, Login("scada", "word"))
+    server = OpcUaServer(posting.latest, "127.0.0.1", 0, "rig", identity, Login("scada", "word"))
     with serving(server) as address:
         assert asyncio.run(move(address)) == 4.25
 
@@ -330,4 +330,4 @@ def test_a_certificate_that_cannot_serve_is_refused_with_its_cause(tmp_path):
 
 def test_a_point_cannot_take_the_id_of_anothers_variable():
     with pytest.raises(InputError, match=r"'pump\.zone' has the id"):
-        OpcUaServer(Board(["pump", "pump.zone"]), "127.0.0.1", 0, "rig", None, Login())
+        OpcUaServer(LatestValues(["pump", "pump.zone"]), "127.0.0.1", 0, "rig", None, Login())

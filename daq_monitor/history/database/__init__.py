@@ -1,0 +1,1 @@
+"""Opening a history, its schema and formats, locks, damage and backups."""

@@ -1,0 +1,1 @@
+"""Answers that join several kinds of record: status, overview and trends."""

@@ -1,0 +1,262 @@
+"""Each point as it is now. The command line, the dashboard and the outputs all show this."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+from sqlalchemy import Connection
+
+from daq_monitor.history.database.damage import StoredForecasts
+from daq_monitor.history.queries.newest import Newest, newest_readings
+from daq_monitor.history.records.events import standing_events
+from daq_monitor.history.records.forecasts import StoredOutlooks
+from daq_monitor.history.records.points import Point, documents_of_kind, points_named
+from daq_monitor.history.records.readings import LIVE_SOURCES, Span
+from daq_monitor.model.advice import Advice, advise
+from daq_monitor.model.codec import from_json, to_json
+from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.health import Health
+from daq_monitor.model.learnt import Learnt
+from daq_monitor.model.records import READING_FIELDS, RUNNING, Event, EventKind, Json, Reading
+from daq_monitor.model.settings import PointSettings
+
+# Worst first.
+Condition = Literal["alarm", "sensor", "stale", "warning", "settling", "stopped", "good"]
+CONDITIONS: tuple[Condition, ...] = (
+    "alarm", "sensor", "stale", "warning", "settling", "stopped", "good",
+)  # fmt: skip
+
+_LIVE_STALE_S = 10.0
+_FORWARDED_STALE_S = 30.0
+_RECORDED_STALE_S = 60.0
+
+
+T = TypeVar("T")
+Detail = Literal["outlooks", "forecasts", "diagnosis", "normal"]
+"""Outlooks are forecasts with only their phase, time to the limit, life left and finding."""
+_NOTHING_LEARNT = Learnt()
+
+
+@dataclass(slots=True)
+class PointStatus:
+    point: Point
+    reading: Reading | None
+    span: Span | None
+    age_s: float | None
+    stale_after_s: float
+    standing: Sequence[Event]
+    retired: bool = False
+    """No readings are expected: someone said so, or it has left the configuration."""
+    forecasts: Sequence[Forecast] = ()
+    diagnosis: Json | None = None
+    learnt: Learnt = _NOTHING_LEARNT
+
+    @property
+    def settings(self) -> PointSettings:
+        """With the limits of the last reading's operating state."""
+        return self.point.settings.in_state(self.reading.operating_state if self.reading else None)
+
+    @property
+    def judged_by(self) -> Span | PointSettings:
+        has_own_limits = self.settings is not self.point.settings
+        return self.settings if has_own_limits else self.span or self.settings
+
+    @property
+    def stale(self) -> bool:
+        return self.age_s is None or self.age_s > self.stale_after_s or self._stands("gap")
+
+    @property
+    def unconfirmed(self) -> bool:
+        """The last row is over a limit, and the row that would raise it may be a week away."""
+        reading, settings = self.reading, self.settings
+        was_live = self.point.live or (self.span and self.span.source in LIVE_SOURCES)
+        if was_live or reading is None or reading.quality not in RUNNING:
+            return False
+        raised = {(event.kind, event.subject) for event in self.standing}
+        return any(
+            (reading.level(indicator) or 0) > level and (kind, indicator) not in raised
+            for kind, limits in (("alert", settings.alert_limits), ("alarm", settings.alarm_limits))
+            for indicator, level in limits.items()
+        )
+
+    @property
+    def condition(self) -> Condition:
+        """An alarm outranks doubt about the signal: nothing has shown that it is over."""
+        quality = self.reading.quality if self.reading else None
+        if self._stands("alarm"):
+            return "alarm"
+        if self.stale:
+            return "stale"
+        if self._stands("sensor") or quality in ("flat", "railed"):
+            return "sensor"
+        if self._stands("alert", "change", "maintenance_due") or self.unconfirmed:
+            return "warning"
+        return (
+            "settling" if quality == "settling" else "stopped" if quality == "stopped" else "good"
+        )
+
+    @property
+    def forecast(self) -> Forecast | None:
+        """That of the indicator expected to reach its limit first."""
+
+        def urgency(forecast: Forecast) -> list[float]:
+            hours = forecast.hours_to_limit
+            return [math.inf if each is None else each for each in (hours.p50, hours.p10)]
+
+        if len(self.forecasts) == 1:
+            return self.forecasts[0]
+        return min(self.forecasts, key=urgency, default=None)
+
+    @property
+    def advice(self) -> Advice:
+        """By the pipeline's finding. It needs the forecasts or the outlooks among the details."""
+        standing = [(event.kind, event.subject) for event in self.standing]
+        finding = self.forecasts[0].finding if self.forecasts else None
+        return advise(standing, finding, self.unconfirmed, self.point.live and self.stale)
+
+    @property
+    def zone_basis(self) -> str:
+        return self.judged_by.zone_basis
+
+    def _stands(self, *kinds: EventKind) -> bool:
+        return bool(self.standing) and any(event.kind in kinds for event in self.standing)
+
+    def to_json(self) -> Json:
+        judged = self.judged_by
+        limits, forecast = judged.limits, self.forecast
+        empty: Json = dict.fromkeys(("time", *READING_FIELDS[2:])) | {"bands": {}}
+        life = ("life_left_h", "life_left_by", "replace_in_h")
+        brief = ("indicator", "level", "limit", "phase", "hours_to_limit", "reason", *life, "life")
+        return {
+            "point": self.point.name,
+            "site": self.point.site,
+            "machine": self.point.settings.machine,
+            "condition": self.condition,
+            "advice": to_json(self.advice),
+            **(self.reading.to_json() if self.reading else empty),
+            "age_s": self.age_s,
+            "stale": self.stale,
+            "unconfirmed": self.unconfirmed,
+            "live": self.point.live,
+            "retired": self.retired,
+            "machine_class": judged.machine_class,
+            "limits_mm_s": [limits.good, limits.alert, limits.alarm],
+            "band_hz": judged.band_hz,
+            "zone_basis": self.zone_basis,
+            "alarms": [event.to_json() for event in self.standing],
+            **{name: forecast and to_json(getattr(forecast, name)) for name in life},
+            "forecast": forecast and {name: to_json(getattr(forecast, name)) for name in brief},
+            "diagnosis": self.diagnosis,
+            "normal": to_json(self.learnt),
+        }
+
+
+def statuses(
+    connection: Connection, now_ms: int, name: str | None = None, stale_after_s: float | None = None
+) -> list[PointStatus]:
+    """Worst first. Points that no service watches come after those that one does."""
+    found = conditions(connection, now_ms, name, stale_after_s)
+    return add_details(connection, found, "forecasts", "diagnosis", "normal")
+
+
+def conditions(
+    connection: Connection, now_ms: int, name: str | None = None, stale_after_s: float | None = None
+) -> list[PointStatus]:
+    """As `statuses`, without the details, which are most of the work in a large fleet."""
+    points = points_named(connection, name)
+    sites = {point.site for point in points}
+    standing: dict[tuple[str | None, str | None], list[Event]] = {}
+    for event in standing_events(connection, site=sites.pop() if len(sites) == 1 else None):
+        standing.setdefault((event.site, event.point), []).append(event)
+    retirements = documents_of_kind(connection, "retired", Json, points)
+    newest, found = newest_readings(connection, points), []
+    for point in points:
+        key, last = (point.site, point.name), newest.get(point.id)
+        reading = span = age_s = None
+        if last:
+            reading, span = last.reading, last.span
+            # Sped-up signal runs ahead of the clock, and is then as old as its storing.
+            age_s = max(0, now_ms - min(reading.time_ms + 1000, last.stored_ms)) / 1000
+        found.append(
+            PointStatus(
+                point, reading, span, age_s, stale_after_s or _stale_after_s(point, last),
+                standing.get(key, ()), _is_retired(point, reading, span, retirements.get(key)),
+            )
+        )  # fmt: skip
+    return sorted(found, key=_rank)
+
+
+def with_forecasts(connection: Connection, now_ms: int, name: str | None) -> list[PointStatus]:
+    """In the points' own order."""
+    order = {point.id: n for n, point in enumerate(points_named(connection, name))}
+    found = add_details(connection, conditions(connection, now_ms, name), "forecasts")
+    return sorted(found, key=lambda status: order[status.point.id])
+
+
+def add_details(
+    connection: Connection, found: list[PointStatus], *details: Detail
+) -> list[PointStatus]:
+    """Fills them in, and returns the same list."""
+    points = [status.point for status in found]
+
+    def stored(detail: Detail, shape: type[T]) -> Iterator[tuple[PointStatus, T]]:
+        kind = "forecasts" if detail == "outlooks" else detail
+        held = documents_of_kind(connection, kind, shape, points) if detail in details else {}
+        for status in found if held else ():
+            if body := held.get((status.point.site, status.point.name)):
+                yield status, body
+
+    for status, outlooks in stored("outlooks", StoredOutlooks):
+        status.forecasts = outlooks.of(status.point.name)
+    for status, forecasts in stored("forecasts", StoredForecasts):
+        status.forecasts = forecasts.forecasts
+    for status, diagnosis in stored("diagnosis", Json):
+        status.diagnosis = diagnosis
+    for status, learnt in stored("normal", Learnt):
+        status.learnt = learnt
+    return found
+
+
+def watched(found: Sequence[PointStatus]) -> Sequence[PointStatus]:
+    """The points a verdict on the whole history rests on: the live ones, if there are any."""
+    return [status for status in found if status.point.live] or expected(found)
+
+
+def expected(found: Sequence[PointStatus]) -> Sequence[PointStatus]:
+    return [status for status in found if not status.retired]
+
+
+def services(connection: Connection) -> list[Health]:
+    """What each service last said of its own health."""
+    return [
+        from_json(Health, health | {"site": site or health["site"]})
+        for (site, _), health in sorted(documents_of_kind(connection, "health", Json).items())
+        if health
+    ]
+
+
+def _is_retired(point: Point, last: Reading | None, span: Span | None, mark: Json | None) -> bool:
+    """Until a service takes it up again, or a newer reading is imported."""
+    if point.live:
+        return False
+    if last is None or span is None:
+        return mark is not None
+    return span.source in LIVE_SOURCES or last.time_ms < ((mark or {}).get("until_ms") or -math.inf)
+
+
+def _stale_after_s(point: Point, last: Newest | None) -> float:
+    if point.live:
+        return _FORWARDED_STALE_S if point.site else _LIVE_STALE_S
+    spacing_s = (
+        (last.reading.time_ms - last.previous_ms) / 1000
+        if last and last.previous_ms is not None
+        else 0
+    )
+    return max(_RECORDED_STALE_S, 3 * spacing_s)
+
+
+def _rank(status: PointStatus) -> tuple[bool, bool, int, float]:
+    velocity_mm_s = (status.reading and status.reading.velocity_rms_mm_s) or 0
+    share = velocity_mm_s / status.point.settings.limits.alarm
+    return status.retired, not status.point.live, CONDITIONS.index(status.condition), -share

@@ -1,0 +1,1 @@
+"""Each kind of record: how it is stored and fetched."""

@@ -1,0 +1,104 @@
+"""How each forecast has moved."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from daq_monitor.history.database.schema import forecast_log
+from daq_monitor.history.records.logs import append_rows
+from daq_monitor.history.records.points import Point
+from daq_monitor.model.advice import Finding
+from daq_monitor.model.codec import from_json
+from daq_monitor.model.forecast import Forecast, Phase, Quantiles
+from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.period import Period
+from daq_monitor.model.records import Json
+from daq_monitor.model.times import iso
+
+_UNKNOWN = Quantiles()
+
+
+def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, Any]:
+    hours, life = forecast.hours_to_limit, forecast.life_left_h
+    return {
+        "point_id": point_id,
+        "time_ms": time_ms,
+        "indicator": forecast.indicator,
+        "phase": forecast.phase,
+        "level": forecast.level,
+        "limit": forecast.limit,
+        "running_h": forecast.running_h,
+        "p10_h": hours.p10,
+        "p50_h": hours.p50,
+        "p90_h": hours.p90,
+        **{f"life_{name}_h": each for name, each in asdict(life).items()},
+        "life_left_by": forecast.life_left_by,
+    }
+
+
+def insert_forecast_rows(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
+    append_rows(connection, forecast_log, rows)
+
+
+@dataclass(slots=True)
+class _Outlook:
+    indicator: Indicator
+    phase: Phase
+    hours_to_limit: Quantiles = _UNKNOWN
+    life_left_h: Quantiles = _UNKNOWN
+    finding: Finding | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class StoredOutlooks:
+    """Only what a table's row needs of a "forecasts" document. It is read ten times as fast."""
+
+    forecasts: tuple[_Outlook, ...] = ()
+
+    def of(self, point: str) -> list[Forecast]:
+        return [
+            Forecast(
+                point, o.indicator, None, None, o.phase, 0, o.hours_to_limit, None, o.life_left_h,
+                finding=o.finding,
+            )
+            for o in self.forecasts
+        ]  # fmt: skip
+
+
+def latest_forecasts(document: Json | None) -> list[Forecast]:
+    return [from_json(Forecast, each) for each in (document or {}).get("forecasts", ())]
+
+
+def past_forecasts(
+    connection: Connection, point: Point, indicator: Indicator, period: Period, most: int
+) -> list[Json]:
+    """Oldest first. More than `most` are thinned to the last in each equal step of time."""
+    time_ms = forecast_log.c.time_ms
+    these = (
+        forecast_log.c.point_id == point.id,
+        forecast_log.c.indicator == indicator,
+        time_ms >= period.since_ms,
+        time_ms < period.until_ms,
+    )
+    count, first_ms, last_ms = connection.execute(
+        select(func.count(), func.min(time_ms), func.max(time_ms)).where(*these)
+    ).one()
+    query = select(forecast_log).where(*these).order_by(time_ms)
+    if count > most:
+        step = (time_ms - first_ms) // ((last_ms - first_ms) // most + 1)
+        query = query.where(time_ms.in_(select(func.max(time_ms)).where(*these).group_by(step)))
+    return [
+        {
+            "time": iso(row.time_ms),
+            "point": point.name,
+            "site": point.site,
+            **{name: getattr(row, name) for name in ("indicator", "phase", "level", "limit")},
+            "running_h": row.running_h,
+            "hours_to_limit": {"p10": row.p10_h, "p50": row.p50_h, "p90": row.p90_h},
+            "life_left_h": {"p10": row.life_p10_h, "p50": row.life_p50_h, "p90": row.life_p90_h},
+            "life_left_by": row.life_left_by,
+        }
+        for row in connection.execute(query)
+    ]

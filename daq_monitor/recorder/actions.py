@@ -1,0 +1,29 @@
+"""Recording a replacement or an accepted level, from the command line or the dashboard."""
+
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.locks import as_the_importer, service_is_running
+from daq_monitor.history.records.events import record_mark
+from daq_monitor.history.records.points import one_point
+from daq_monitor.history.records.readings import extents
+from daq_monitor.model.errors import InputError
+from daq_monitor.model.records import Event, UserAction
+from daq_monitor.model.times import local, now_ms
+from daq_monitor.recorder.restore import catch_up
+
+
+def mark(
+    database: Database, name: str, what: UserAction, note: str = "", at_ms: int | None = None
+) -> Event:
+    """A running service sees the event, and tells the point's pipeline itself."""
+    path = database.file("Accept it" if what == "accepted" else "Record maintenance")
+    if at_ms is not None and at_ms > now_ms() + 60_000:
+        raise InputError(f"--at: {local(at_ms)} is in the future.")
+    with as_the_importer(path):
+        with database.writing() as connection:
+            point = one_point(connection, name)
+            if what == "accepted" and point.id not in extents(connection):
+                raise InputError(f"{point.name} has no readings yet, so no level to accept.")
+            event = record_mark(connection, point, what, note, now_ms(), at_ms)
+        if not (point.live and service_is_running(path)):
+            catch_up(database, name)
+    return event

@@ -1,0 +1,23 @@
+"""Each point's shaft speed from outside: an MQTT topic or a drive's register."""
+
+from collections.abc import Sequence
+
+from daq_monitor.sources.speed_feed import SpeedFeed
+
+
+class ExternalSpeeds:
+    """One feed or None for each point. Points may share a feed. It listens while it is entered."""
+
+    def __init__(self, feeds: Sequence[SpeedFeed | None]) -> None:
+        self.feeds = feeds
+
+    def __enter__(self) -> None:
+        for feed in set(filter(None, self.feeds)):
+            feed.start()
+
+    def __exit__(self, *_: object) -> None:
+        for feed in filter(None, self.feeds):
+            feed.close()
+
+    def rpm(self) -> list[float | None]:
+        return [feed.rpm() if feed else None for feed in self.feeds]

@@ -1,0 +1,28 @@
+"""Latest values that a test posts to, with a clock that the test moves."""
+
+from daq_monitor.history.records.batch import Batch
+from daq_monitor.model.forecast import Forecast, Outcome, Quantiles
+from daq_monitor.model.records import Event, Reading
+from daq_monitor.outputs.plant.latest_values import LatestValues
+
+NOON_MS = 1_780_000_000_000
+
+
+class Posting:
+    def __init__(self, *names):
+        self.now_s = 0.0
+        self.latest = LatestValues(names, clock=lambda: self.now_s)
+
+    def reading(self, point, quality="ok", zone="C", velocity=2.5):
+        reading = Reading(NOON_MS, point, velocity, 0.75, 3.5, 4.25, zone, quality, 1480.0)
+        self.latest.post(Batch(readings={"span": (None, [reading])}))
+
+    def event(self, point, kind, state="raised", subject=""):
+        self.latest.post(Batch(events=[Event(NOON_MS, point, kind, state, "", subject)]))
+
+    def life_left(self, point, *hours):
+        left = Quantiles(*hours)
+        forecast = Forecast(point, "velocity_rms_mm_s", 2.5, 4.5, "wearing", 1.0, life_left_h=left)
+        batch = Batch()
+        batch.take(Outcome(None, [], [forecast], NOON_MS))
+        self.latest.post(batch)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 __all__ = ["History", "Meter", "MonitorError", "diagnose", "forecast", "read_recording"]
 
 _HOMES = {
-    "History": "history.reader",
+    "History": "history.queries.reader",
     "Meter": "dsp.meter",
     "MonitorError": "model.errors",
     "diagnose": "notebook.diagnosing",

@@ -10,8 +10,9 @@ from daq_monitor.model.errors import InputError, Note
 from daq_monitor.tables.dates import DateOrder
 from daq_monitor.tables.grid import Grid, ignore
 from daq_monitor.tables.timeline import Timeline, find_time_columns
+from daq_monitor.tables.trend import Trend
 from daq_monitor.tables.trends.indicators import Level, Unread
-from daq_monitor.tables.trends.reader import Trend, TrendReader
+from daq_monitor.tables.trends.reader import TrendReader
 from daq_monitor.tables.trends.roles import Roles, find_roles
 from daq_monitor.tables.trends.series import Series
 

@@ -3,77 +3,26 @@
 A number is kept only when its quantity, unit, time and point are known.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import repeat
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daq_monitor.model.errors import Note
-from daq_monitor.model.indicators import INDICATORS, Indicator
-from daq_monitor.model.records import QUALITIES, Reading
+from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.tables.dates import DateOrder
 from daq_monitor.tables.grid import Grid, open_grid
 from daq_monitor.tables.numbers import Decimal
 from daq_monitor.tables.timeline import Timeline
+from daq_monitor.tables.trend import Trend
 from daq_monitor.tables.trends import doubts
 from daq_monitor.tables.trends.hidden_points import refuse_hidden_points
 from daq_monitor.tables.trends.interpreter import Interpreter
 from daq_monitor.tables.trends.points import PointPicker
-from daq_monitor.tables.trends.records import Gatherer, Records
+from daq_monitor.tables.trends.records import Gatherer
 from daq_monitor.tables.trends.roles import Roles, find_roles
 from daq_monitor.tables.trends.series import Series, Sorter
-
-_BATCH = 10_000
-
-
-@dataclass(frozen=True, slots=True)
-class Trend:
-    start_ms: int | None
-    """The first row's time. None when the table has only elapsed time."""
-    point: str | None
-    """The point that the table itself names."""
-    indicators: tuple[Indicator, ...]
-    _rows: Records
-    _states: Sequence[str | None]
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    @property
-    def offsets_ms(self) -> NDArray[np.int64]:
-        """Each row's time, from elapsed 0 or from the first dated row."""
-        return np.asarray(self._rows["time_ms"] - (self.start_ms or 0))
-
-    @property
-    def duration_ms(self) -> int:
-        """From elapsed 0, or from the first dated row, to the last row."""
-        return int(self._rows["time_ms"][-1]) - (self.start_ms or 0)
-
-    @property
-    def span_ms(self) -> int:
-        """From the first row to the last."""
-        return int(self._rows["time_ms"][-1] - self._rows["time_ms"][0])
-
-    def readings(self, point: str, start_ms: int | None = None) -> Iterator[Reading]:
-        """`start_ms` is the time of elapsed 0 (1970 by default), or moves the first dated row."""
-        shift_ms = 0 if start_ms is None else start_ms - (self.start_ms or 0)
-        for first in range(0, len(self), _BATCH):
-            rows = self._rows[first : first + _BATCH]
-            fields = zip(
-                (rows["time_ms"] + shift_ms).tolist(),
-                repeat(point),
-                *(_with_none(rows[name]) for name in INDICATORS),
-                repeat(None),
-                map(QUALITIES.__getitem__, rows["quality"].tolist()),
-                _with_none(rows["speed"]),
-                map(self._states.__getitem__, rows["state"].tolist()),
-                repeat(None),
-            )
-            yield from map(tuple.__new__, repeat(Reading), fields)  # skips a call for each row
 
 
 def read_trend(
@@ -136,7 +85,12 @@ class TrendReader:
         records = gatherer.records(read)
         filled = tuple(name for name in INDICATORS if not np.isnan(records[name]).all())
         start_ms = int(records["time_ms"][0]) if timeline.dated else None
-        return Trend(start_ms, name, filled, records, gatherer.states)
+        values: dict[str, NDArray[np.float64]] = {name: records[name].copy() for name in filled}
+        if not np.isnan(records["speed"]).all():
+            values["speed_rpm"] = records["speed"].copy()
+        time_ms, quality, state = (records[n].copy() for n in ("time_ms", "quality", "state"))
+        states = tuple(gatherer.states)
+        return Trend(start_ms, name, filled, time_ms, values, quality, state, states)
 
     def _texts(self) -> list[int]:
         return [*self._roles.labels, *(status.index for status in self._roles.statuses)]
@@ -152,13 +106,3 @@ def _once(note: Note) -> Note:
             note(message)
 
     return once
-
-
-def _with_none(levels: NDArray[Any]) -> list[float | None]:
-    is_unknown = np.isnan(levels)
-    if is_unknown.all():
-        return [None] * len(levels)
-    values: list[float | None] = levels.tolist()
-    for row in np.flatnonzero(is_unknown).tolist():
-        values[row] = None
-    return values

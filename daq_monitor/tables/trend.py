@@ -1,0 +1,76 @@
+"""One point's indicators against time, as whole columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq_monitor.model.indicators import INDICATORS, Indicator
+from daq_monitor.model.records import QUALITIES, Reading
+
+_BATCH = 10_000
+
+
+@dataclass(frozen=True, slots=True)
+class Trend:
+    start_ms: int | None
+    """The first row's time. None when the table has only elapsed time."""
+    point: str | None
+    """The point that the table itself names."""
+    indicators: tuple[Indicator, ...]
+    time_ms: NDArray[np.int64]
+    """Rising. Since 1970, or elapsed when `start_ms` is None."""
+    values: dict[str, NDArray[np.float64]]
+    """By indicator, and `speed_rpm`: only those that the table has. NaN is unknown."""
+    quality: NDArray[np.uint8]
+    """Indices into `QUALITIES`."""
+    state: NDArray[np.uint16]
+    """Indices into `states`."""
+    states: tuple[str | None, ...]
+    """The operating states. The first is None, for rows that have none."""
+
+    def __len__(self) -> int:
+        return len(self.time_ms)
+
+    @property
+    def offsets_ms(self) -> NDArray[np.int64]:
+        """Each row's time, from elapsed 0 or from the first dated row."""
+        return self.time_ms - (self.start_ms or 0)
+
+    @property
+    def duration_ms(self) -> int:
+        """From elapsed 0, or from the first dated row, to the last row."""
+        return int(self.time_ms[-1]) - (self.start_ms or 0)
+
+    @property
+    def span_ms(self) -> int:
+        """From the first row to the last."""
+        return int(self.time_ms[-1] - self.time_ms[0])
+
+    def readings(self, point: str, start_ms: int | None = None) -> Iterator[Reading]:
+        """`start_ms` is the time of elapsed 0 (1970 by default), or moves the first dated row."""
+        shift_ms = 0 if start_ms is None else start_ms - (self.start_ms or 0)
+        for first in range(0, len(self), _BATCH):
+            rows = slice(first, first + _BATCH)
+            fields = zip(
+                (self.time_ms[rows] + shift_ms).tolist(),
+                repeat(point),
+                *(self._with_none(name, rows) for name in INDICATORS),
+                repeat(None),
+                map(QUALITIES.__getitem__, self.quality[rows].tolist()),
+                self._with_none("speed_rpm", rows),
+                map(self.states.__getitem__, self.state[rows].tolist()),
+                repeat(None),
+            )
+            yield from map(tuple.__new__, repeat(Reading), fields)  # skips a call for each row
+
+    def _with_none(self, name: str, rows: slice) -> list[float | None]:
+        if name not in self.values:
+            return [None] * len(self.time_ms[rows])
+        column = self.values[name][rows]
+        values: list[float | None] = column.tolist()
+        for row in np.flatnonzero(np.isnan(column)).tolist():
+            values[row] = None
+        return values

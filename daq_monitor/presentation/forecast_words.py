@@ -25,7 +25,7 @@ def life_sentence(forecast: Forecast) -> str:
         return "The wear has reached an alarm limit, so no life is left."
     if left.p50 is not None:
         going_by = f", going by its {ABOUT[by].label}" if by else ""
-        date = _date(forecast.life.replace_date or forecast.life.p10_date)
+        date = _earliest(forecast.life.replace_date, forecast.life.p10_date)
         likely = f"Most likely {hours(left.p50)} of running ({_spread(left)}){going_by}."
         return f"{likely} Plan for {date}." if by and date else likely
     if left.p10 is not None:
@@ -109,8 +109,9 @@ def _spread(left: Quantiles) -> str:
     return f"{hours(left.p10)} {'or more' if left.p90 is None else f'to {hours(left.p90)}'}"
 
 
-def _date(date: str | None) -> str | None:
-    return date and f"{datetime.fromisoformat(date).astimezone():%Y-%m-%d}"
+def _earliest(*dates: str | None) -> str | None:
+    known = [datetime.fromisoformat(date).astimezone() for date in dates if date]
+    return f"{min(known):%Y-%m-%d}" if known else None
 
 
 def estimator_sentences(forecast: Forecast) -> dict[str, str]:

@@ -10,7 +10,7 @@ from daq_monitor.history.database.connection import Database
 from daq_monitor.history.queries.status import PointStatus, services, statuses
 from daq_monitor.history.queries.trend import trend
 from daq_monitor.history.records.captures import Captures, newest_readable
-from daq_monitor.history.records.events import events_in, marks, standing_events
+from daq_monitor.history.records.events import events_in, marks, standing_at
 from daq_monitor.history.records.readings import extents, page_of_readings, spans_of
 from daq_monitor.history.records.rollups import tally
 from daq_monitor.history.records.spectra import now_and_baseline
@@ -51,7 +51,7 @@ def gather(
         now = None
         if any(period.until_ms < extent.until_ms for extent in known):
             measured = [each.status.point for each in chapters if each.counts["readings"]]
-            now, stood = verdict, standing_events(connection, period.since_ms)
+            now, stood = verdict, standing_at(connection, period.since_ms)
             condition, verdict = verdict_on([*stood, *events_in(connection, period)], measured)
     own_events = [event for event in events if event.point is None]
     return Report(

@@ -42,7 +42,7 @@ CHECKS = (
 )
 
 
-def record(folder):
+def record(folder, duration_s=WHOLE_S):
     """Two of the bearings wear out, at different times."""
     points = [
         {
@@ -50,13 +50,15 @@ def record(folder):
             "machine": f"machine-{n // 4}",
             "shaft_rpm": 1465,
             "bearing": 6202,
-            "simulate": {"life_h": 1.2 + n / 2} if n < 2 else {"defect": "none"},
+            "simulate": {"life_h": (1.2 + n / 2) * duration_s / WHOLE_S}
+            if n < 2
+            else {"defect": "none"},
         }
         for n in range(POINTS)
     ]
     with Rig(folder) as rig:
         rig.configure({"kind": "simulator", "sample_rate_hz": 5120, "speed": 1000}, points)
-        service = rig.start("--duration", f"{WHOLE_S}s")
+        service = rig.start("--duration", f"{duration_s}s")
         assert service.wait(3600) == 0, service.log
     return rig.db
 

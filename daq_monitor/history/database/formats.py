@@ -70,7 +70,7 @@ def stand_ins(connection: Connection) -> dict[str, str]:
             }
             columns = ", ".join(f'{"" if c in has else empty[c]}"{c}"' for c in empty)
             rows = f'FROM "{inspector.default_schema_name}".{name}' if has else "LIMIT 0"
-            views[name] = f"SELECT {columns} {rows}"
+            views[name] = table.info.get("stand_in", f"SELECT {columns} {rows}")
     return views
 
 

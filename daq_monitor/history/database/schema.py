@@ -152,6 +152,24 @@ event_log = Table(
     Column("rig_id", Integer),
 )
 
+# The last `raised` or `cleared` event of each subject, which triggers on the log maintain.
+# `point_id` is 0 for the service. A format that lacks the table is read through `stand_in`.
+last_events = Table(
+    "last_events",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("point_id", Integer, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("subject", Text, primary_key=True),
+    Column("event_id", Integer, nullable=False),
+    Column("state", Text, nullable=False),
+    info={
+        "stand_in": """SELECT site, coalesce(point_id, 0) AS point_id, kind, subject,
+            id AS event_id, state FROM event_log WHERE id IN (SELECT max(id) FROM event_log
+            WHERE state IS NOT NULL GROUP BY kind, point_id, subject, site)"""
+    },
+)
+
 forecast_log = Table(
     "forecast_log",
     metadata,

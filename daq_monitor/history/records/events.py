@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Select, func, select, true
+from sqlalchemy import ColumnElement, Connection, Select, case, func, select, true
 
-from daq_monitor.history.database.schema import event_log, points
+from daq_monitor.history.database.schema import event_log, last_events, points
 from daq_monitor.history.records.logs import append_rows
 from daq_monitor.history.records.points import Point
 from daq_monitor.history.records.readings import extents
@@ -111,20 +111,29 @@ def event_numbered(connection: Connection, event_id: int) -> Event:
     return found[0]
 
 
-def standing_events(
-    connection: Connection, at_ms: int | None = None, site: str | None = None
-) -> list[Event]:
-    """Those that are raised and not yet cleared: now, or at an earlier time."""
-    latest = (
-        select(func.max(event_log.c.id))
-        .where(event_log.c.state.is_not(None))
-        .group_by(*event_log.c["kind", "point_id", "subject", "site"])
-    )
+def standing_events(connection: Connection, site: str | None = None) -> list[Event]:
+    """Those that are raised and not yet cleared."""
+    ids = select(last_events.c.event_id).filter_by(state="raised")
     if site is not None:
-        latest = latest.where(event_log.c.site == site)
-    if at_ms is not None:
-        latest = latest.where(event_log.c.time_ms < at_ms)
-    query = _EVENTS.where(event_log.c.id.in_(latest), event_log.c.state == "raised")
+        ids = ids.filter_by(site=site)
+    is_standing: ColumnElement[bool] = event_log.c.id.in_(ids)
+    if connection.dialect.name == "postgresql":
+        # Given an array, the planner looks each id up. Given a subquery, it may scan the log.
+        is_standing = event_log.c.id == func.any(func.array(ids.scalar_subquery()))
+    return _fetch(connection, _EVENTS.where(is_standing).order_by(event_log.c.id))
+
+
+def standing_at(connection: Connection, time_ms: int) -> list[Event]:
+    """The points' events that stood then. Only a subject that has changed since is searched."""
+    last, earlier = event_log.alias("last"), event_log.alias("earlier")
+    search = select(func.max(earlier.c.id + 0)).where(
+        *(earlier.c[name] == last.c[name] for name in ("kind", "point_id", "subject")),
+        earlier.c.state.is_not(None),
+        earlier.c.time_ms < time_ms,
+    )
+    ids = select(case((last.c.time_ms < time_ms, last.c.id), else_=search.scalar_subquery()))
+    ids = ids.where(last.c.id.in_(select(last_events.c.event_id)), last.c.point_id.is_not(None))
+    query = _EVENTS.where(event_log.c.id.in_(ids), event_log.c.state == "raised")
     return _fetch(connection, query.order_by(event_log.c.id))
 
 

@@ -24,6 +24,8 @@ PARTS = {
     "same-name": batch.same_name,
     "import": batch.importing,
     "forwarding": forwarding.fifty_services,
+    "live-forwarding": forwarding.live_points,
+    "status": fleet.status_against_peer,
     "browser": browser.first_visits,
     "fleet": fleet.ten_thousand_points,
     "year": year.year,

@@ -7,10 +7,12 @@ histories, each with a forwarder of its own: an hour as a backlog, and the rest 
 import math
 import os
 import sqlite3
+import subprocess
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 import httpx
 import psutil
@@ -20,12 +22,14 @@ from daq_monitor.history.database.schema import metadata
 from daq_monitor.model.errors import HistoryUnavailable
 from daq_monitor.model.times import now_ms
 from daq_monitor.outputs.forward import Forwarder
+from scripts.benchmarks.peers import environment
 from scripts.benchmarks.timing import DAQ_MONITOR, best_of, run
 from tests.support.rig import Rig
 from tests.support.servers import Postgres, query
 
 RIGS, POINTS = 157, 64
 WARM_UP_S, LIVE_S, OUTAGE_S = 600, 180, 30
+STATUS_PEER = "d2ea3fb"
 WHOLE_S = WARM_UP_S + 3600
 SIZES = """SELECT relname, pg_total_relation_size(oid) FROM pg_class
     WHERE relkind = 'r' AND relnamespace = CAST('public' AS regnamespace)"""
@@ -236,6 +240,30 @@ def answer_times(folder, fleet):
         )
         times = zip(best_of(5, *works), best_of(5, *works, clock=cpu_s), strict=True)
         return [f"{wall:.2f} s ({cpu:.2f} s of CPU)" for wall, cpu in times]
+
+
+def status_against_peer(folder):
+    """On a quarter of an hour of the same fleet, start-up included."""
+    recorded, releases = (
+        record(folder, 900),
+        (environment(folder), environment(folder, STATUS_PEER)),
+    )
+    with Postgres() as server:
+        url = server.new_database()
+        for number in range(RIGS):
+            with closing(PlayedRig(recorded, f"rig-{number}", url)) as rig:
+                rig.play(900)
+                rig.send()
+        query(url, "VACUUM ANALYZE")
+        for options, target in (((), "3×"), (("--json",), "")):
+            command = (*DAQ_MONITOR, "status", "--db", url, *options)
+            status = partial(subprocess.run, command, stdout=subprocess.DEVNULL, check=True)
+            now_s, peer_s = best_of(7, *(partial(status, env=env) for env in releases))
+            yield (
+                f"`{' '.join(('status', *options))}` on {RIGS * POINTS:,} points",
+                target and f"{target} as fast as {STATUS_PEER}",
+                f"{now_s:.2f} s against {peer_s:.2f} s: {peer_s / now_s:.2f}×",
+            )
 
 
 def ten_thousand_points(folder):

@@ -1,17 +1,22 @@
-import shutil
+import subprocess
+import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 
 from daq_monitor.history.database.connection import Database
 from daq_monitor.outputs.forward import Forwarder
 from scripts.benchmarks.batch import trend
+from scripts.benchmarks.peers import environment
 from scripts.benchmarks.timing import DAQ_MONITOR, run
 from tests.support.rig import Rig, eventually
 from tests.support.servers import Postgres, query
 
 SERVICES = 50
+LIVE_POINTS, LIVE_PEER = 200, "3c2acee"
+ON_DEMAND = Path(__file__).with_name("forward_on_demand.py")
 COUNTS = "SELECT site, count(*) FROM readings GROUP BY site"
 
 
@@ -47,7 +52,6 @@ def fifty_services(folder):
             "",
             f"{backlog_rate(folder, url):,.0f} rows a second",
         )
-        yield "Forwarding 200 live points, 2 s at a time", "", live_rate(folder, url)
 
 
 def forward_all(forwarder):
@@ -65,27 +69,37 @@ def backlog_rate(folder, url, rows=300_000):
         return rows / forward_all(Forwarder(database, url, "backlog"))
 
 
-def live_rate(folder, url, points=200):
+def live_points(folder):
     """Small batches are the real cost of a fleet: each point brings only two readings."""
-    shutil.rmtree(folder / "0")
-    (folder / "0").mkdir()
-    with Rig(folder / "0") as rig:
-        source = {"kind": "simulator", "sample_rate_hz": 2560, "speed": 100}
-        rig.configure(source, [f"p{n}" for n in range(points)])
-        rig.run("2s")
-        with Database.open(rig.db, "write") as database:
-            forwarder = Forwarder(database, url, "live")
-            forward_all(forwarder)
-            rig.configure(source | {"speed": 1}, [f"p{n}" for n in range(points)])
-            service, times_s = rig.start(), []
-            rig.more_readings(points)
-            for _ in range(8):
+    releases = [environment(folder), environment(folder, LIVE_PEER)]
+    costs_s = [[], []]
+    with Postgres() as server:
+        for turn in range(2):
+            for number, env in enumerate(releases):
+                (own := folder / f"rig-{turn}-{number}").mkdir()
+                costs_s[number] += seconds_per_row(own, server.new_database(), env)
+    now, peer = (1 / np.median(each) for each in costs_s)
+    yield (
+        f"Forwarding {LIVE_POINTS} live points, 2 s at a time",
+        f"As fast as {LIVE_PEER}",
+        f"{now:,.0f} rows a second on one connection, against {peer:,.0f}: {now / peer:.2f}×",
+    )
+
+
+def seconds_per_row(folder, url, env, batches=8):
+    """Of each batch, while that release's service records in real time."""
+    with Rig(folder) as rig:
+        source = {"kind": "simulator", "sample_rate_hz": 2560}
+        rig.configure(source, [f"p{n}" for n in range(LIVE_POINTS)])
+        service = rig.start(env=env)
+        rig.more_readings(2 * LIVE_POINTS)
+        command, pipe = [sys.executable, ON_DEMAND, rig.db, url], subprocess.PIPE
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=env, text=True) as forwarder:
+            times_s, counts = [], []
+            for _ in range(1 + batches):
+                print(file=forwarder.stdin, flush=True)
+                times_s.append(float(forwarder.stdout.readline()))
+                counts.append(query(url, COUNTS)[0][1])
                 time.sleep(2)
-                before = query(url, "SELECT count(*) FROM readings WHERE site = 'live'")[0][0]
-                took_s = forward_all(forwarder)
-                sent = (
-                    query(url, "SELECT count(*) FROM readings WHERE site = 'live'")[0][0] - before
-                )
-                times_s.append(took_s / sent)
-            service.stop()
-    return f"{1 / np.median(times_s):,.0f} rows a second on one connection"
+        service.stop()
+    return list(times_s[1:] / np.diff(counts))

@@ -6,7 +6,10 @@ import httpx
 import pytest
 
 from daq_monitor import History
+from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.schema import latest
 from daq_monitor.history.fleet import transfer
+from daq_monitor.history.fleet.bulk import insert_rows
 from daq_monitor.outputs.output import Cursor
 from tests.support.rig import eventually
 from tests.support.servers import forward_all, query
@@ -39,6 +42,21 @@ def rig_with_history(cli, tmp_path):
         return tmp_path / db
 
     return make
+
+
+def test_rows_sent_in_bulk_arrive_unchanged(postgres):
+    texts = ["None", "NULL", "", None, ' a,"b"\\{c}\n', "100 %s é'", "{given}"]
+    values = {"kurtosis": 1 / 3e9, "speed_rpm": float("inf"), "quality": 0}
+    values |= {"time_ms": -1, "span_id": 1, "stored_ms": 2**50}
+    rows = [
+        values | {"point_id": n, "operating_state": text, "bands": text and b"\0\\" + text.encode()}
+        for n, text in enumerate(texts)
+    ]
+    rows[2]["bands"] = b""
+    rows = [tuple(map(row.get, latest.c.keys())) for row in rows]
+    with Database.open(postgres.new_database(), "create") as fleet, fleet.writing() as connection:
+        insert_rows(connection, latest, rows)
+        assert connection.execute(latest.select().order_by("point_id")).all() == rows
 
 
 def test_exactly_once_through_an_outage_a_kill_and_an_import_of_older_data(rig, cli, postgres):

@@ -1,6 +1,7 @@
 """Opening a history: finding it, refusing what is not ours, and migrating what is."""
 
 import json
+import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
@@ -110,6 +111,8 @@ class Database:
             yield
         except sql_errors.DBAPIError as error:
             raise explain(self.name, error.orig or error) from error
+        except sqlite3.Error as error:
+            raise explain(self.name, error) from error
 
     def _bring_up_to_date(self) -> None:
         """Reading changes nothing: it may be a backup, or be in an older service's hands."""

@@ -3,40 +3,53 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Column, Connection, Table, text
+from sqlalchemy import JSON, Column, Connection, CursorResult, LargeBinary, Table, Text
+
+Columns = Sequence[Column[Any]]
 
 
-def as_table(connection: Connection, columns: Sequence[Column[Any]]) -> str:
-    """SQL for the rows that `by_column` binds. JSON is given as text."""
-    arrays = (f"CAST(:{c.name} AS {c.type.compile(connection.dialect)}[])" for c in columns)
-    return f"unnest({', '.join(arrays)}) AS given ({names(columns)})"
+def execute_with_rows(
+    fleet: Connection, statement: str, columns: Columns, rows: Sequence[Sequence[Any]]
+) -> CursorResult[Any]:
+    """In `statement`, `{given}` stands for the rows, as a table named `given`. JSON is text."""
+    arrays = ", ".join(f"CAST(%s AS {c.type.compile(fleet.dialect)}[])" for c in columns)
+    given = f"unnest({arrays}) AS given ({names(columns)})"
+    values = tuple(map(_array_literal, columns, zip(*rows, strict=True)))
+    return fleet.exec_driver_sql(statement.replace("{given}", given), values)
 
 
-def by_column(columns: Sequence[Column[Any]], rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
-    values = map(list, zip(*rows, strict=True))
-    return {column.name: each for column, each in zip(columns, values, strict=True)}
+def _array_literal(column: Column[Any], values: Sequence[Any]) -> str:
+    """psycopg writes a list one element at a time, which took half of a forwarder's time."""
+    if isinstance(column.type, LargeBinary):
+        values = [None if each is None else f"\\x{each.hex()}" for each in values]
+    elif not isinstance(column.type, Text | JSON):
+        return "{" + ",".join(map(str, values)).replace("None", "NULL") + "}"
+    return "{" + ",".join(map(_quoted, values)) + "}"
 
 
-def names(columns: Sequence[Column[Any]]) -> str:
+def _quoted(text: str | None) -> str:
+    return "NULL" if text is None else '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def names(columns: Columns) -> str:
     return ", ".join(f'"{column.name}"' for column in columns)
-
-
-def without_id(table: Table) -> list[Column[Any]]:
-    return [column for column in table.c if column.name != "id"]
 
 
 def in_order(table: Table, rows: Iterable[Mapping[str, Any]]) -> list[list[Any]]:
     """As `insert_rows` takes them."""
-    columns = without_id(table)
+    columns = _without_id(table)
     return [[row[column.name] for column in columns] for row in rows]
 
 
 def insert_rows(
-    connection: Connection, table: Table, rows: Sequence[Sequence[Any]], on_conflict: str = ""
+    fleet: Connection, table: Table, rows: Sequence[Sequence[Any]], on_conflict: str = ""
 ) -> None:
     """Each row has all of the table's columns but `id`, in order."""
     if rows:
-        columns, or_else = without_id(table), on_conflict and f"ON CONFLICT {on_conflict}"
-        statement = f"""INSERT INTO {table.name} ({names(columns)})
-            SELECT * FROM {as_table(connection, columns)} {or_else}"""
-        connection.execute(text(statement), by_column(columns, rows))
+        columns, or_else = _without_id(table), on_conflict and f"ON CONFLICT {on_conflict}"
+        insert = f"INSERT INTO {table.name} ({names(columns)}) SELECT * FROM {{given}} {or_else}"
+        execute_with_rows(fleet, insert, columns, rows)
+
+
+def _without_id(table: Table) -> Columns:
+    return [column for column in table.c if column.name != "id"]

@@ -5,13 +5,14 @@ the seconds, or only some. A batch ends on a whole minute, or at a span's last r
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict
 from functools import cache
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-from sqlalchemy import Connection, Table, select, text
+from sqlalchemy import Connection, Table, func, select, text
 
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.database.schema import (
@@ -24,7 +25,7 @@ from daq_monitor.history.database.schema import (
     spans,
 )
 from daq_monitor.history.fleet.alignment import Alignment
-from daq_monitor.history.fleet.bulk import as_table, by_column, insert_rows, names, without_id
+from daq_monitor.history.fleet.bulk import execute_with_rows, in_order, insert_rows, names
 from daq_monitor.history.fleet.keys import free_keys
 from daq_monitor.history.records.cursors import Backlog, Positions, backlogs
 from daq_monitor.history.records.readings import LIVE_SOURCES
@@ -54,6 +55,8 @@ _NEWEST = f"""SELECT {", ".join(f"r.{column.name}" for column in seconds.c)}, s.
     FROM points p CROSS JOIN seconds r ON r.point_id = p.id
         AND r.time_ms = (SELECT max(last_ms) FROM spans WHERE point_id = p.id)
     JOIN spans s ON s.id = r.span_id"""
+_EXTEND_SPANS = """UPDATE spans SET last_ms = given.last_ms, stored_ms = given.stored_ms
+    FROM {given} WHERE spans.id = given.id"""
 _MINUTES_WITH_SECONDS = text(
     f"""SELECT time_ms FROM rollups m WHERE point_id = :point_id AND step_s = 60
     AND time_ms >= :since_ms AND time_ms < :until_ms AND EXISTS (
@@ -179,8 +182,8 @@ class Transfer:
         """Returns how many readings each has, by its start, and where they end."""
         counts: dict[int, int] = {}
         most, room = max(10, _MOST_MINUTES // shares), max(120, _MOST_READINGS // shares)
-        with self._query(_MINUTES, point_id, whole.widened(MINUTE_MS)) as rows:
-            for row in map(tuple, rows):
+        with closing(self._query(_MINUTES, point_id, whole.widened(MINUTE_MS))) as rows:
+            for row in rows:
                 _, _, time_ms, readings = row[:4]
                 if len(counts) == most or (self._every_second and room <= 0):
                     return counts, time_ms
@@ -196,7 +199,7 @@ class Transfer:
             steps = [(3600, Period(part.since_ms, until_ms))] * (until_ms > part.since_ms)
         for step_s, period in steps:
             rows = self._query(_BANDS, point_id, period.widened(1000 * step_s), step_s)
-            self._bands |= {row[:4]: row for row in map(tuple, rows)}
+            self._bands |= {row[:4]: row for row in rows}
 
     def _take_some_seconds(
         self, point_id: int, part: Period, counts: Mapping[int, int], held: Collection[int]
@@ -213,11 +216,13 @@ class Transfer:
                 self._take_seconds(_SECONDS, point_id, Period(run[0], run[-1] + MINUTE_MS))
 
     def _take_seconds(self, query: str, point_id: int, period: Period, *more: int) -> None:
-        rows = self._query(query, point_id, period, *more).all()
-        self._seconds |= {row[:2]: row for row in map(tuple, rows)}
+        rows = self._query(query, point_id, period, *more)
+        self._seconds |= {row[:2]: row for row in rows}
 
     def _query(self, query: str, point_id: int, period: Period, *more: int) -> Any:
-        return self._rig.exec_driver_sql(query, (point_id, period.since_ms, period.until_ms, *more))
+        """Through the driver: SQLAlchemy would take ten times as long as these small queries."""
+        values = (point_id, period.since_ms, period.until_ms, *more)
+        return self._rig.connection.cursor().execute(query, values)
 
     def _minutes_near_events(self, period: Period) -> set[tuple[int, int]]:
         near = select(*event_log.c["point_id", "time_ms"]).where(
@@ -244,20 +249,21 @@ class Transfer:
         if not (new := self._new_spans()):
             return {}
         owners = {e.stored.span.key: self._alignment.point_ids[e.point.id] for e in new}
-        keys, columns, rows = free_keys(fleet, spans, owners), without_id(spans), []
-        for each in new:
-            first_ms = each.stored.period.since_ms
-            values = asdict(each.stored.span) | {
+        keys = free_keys(fleet, spans, owners)
+        rows = [
+            asdict(each.stored.span)
+            | {
                 "key": keys[each.stored.span.key],
                 "point_id": owners[each.stored.span.key],
-                "first_ms": first_ms,
-                "last_ms": first_ms - 1,
+                "first_ms": each.stored.period.since_ms,
+                "last_ms": each.stored.period.since_ms - 1,
                 "stored_ms": each.stored.stored_ms,
             }
-            rows.append([values[column.name] for column in columns])
-        add = f"""INSERT INTO spans ({names(columns)}) SELECT * FROM {as_table(fleet, columns)}
-            RETURNING key, id"""
-        ids = {row.key: row.id for row in fleet.execute(text(add), by_column(columns, rows))}
+            for each in new
+        ]
+        insert_rows(fleet, spans, in_order(spans, rows))
+        added = select(*spans.c["key", "id"]).where(spans.c.key == func.any([*keys.values()]))
+        ids = {row.key: row.id for row in fleet.execute(added)}
         return {each.stored.id: ids[keys[each.stored.span.key]] for each in new}
 
     def _extend_spans(self, fleet: Connection, span_ids: Mapping[int, int]) -> None:
@@ -268,10 +274,9 @@ class Transfer:
             if each.stored.span.key in self.positions
         ]
         if rows:
-            columns = list(spans.c["id", "last_ms", "stored_ms"])
-            extend = f"""UPDATE spans SET last_ms = given.last_ms, stored_ms = given.stored_ms
-                FROM {as_table(fleet, columns)} WHERE spans.id = given.id"""
-            fleet.execute(text(extend), by_column(columns, rows))
+            execute_with_rows(
+                fleet, _EXTEND_SPANS, list(spans.c["id", "last_ms", "stored_ms"]), rows
+            )
 
     def _store_summaries(self, fleet: Connection) -> None:
         """One of more readings stays: it counts some from before the rig's file was replaced."""
@@ -288,8 +293,7 @@ class Transfer:
 def _sum_hours(fleet: Connection, hours: Sequence[tuple[int, int]]) -> None:
     if hours:
         columns = list(rollups.c["point_id", "time_ms"])
-        statement = hours_from_minutes_sql(as_table(fleet, columns))
-        fleet.execute(text(statement), by_column(columns, hours))
+        execute_with_rows(fleet, hours_from_minutes_sql("{given}"), columns, hours)
 
 
 def _around(time_ms: int) -> Period:

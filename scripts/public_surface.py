@@ -28,7 +28,7 @@ from typer.main import get_command
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import daq_monitor
-from daq_monitor.cli.app import app
+from daq_monitor.cli.app import application
 from daq_monitor.config.schema import ConfigFile
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.records.captures import Captures
@@ -107,7 +107,7 @@ def python_names():
 
 def output_of(line):
     with redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()):
-        app(line.split(), standalone_mode=False)
+        application()(line.split(), standalone_mode=False)
     return out.getvalue()
 
 
@@ -173,7 +173,12 @@ def surface(folder):
         names = set(wear_out(rig))
         Path("life.csv").write_text(output_of("history --csv"))
         Path("wave.npz").write_bytes(max(folder.glob("*/*_alarm.npz")).read_bytes())
-        names |= {*commands(get_command(app)), *keys(ConfigFile), *python_names(), *views()}
+        names |= {
+            *commands(get_command(application())),
+            *keys(ConfigFile),
+            *python_names(),
+            *views(),
+        }
         return names | {*routes()} | {*reports()}
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
-from daq_monitor.cli.app import app
+from daq_monitor.cli.app import application
 from daq_monitor.config.schema import Section
 
 ROOT = Path(__file__).parents[1]
@@ -45,7 +45,7 @@ def test_every_configuration_key_is_explained():
 
 def test_the_commands_shown_have_those_options():
     for line in re.findall(r"^daq-monitor (.*)", "".join(blocks("sh")), re.M):
-        command, words = get_command(app), shlex.split(line, comments=True)
+        command, words = get_command(application()), shlex.split(line, comments=True)
         while hasattr(command, "commands"):
             command = command.commands[words.pop(0)]
         known = {option for parameter in command.params for option in parameter.opts}

@@ -43,9 +43,19 @@ def test_a_built_wheel_runs_with_its_migrations_pages_and_examples(rig):
 
 
 def test_the_command_line_starts_without_heavy_packages():
-    program = "import sys, daq_monitor.cli.app; print(*sys.modules)"
+    program = "import sys, daq_monitor.cli.app as cli; cli.application(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"numpy", "sqlalchemy", "pydantic", "fastapi", "rich"} & set(loaded)
+
+
+def test_status_loads_neither_numpy_nor_the_other_commands(rig):
+    rig.configure(points=[{"name": "p", "shaft_rpm": 1465, "bearing": 6205}])
+    rig.run("8s")
+    listing = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
+    status = rig.spawn("status", "--json", prelude=listing)
+    assert status.wait() == 0 and '"summary"' in status.log
+    assert "daq_monitor.cli.status" in (loaded := set(status.log.split()))
+    assert not {"numpy", "alembic", "daq_monitor.cli.replay"} & loaded
 
 
 def test_reading_a_configuration_does_not_load_numpy():

@@ -5,9 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from daq_monitor.cli.context import configuration, history_location
+from daq_monitor.cli.context import configuration, open_history
 from daq_monitor.cli.options import AsJson, ConfigFile, Db
-from daq_monitor.cli.output import print_json, say
+from daq_monitor.cli.output import print_json, print_result, say
+from daq_monitor.model.records import UserAction
 from daq_monitor.model.times import now_ms, parse_time_ms
 
 Remark = Annotated[str, Option("--note", metavar="TEXT", help="A remark to keep with it.")]
@@ -21,17 +22,14 @@ def ack(
     as_json: AsJson = False,
 ) -> None:
     """Acknowledge an alarm. It stands until its cause is gone."""
-    from daq_monitor.history.database.connection import Database
     from daq_monitor.history.records.events import acknowledge
 
-    with Database.open(history_location(db, configuration(config_file)), "write") as database:
+    with open_history(db, configuration(config_file), "write") as database:
         database.file("Acknowledge it")
         with database.writing() as connection:
             event = acknowledge(connection, event_id, remark, now_ms())
-    if as_json:
-        print_json(event.to_json())
-    else:
-        say(f"Event {event.id} is acknowledged: {event.where} {event.kind}. {event.message}")
+    done = f"Event {event.id} is acknowledged: {event.where} {event.kind}. {event.message}"
+    print_result(as_json, event.to_json(), done)
 
 
 def maintenance(
@@ -47,22 +45,14 @@ def maintenance(
     as_json: AsJson = False,
 ) -> None:
     """Record a replacement or repair, which starts a new life."""
-    from daq_monitor.history.database.connection import Database
     from daq_monitor.recorder.actions import mark
 
     at_ms = None if at is None else parse_time_ms(at, now_ms(), "--at")
-    with Database.open(history_location(db, configuration(config_file)), "write") as database:
-        event = mark(
-            database,
-            point,
-            "replaced" if failed is None else "failed" if failed else "sound",
-            remark,
-            at_ms,
-        )
-    if as_json:
-        print_json(event.to_json())
-    else:
-        say(f"Recorded as event {event.id}. {point} begins a new life.")
+    what: UserAction = "replaced" if failed is None else "failed" if failed else "sound"
+    with open_history(db, configuration(config_file), "write") as database:
+        event = mark(database, point, what, remark, at_ms)
+    done = f"Recorded as event {event.id}. {point} begins a new life."
+    print_result(as_json, event.to_json(), done)
 
 
 def accept(
@@ -73,15 +63,12 @@ def accept(
     as_json: AsJson = False,
 ) -> None:
     """Take the present level as normal. It clears a change, and the bearing keeps its age."""
-    from daq_monitor.history.database.connection import Database
     from daq_monitor.recorder.actions import mark
 
-    with Database.open(history_location(db, configuration(config_file)), "write") as database:
+    with open_history(db, configuration(config_file), "write") as database:
         event = mark(database, point, "accepted", remark)
-    if as_json:
-        print_json(event.to_json())
-    else:
-        say(f"Recorded as event {event.id}. The present level of {point} is now its normal one.")
+    done = f"Recorded as event {event.id}. The present level of {point} is now its normal one."
+    print_result(as_json, event.to_json(), done)
 
 
 def backup(
@@ -96,7 +83,7 @@ def backup(
     from daq_monitor.history.database.upkeep import back_up
     from daq_monitor.recorder.repair import find_damage
 
-    with Database.open(history_location(db, configuration(config_file))) as database:
+    with open_history(db, configuration(config_file)) as database:
         back_up(database, file, force)
     with Database.open(file) as copy, copy.reading() as connection:
         damaged = list(map(str, find_damage(connection)))

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from daq_monitor.config.loading import Config
+    from daq_monitor.history.database.connection import Database
+    from daq_monitor.history.database.formats import Access
 
 
 def configuration(path: Path | None) -> Config | None:
@@ -29,11 +31,15 @@ def history_location(db: str | None, config: Config | None) -> str:
     return db or (config.database if config else "history.db")
 
 
-@contextmanager
-def reading(db: str | None, config: Config | None) -> Iterator[Connection]:
+def open_history(db: str | None, config: Config | None, access: Access = "read") -> Database:
     from daq_monitor.history.database.connection import Database
 
-    with Database.open(history_location(db, config)) as database, database.reading() as connection:
+    return Database.open(history_location(db, config), access)
+
+
+@contextmanager
+def reading(db: str | None, config: Config | None) -> Iterator[Connection]:
+    with open_history(db, config) as database, database.reading() as connection:
         yield connection
 
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from daq_monitor.cli.options import Duration
 from daq_monitor.cli.output import note, say
 from daq_monitor.cli.run import stopping_on_signals
 from daq_monitor.model.errors import InputError
@@ -24,9 +25,7 @@ def demo(
         float, Option(metavar="TIMES", help="Times real time. The life lasts an hour.")
     ] = 60,
     seed: Annotated[int, Option(min=0, help="Another seed is another bearing.")] = 0,
-    duration: Annotated[
-        str | None, Option(metavar="10m", help="Stop after this much signal.")
-    ] = None,
+    duration: Duration = None,
     port: Annotated[
         int | None,
         Option(min=0, max=65535, help="The dashboard's. By default 8234, or any free one."),

@@ -104,7 +104,7 @@ def _panel(moment: _Moment, address: str) -> RenderableType:
     facts.add_row("Advice", Text(moment.status.advice.sentence, "bold"))
     facts.add_row("Life left", life_left(moment.forecast))
     facts.add_row("Time to limit", time_left(moment.forecast))
-    facts.add_row("Diagnosis", Text(diagnosis["summary"] if diagnosis else "not yet"))
+    facts.add_row("Diagnosis", Text(diagnosis.summary if diagnosis else "not yet"))
     news = [Text.assemble((f"{e.kind}: ", "dim"), e.message) for e in moment.events[-2:]]
     body = Group(facts, "", *_chart(moment), "", *news)
     return Panel(body, title="daq-monitor demo", subtitle=address, width=80)

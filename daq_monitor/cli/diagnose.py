@@ -1,5 +1,6 @@
 """`diagnose`: name the defect in a recording."""
 
+from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,7 @@ from daq_monitor.cli import recording_options as given
 from daq_monitor.cli.options import AsCsv, AsJson
 from daq_monitor.cli.output import note, print_csv, print_json, print_table, refuse_both, say
 from daq_monitor.model.bearings import BEARINGS
-from daq_monitor.model.records import Json
+from daq_monitor.model.diagnosis import DiagnosisReport, PartEvidence
 from daq_monitor.offline import arguments
 
 Three = tuple[float, float, float] | None
@@ -47,7 +48,7 @@ def diagnose(
     scale: given.Scale = None,
     date_order: given.DateOrder = None,
     decimal: given.Decimal = None,
-    glob: Annotated[str | None, Option(metavar="PATTERN", help="Which files of a folder.")] = None,
+    glob: given.Glob = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
@@ -65,51 +66,51 @@ def diagnose(
     diagnoses = diagnose_channels(
         open_recording(file, options, note), rpm, source, defect_orders, note
     )
-    reports = [{"channel": name} | found.to_json() for name, found in diagnoses.items()]
+    reports = {name: found.report() for name, found in diagnoses.items()}
     if plot:
         from daq_monitor.presentation.diagnosis_figure import save_figure
 
-        save_figure(plot, f"{file.name}: {reports[0]['channel']}", next(iter(diagnoses.values())))
+        name, first = next(iter(diagnoses.items()))
+        save_figure(plot, f"{file.name}: {name}", first)
     if as_json:
-        print_json({"file": str(file)} | reports[0] | {"other_channels": reports[1:]})
+        lead, *others = ({"channel": name} | each.to_json() for name, each in reports.items())
+        print_json({"file": str(file)} | lead | {"other_channels": others})
     elif as_csv:
-        print_csv(_COLUMNS, (row for report in reports for row in _csv_rows(report)))
+        print_csv(_COLUMNS, (row for named in reports.items() for row in _csv_rows(*named)))
     else:
         _show(reports)
 
 
-def _csv_rows(report: Json) -> list[list[object]]:
-    return [
-        [report["channel"], report["defect"], part.get("defect"), *map(part.get, _COLUMNS[3:])]
-        for part in report["evidence"] or [{}]
-    ]
+def _csv_rows(channel: str, report: DiagnosisReport) -> list[tuple[object, ...]]:
+    parts = [astuple(part)[:5] for part in report.evidence] or [(None,) * 5]
+    return [(channel, report.defect, *part) for part in parts]
 
 
-def _table_row(part: Json) -> list[object]:
+def _table_row(part: PartEvidence) -> list[object]:
     heights = (
-        " ".join(f"{round(line['height_db']):3}" for line in part[lines])
-        for lines in ("harmonics", "sidebands")
+        " ".join(f"{round(line.height_db):3}" for line in lines)
+        for lines in (part.harmonics, part.sidebands)
     )
-    return [part["defect"], part["expected_hz"], part["found_hz"], part["score_db"], *heights]
+    return [part.defect, part.expected_hz, part.found_hz, part.score_db, *heights]
 
 
-def _show(reports: list[Json]) -> None:
-    lead, *others = reports
-    say(f"{lead['channel']}: {lead['defect']}. {lead['summary']}")
-    for hint in lead["hints"]:
+def _show(reports: dict[str, DiagnosisReport]) -> None:
+    (channel, lead), *others = reports.items()
+    say(f"{channel}: {lead.defect}. {lead.summary}")
+    for hint in lead.hints:
         say(f"Hint: {hint}")
-    if lead["evidence"]:
+    if lead.evidence and lead.band_hz and lead.rpm_range:
         say()
-        (low_hz, high_hz), (slowest, fastest) = lead["band_hz"], lead["rpm_range"]
-        shaft = f"shaft at {lead['shaft_rpm']:.0f} rpm"
+        (low_hz, high_hz), (slowest, fastest) = lead.band_hz, lead.rpm_range
+        shaft = f"shaft at {lead.shaft_rpm:.0f} rpm"
         if fastest > 1.01 * slowest:
             shaft += f", tracked between {slowest:.0f} and {fastest:.0f}"
         print_table(
             ("part", "expected Hz", "found Hz", "score dB", "harmonics dB", "sidebands dB"),
-            map(_table_row, lead["evidence"]),
+            map(_table_row, lead.evidence),
             title=f"Envelope of {low_hz} to {high_hz} Hz, {shaft}",
         )
     if others:
         say()
-    for other in others:
-        say(f"{other['channel']}: {other['defect']}. {other['summary']}")
+    for channel, other in others:
+        say(f"{channel}: {other.defect}. {other.summary}")

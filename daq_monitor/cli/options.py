@@ -22,6 +22,8 @@ Since = Annotated[
     str | None, Option(metavar="TIME", help="From this ISO time, or an age such as 2h or 7d.")
 ]
 Until = Annotated[str | None, Option(metavar="TIME", help="Up to, but not including, this time.")]
+Duration = Annotated[str | None, Option(metavar="10s", help="Stop after this much signal.")]
+Yes = Annotated[bool, Option("--yes", help="Do it. Without this, say what would go.")]
 MachineClass = Annotated[
     str | None,
     Option(metavar="CLASS", help="ISO 10816 class: I (the default) to IV, group1-rigid, ..."),

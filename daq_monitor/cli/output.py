@@ -4,7 +4,7 @@ import json
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -15,7 +15,8 @@ from daq_monitor.model.text import csv_lines, printable
 
 COLUMN_TITLES = {name: about.column_title for name, about in ABOUT.items()}
 
-_ROWS_THAT_SET_WIDTHS = 2000
+# A table is written a page at a time, and its first page sets the widths.
+_ROWS_PER_PAGE = 2000
 
 
 def note(message: str) -> None:
@@ -39,6 +40,13 @@ def print_json(value: Any) -> None:
     print(text)
 
 
+def print_result(as_json: bool, value: Any, sentence: str) -> None:
+    if as_json:
+        print_json(value)
+    else:
+        say(sentence)
+
+
 def print_json_array(items: Iterable[Any]) -> None:
     """One item a line, so that an export of any size streams."""
     encode = json.JSONEncoder(allow_nan=False).encode
@@ -56,18 +64,23 @@ def print_csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "") -> None:
     """Aligned columns, numbers to the right. Nothing is cut short, and long tables stream."""
     rows = iter(rows)
-    first = list(islice(rows, _ROWS_THAT_SET_WIDTHS))
-    columns = list(zip(header, *first, strict=True))
-    widths = [max(len(_cell(value)) for value in column) for column in columns]
-    numeric = [any(isinstance(value, int | float) for value in column) for column in columns]
+    page = list(islice(rows, _ROWS_PER_PAGE))
+    columns = list(zip(header, *page, strict=True))
+    widths = [max(map(len, map(_cell, column))) for column in columns]
+    numeric = [any(isinstance(value, (int, float)) for value in column) for column in columns]
+    fields = (f"{{:{'>' if right else '<'}{w}}}" for w, right in zip(widths, numeric, strict=True))
+    line = "  ".join(fields).format
     if title:
         say(title)
-    for row in chain([header, ["-" * width for width in widths]], first, rows):
-        cells = zip(map(_cell, row), widths, numeric, strict=True)
-        print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip())
+    page = [header, ["-" * width for width in widths], *page]
+    while page:
+        print("\n".join([line(*map(_cell, row)).rstrip() for row in page]))
+        page = list(islice(rows, _ROWS_PER_PAGE))
 
 
 def _cell(value: Any) -> str:
+    if type(value) is str and value.isprintable():
+        return value
     if value is None:
         return "-"
     if isinstance(value, float):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from daq_monitor.cli.context import configuration, history_location
-from daq_monitor.cli.options import AsJson, ConfigFile, Db
+from daq_monitor.cli.options import AsJson, ConfigFile, Db, Yes
 from daq_monitor.cli.output import print_json, say
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.times import iso, now_ms, parse_duration_s
@@ -21,7 +21,7 @@ def prune(
     keep_minutes: Annotated[
         str | None, Option(metavar="1y", help="How long minute summaries are kept. Else for good.")
     ] = None,
-    yes: Annotated[bool, Option("--yes", help="Do it. Without this, say what would go.")] = False,
+    yes: Yes = False,
     db: Db = None,
     config_file: ConfigFile = None,
     as_json: AsJson = False,

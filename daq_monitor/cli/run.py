@@ -14,14 +14,13 @@ from typing import Annotated
 from typer import Exit, Option
 
 from daq_monitor.cli.logs import log_to_stderr
-from daq_monitor.cli.options import AsJson, Db
+from daq_monitor.cli.options import AsJson, Db, Duration
 from daq_monitor.cli.output import COLUMN_TITLES, note, print_json, print_table, say
 from daq_monitor.model.times import parse_duration_s
 
 RequiredConfig = Annotated[
     Path, Option("-c", "--config", metavar="FILE", help="The YAML configuration.")
 ]
-Duration = Annotated[str | None, Option(metavar="10s", help="Stop after this much signal.")]
 
 
 def run(config_file: RequiredConfig, duration: Duration = None, db: Db = None) -> None:
@@ -52,13 +51,9 @@ def stopping_on_signals(stop: threading.Event) -> Iterator[None]:
         # A handler interrupts the main thread, which may be holding the event's lock.
         threading.Thread(target=stop.set).start()
 
-    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-    numbers = [getattr(signal, name) for name in names]
-    wanted = [
-        n
-        for n, name in zip(numbers, names, strict=True)
-        if name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN
-    ]
+    wanted = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, n)]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        wanted.append(signal.SIGHUP)
     before = {number: signal.signal(number, ask_to_stop) for number in wanted}
     try:
         yield

@@ -1,16 +1,15 @@
 """`serve` and `report`: a history as a dashboard, or as one file."""
 
-import os
 import threading
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from daq_monitor.cli.context import configuration, history_location
+from daq_monitor.cli.context import configuration, open_history
 from daq_monitor.cli.logs import log_to_stderr
 from daq_monitor.cli.options import AsJson, ConfigFile, Db, Point, Since, Until
-from daq_monitor.cli.output import note, print_json, say
+from daq_monitor.cli.output import note, print_result
 from daq_monitor.cli.run import stopping_on_signals
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.period import Period
@@ -40,7 +39,6 @@ def serve(
     """Serve the dashboard and the HTTP API over a history."""
     stop = threading.Event()
     with stopping_on_signals(stop):
-        from daq_monitor.history.database.connection import Database
         from daq_monitor.web.backend import Backend, captures_of
         from daq_monitor.web.endpoint import Endpoint
         from daq_monitor.web.server import serving
@@ -51,7 +49,7 @@ def serve(
             cert_file=cert_file, key_file=key_file,
         )  # fmt: skip
         log_to_stderr(config.secrets.hide if config else str)
-        with Database.open(history_location(db, config)) as database:
+        with open_history(db, config) as database:
             backend = Backend(database, captures_of(database, config))
             with serving(backend, endpoint) as address:
                 print(f"The dashboard is at {address}", flush=True)
@@ -70,20 +68,17 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Write one self-contained, printable condition report."""
-    from daq_monitor.history.database.connection import Database
     from daq_monitor.web.backend import captures_of
     from daq_monitor.web.report import gather, render
 
     if out.suffix.lower() not in (".html", ".htm") or not out.parent.is_dir():
         raise InputError(f"--out: {out} must end in .html, and be in a folder that exists.")
     period, config = Period.between(since, until, "--"), configuration(config_file)
-    with Database.open(history_location(db, config)) as database:
+    with open_history(db, config) as database:
         found = gather(database, captures_of(database, config), period, point)
     for chapter in found.chapters:
         for sentence in chapter.unreadable_captures:
             note(sentence)
     out.write_text(render(found), encoding="utf-8")
-    if as_json:
-        print_json({"file": os.fspath(out), "verdict": found.verdict, "actions": found.actions})
-    else:
-        say(f"Wrote {out}. {found.verdict}")
+    result = {"file": str(out), "verdict": found.verdict, "actions": found.actions}
+    print_result(as_json, result, f"Wrote {out}. {found.verdict}")

@@ -7,9 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from daq_monitor.cli.context import configuration, history_location
+from daq_monitor.cli.context import configuration, open_history
 from daq_monitor.cli.options import AsCsv, AsJson, ConfigFile, Db, Point
-from daq_monitor.cli.output import print_csv, print_json, print_table, refuse_both, say
+from daq_monitor.cli.output import (
+    print_csv,
+    print_json,
+    print_table,
+    refuse_both,
+    say,
+)
 from daq_monitor.model.advice import UNCONFIRMED
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.health import Health
@@ -21,9 +27,13 @@ from daq_monitor.presentation.normal_words import normal_range
 if TYPE_CHECKING:
     from daq_monitor.history.queries.status import PointStatus
 
-_MOST_TOLD_IN_FULL = 32
+_MOST_DESCRIBED = 32
 # A monitoring system reads only a few kilobytes of a plugin's answer.
 _MOST_IN_VERDICT = 64
+_HEADER = (
+    *("point", "condition", "advice", "velocity mm/s", "zone", "zones by", "quality", "rpm"),
+    *("age", "life left", "time to limit"),
+)
 _QUANTILES = ("p10", "p50", "p90")
 _PLUGIN_STATES = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
 _OK, _WARNING, _CRITICAL, _UNKNOWN = range(4)
@@ -46,14 +56,13 @@ def status(
     as_csv: AsCsv = False,
 ) -> None:
     """Show each point now: level, zone, standing alarms and forecast."""
-    from daq_monitor.history.database.connection import Database
     from daq_monitor.history.database.upkeep import lock_on
     from daq_monitor.history.queries.status import add_details, conditions, services
 
     try:
         refuse_both(as_json, as_csv)
         max_age_s = None if max_age is None else parse_duration_s(max_age, "--max-age")
-        with Database.open(history_location(db, configuration(config_file))) as database:
+        with open_history(db, configuration(config_file)) as database:
             lock = lock_on(database)
             with database.reading() as connection:
                 found = conditions(connection, now_ms(), point, max_age_s)
@@ -62,8 +71,8 @@ def status(
                 elif as_csv:
                     add_details(connection, found, "forecasts")
                 elif not check:
-                    add_details(connection, found, "outlooks")
-                    add_details(connection, _told_of(found), "forecasts", "diagnosis", "normal")
+                    add_details(connection, found, "headlines")
+                    add_details(connection, _to_describe(found), "forecasts", "diagnosis", "normal")
                 healths = services(connection)
     except MonitorError as error:
         if not check:
@@ -71,7 +80,7 @@ def status(
         # To a monitoring system, the usual exit 2 would mean that the machine is critical.
         say(f"UNKNOWN: {error}")
         raise Exit(_UNKNOWN) from None
-    code, summary = _verdict(found, healths, lock)
+    code, summary = _verdict(found, healths, lock) if check else (_OK, "")
     if as_json:
         print_json(
             {
@@ -137,44 +146,31 @@ def _print_csv(found: Sequence[PointStatus]) -> None:
     print_csv(header, rows)
 
 
-def _told_of(found: list[PointStatus]) -> list[PointStatus]:
+def _to_describe(found: list[PointStatus]) -> list[PointStatus]:
     """Among many points, only those in trouble get sentences as well as their row."""
-    if len(found) <= _MOST_TOLD_IN_FULL:
+    if len(found) <= _MOST_DESCRIBED:
         return found
     return [each for each in found if each.standing or each.unconfirmed]
 
 
 def _print_for_people(found: list[PointStatus], healths: Sequence[Health]) -> None:
-    header = (
-        "point",
-        "condition",
-        "advice",
-        "velocity mm/s",
-        "zone",
-        "zones by",
-        "quality",
-        "rpm",
-        "age",
-        "life left",
-        "time to limit",
-    )
-    print_table(header, map(_row, found))
-    told_of = _told_of(found)
-    for each in told_of:
+    print_table(_HEADER, map(_row, found))
+    described = _to_describe(found)
+    for each in described:
         say(f"{each.point.label}: {each.advice.sentence}")
         say(f"{each.point.label}: {normal_range(each.learnt)}")
         for event in each.standing:
             seen = ", acknowledged" if event.acknowledged_ms else ""
             since = f"event {event.rig_id or event.id}, since {local(event.time_ms)}{seen}"
-            # Its message has the hours of that day, and the advice has today's.
+            # The event's message has the hours left when it was raised, which are out of date.
             message = "" if event.kind == "maintenance_due" else f" {event.message}"
             say(f"{each.point.label}: {event.kind} ({since}).{message}")
         if each.unconfirmed and UNCONFIRMED not in each.advice.reason:
             say(f"{each.point.label}: {UNCONFIRMED}")
-        if each.diagnosis and each.diagnosis["defect"] != "none":
-            say(f"{each.point.label}: diagnosis. {each.diagnosis['summary']}")
-    if len(told_of) < len(found):
-        say(f"For more on one of the other {len(found) - len(told_of):,} points, add --point.")
+        if each.diagnosis and each.diagnosis.defect != "none":
+            say(f"{each.point.label}: diagnosis. {each.diagnosis.summary}")
+    if len(described) < len(found):
+        say(f"For more on one of the other {len(found) - len(described):,} points, add --point.")
     for health in healths:
         if not health.running:
             say(f"The service of {health.site} is stopped.")
@@ -185,11 +181,11 @@ def _print_for_people(found: list[PointStatus], healths: Sequence[Health]) -> No
 
 
 def _row(each: PointStatus) -> tuple[object, ...]:
-    last = each.reading
-    condition = "alarm, stale" if each.condition == "alarm" and each.stale else each.condition
+    last, headline, condition = each.reading, each.headline, each.condition
+    shown = "alarm, stale" if condition == "alarm" and each.stale else condition
     return (
         each.point.label,
-        "retired" if each.retired else condition if condition == "good" else condition.upper(),
+        "retired" if each.retired else shown if shown == "good" else shown.upper(),
         each.advice.action.replace("_", " "),
         last and last.velocity_rms_mm_s,
         last and last.zone,
@@ -197,6 +193,6 @@ def _row(each: PointStatus) -> tuple[object, ...]:
         last and last.quality,
         last and last.speed_rpm,
         None if each.age_s is None else spoken(round(each.age_s)),
-        each.forecast and life_left(each.forecast),
-        each.forecast and time_left(each.forecast),
+        headline and life_left(headline),
+        headline and time_left(headline),
     )

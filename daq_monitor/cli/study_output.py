@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import astuple, fields
+from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -17,7 +17,7 @@ from daq_monitor.model.zones import ZONES
 if TYPE_CHECKING:
     from daq_monitor.presentation.study_figures import Charts
     from daq_monitor.studies.gamma import GammaStudy
-    from daq_monitor.studies.life_test import LifeTestStudy, Load
+    from daq_monitor.studies.life_test import LifeTestStudy
     from daq_monitor.studies.markov import MarkovStudy
 
 Out = Annotated[Path | None, Option(metavar="DIR", help="Draw the figures into this folder.")]
@@ -142,28 +142,24 @@ def life_test_sections(study: LifeTestStudy) -> Iterator[Section]:
     )
     if study.published_loads:
         yield records("The paper's loads: the cube law, and Table 4", study.published_loads)
-    yield _per_stage("Margins of error at 95 %, and Grubbs' test at 0.02", loads, scatter=True)
+    stages = [(load.name, stage) for load in loads for stage in load.stages]
+    scatter = records(
+        "Margins of error at 95 %, and Grubbs' test at 0.02", [s.scatter for _, s in stages]
+    )
+    yield Section(
+        scatter.title,
+        ["load", "velocity_mm_s", *scatter.header],
+        [(name, stage.velocity_mm_s, *astuple(stage.scatter)) for name, stage in stages],
+    )
     title = f"Reliability over {plan.horizon_h:g} h, and availability with MTTR {plan.mttr_h:g} h"
-    yield _per_stage(title, loads, scatter=False)
+    header = [field.name for field in fields(stages[0][1]) if field.name != "scatter"]
+    shown = [(name, replace(s, availability=_Precise(s.availability))) for name, s in stages]
+    rows = [(name, *(getattr(stage, key) for key in header)) for name, stage in shown]
+    yield Section(title, ["load", *header], rows, is_main=True)
     title = f"Time to maintenance at {plan.maintenance_mm_s:.3g} mm/s, by the curve of "
     schedule = records(title + study.curve.name, study.schedule)
-    shown = None if study.published_loads else -1  # the last column is the paper's
-    yield Section(schedule.title, schedule.header[:shown], [row[:shown] for row in schedule.rows])
-
-
-def _per_stage(title: str, loads: Sequence[Load], *, scatter: bool) -> Section:
-    stages = [(load.name, stage) for load in loads for stage in load.stages]
-    if scatter:
-        header = ["velocity_mm_s", *records(title, [stages[0][1].scatter]).header]
-        rows = [(name, s.velocity_mm_s, *astuple(s.scatter)) for name, s in stages]
-    else:
-        header = [field.name for field in fields(stages[0][1])][:-1]
-        rows = [
-            (name, *(_Precise(s.availability) if key == "availability" else getattr(s, key)
-                     for key in header))
-            for name, s in stages
-        ]  # fmt: skip
-    return Section(title, ["load", *header], rows, is_main=not scatter)
+    end = None if study.published_loads else -1  # The last column holds the paper's own figures.
+    yield Section(schedule.title, schedule.header[:end], [row[:end] for row in schedule.rows])
 
 
 class _Precise(float):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from daq_monitor.cli.context import configuration, history_location
-from daq_monitor.cli.options import AsJson, ConfigFile, Db, Since, Until
-from daq_monitor.cli.output import note, print_json, say
+from daq_monitor.cli.context import configuration, open_history
+from daq_monitor.cli.options import AsJson, ConfigFile, Db, Since, Until, Yes
+from daq_monitor.cli.output import note, print_json, print_result, say
 from daq_monitor.model.period import Period
 from daq_monitor.model.times import iso, local
 
@@ -22,18 +22,17 @@ def remove(
     point: Annotated[str, Argument(help="The point whose readings are wrong.")],
     since: Since = None,
     until: Until = None,
-    yes: Annotated[bool, Option("--yes", help="Do it. Without this, say what would go.")] = False,
+    yes: Yes = False,
     db: Db = None,
     config_file: ConfigFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Take readings back, with all that followed from them."""
-    from daq_monitor.history.database.connection import Database
     from daq_monitor.offline import removal
     from daq_monitor.web.backend import captures_of
 
     period, config = Period.between(since, until, "--"), configuration(config_file)
-    with Database.open(history_location(db, config), "write" if yes else "read") as database:
+    with open_history(db, config, "write" if yes else "read") as database:
         captures = captures_of(database, config)
         found = (removal.remove if yes else removal.survey)(database, captures, point, period)
     if as_json:
@@ -99,12 +98,11 @@ def rename(
     as_json: AsJson = False,
 ) -> None:
     """Keep a point's history under a new name."""
-    from daq_monitor.history.database.connection import Database
     from daq_monitor.recorder import undo
     from daq_monitor.web.backend import captures_of
 
     config = configuration(config_file)
-    with Database.open(history_location(db, config), "write") as database:
+    with open_history(db, config, "write") as database:
         captures = captures_of(database, config)
         was = undo.rename(database, captures, old, new)
     if was.live and not config and captures and not captures.folder.is_dir():
@@ -114,10 +112,7 @@ def rename(
         )
     if was.live and not (config and new in (point.name for point in config.points)):
         note(f"Name it {new} in the configuration too, or the service will start {old} anew.")
-    if as_json:
-        print_json({"point": new, "was": was.name})
-    else:
-        say(f"{was.name} is now {new}.")
+    print_result(as_json, {"point": new, "was": was.name}, f"{was.name} is now {new}.")
 
 
 def retire(
@@ -127,15 +122,12 @@ def retire(
     as_json: AsJson = False,
 ) -> None:
     """Stop expecting readings of a point, or of a site in a fleet. Its history stays."""
-    from daq_monitor.history.database.connection import Database
     from daq_monitor.recorder import undo
 
-    with Database.open(history_location(db, configuration(config_file)), "write") as database:
+    with open_history(db, configuration(config_file), "write") as database:
         retired = undo.retire(database, point)
     if retired[0].live and not retired[0].site:
         note("Take it out of the configuration too, or the service will record it again.")
     labels = [each.label for each in retired]
-    if as_json:
-        print_json({"retired": labels})
-    else:
-        say(f"Retired {', '.join(labels)}. The history stays, and no readings are expected.")
+    done = f"Retired {', '.join(labels)}. The history stays, and no readings are expected."
+    print_result(as_json, {"retired": labels}, done)

@@ -1,11 +1,11 @@
 """Names the defective part of a bearing from a few seconds of its vibration."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
-from daq_monitor.diagnosis.hints import ShaftLine, shaft_hints, shaft_lines
+from daq_monitor.diagnosis.hints import shaft_hints, shaft_lines
 from daq_monitor.diagnosis.lines import LINE_DB, LineMap
 from daq_monitor.diagnosis.patterns import HARMONICS, Bearing, Family, strike_orders
 from daq_monitor.diagnosis.tracking import (
@@ -17,11 +17,12 @@ from daq_monitor.diagnosis.tracking import (
     checked_range,
     track,
 )
-from daq_monitor.diagnosis.verdict import BARS, Bars, Defect, Judge
+from daq_monitor.diagnosis.verdict import BARS, Bars, Judge
 from daq_monitor.dsp.envelope import Envelopes, demodulate
 from daq_monitor.dsp.shaft import shaft_between
 from daq_monitor.dsp.spectrum import Spectrum, fast_length, noise_floor, velocity_spectrum
 from daq_monitor.model.bearings import DefectOrders
+from daq_monitor.model.diagnosis import Defect, DiagnosisReport, ShaftLine
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Floats, Json
 from daq_monitor.model.units import SHAFT_RPM
@@ -63,19 +64,27 @@ class Diagnosis:
     rpm_range: tuple[float, float] | None = None
     """The lowest speed in the signal, and the highest."""
 
+    def report(self) -> DiagnosisReport:
+        """Rounded to the digits that mean something."""
+        band_hz, rpm = self.spectra and self.spectra.band_hz, self.rpm_range
+        return DiagnosisReport(
+            defect=self.defect,
+            summary=self.summary,
+            hints=self.hints,
+            shaft_rpm=self.shaft_rpm and round(self.shaft_rpm, 1),
+            duration_s=round(self.duration_s, 3),
+            band_hz=(round(band_hz[0]), round(band_hz[1])) if band_hz else None,
+            evidence=tuple(family.evidence() for family in self.families),
+            shaft_orders=tuple(
+                ShaftLine(line.order, round(line.hz, 3), round(line.velocity_mm_s, 3))
+                for line in self.shaft_lines
+            ),
+            speed_from=self.speed_from,
+            rpm_range=rpm and (round(rpm[0], 1), round(rpm[1], 1)),
+        )
+
     def to_json(self) -> Json:
-        return {
-            "defect": self.defect,
-            "summary": self.summary,
-            "hints": list(self.hints),
-            "shaft_rpm": self.shaft_rpm and round(self.shaft_rpm, 1),
-            "duration_s": round(self.duration_s, 3),
-            "band_hz": self.spectra and [round(hz) for hz in self.spectra.band_hz],
-            "evidence": [_evidence(family) for family in self.families],
-            "shaft_orders": [_rounded(asdict(line)) for line in self.shaft_lines],
-            "speed_from": self.speed_from,
-            "rpm_range": self.rpm_range and [round(rpm, 1) for rpm in self.rpm_range],
-        }
+        return self.report().to_json()
 
 
 def diagnose(
@@ -208,19 +217,3 @@ def _out_of_reach(count: int, rate_hz: float, shaft_hz: float, order: float) -> 
             f"{order * shaft_hz:.0f} Hz."
         )
     return None
-
-
-def _evidence(family: Family) -> Json:
-    return {
-        "defect": family.part,
-        "expected_hz": round(family.expected_hz, 2),
-        "found_hz": round(family.hz, 2),
-        "score_db": round(family.score_db, 1),
-        "modulation_depth": round(family.depth, 3),
-        "harmonics": [_rounded(asdict(line)) for line in family.harmonics],
-        "sidebands": [_rounded(asdict(line)) for line in family.sidebands],
-    }
-
-
-def _rounded(fields: dict[str, float]) -> Json:
-    return {name: round(value, 1 if name.endswith("db") else 3) for name, value in fields.items()}

@@ -1,21 +1,13 @@
 """What the shaft's own harmonics suggest. One sensor, with no phase, cannot prove any of it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from daq_monitor.dsp.spectrum import Spectrum, noise_floor
+from daq_monitor.model.diagnosis import ShaftLine
 
 _ORDERS = range(1, 11)
 _NOTABLE_MM_S = 0.71  # the end of zone A for the smallest machines
 _OVER_FLOOR = 5.0
-
-
-@dataclass(frozen=True, slots=True)
-class ShaftLine:
-    order: int
-    hz: float
-    velocity_mm_s: float
 
 
 def shaft_lines(velocity: Spectrum, shaft_hz: float) -> tuple[ShaftLine, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 from daq_monitor.dsp.envelope import Envelopes
 from daq_monitor.dsp.shaft import MAINS_HZ, WANDER
 from daq_monitor.dsp.spectrum import decibels, noise_floor
+from daq_monitor.model.diagnosis import Line
 from daq_monitor.model.records import Floats
 
 NOISE_DB = 8.0
@@ -23,12 +24,6 @@ _HUMP_BONUS_DB = 5.0  # noise makes a hump as seldom as it makes a line this muc
 _COMB_DB = 9.0
 _COMB_DEPTH = 1.6
 _LN2 = np.float32(np.log(2))
-
-
-@dataclass(frozen=True, slots=True)
-class Line:
-    hz: float
-    height_db: float
 
 
 @dataclass(frozen=True, slots=True)

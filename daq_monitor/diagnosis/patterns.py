@@ -5,15 +5,14 @@ race less, since the two rates add up to the number of balls. A ball's spin slip
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
-from daq_monitor.diagnosis.lines import LINE_DB, NOISE_DB, Line, LineMap
+from daq_monitor.diagnosis.lines import LINE_DB, NOISE_DB, LineMap
 from daq_monitor.model.bearings import DefectOrders
+from daq_monitor.model.diagnosis import Line, Part, PartEvidence
 from daq_monitor.model.records import Floats
 
-Part = Literal["outer", "inner", "ball", "cage"]
 PARTS: tuple[Part, ...] = ("outer", "inner", "ball", "cage")
 
 HARMONICS = 4
@@ -48,6 +47,15 @@ class Family:
         """How far the taller half of them stand above the noise."""
         taller = sorted(line.height_db for line in self.sidebands)[len(self.sidebands) // 2 :]
         return max(float(np.mean(taller)) - NOISE_DB, 0) if taller else 0
+
+    def evidence(self) -> PartEvidence:
+        harmonics, sidebands = (
+            tuple(Line(round(line.hz, 3), round(line.height_db, 1)) for line in lines)
+            for lines in (self.harmonics, self.sidebands)
+        )
+        hz = round(self.expected_hz, 2), round(self.hz, 2)
+        score_db, depth = round(self.score_db, 1), round(self.depth, 3)
+        return PartEvidence(self.part, *hz, score_db, depth, harmonics, sidebands)
 
 
 def strike_orders(orders: DefectOrders) -> dict[Part, float]:

@@ -1,18 +1,17 @@
 """Weighs the parts against each other. Evidence that could be read two ways gives `unclear`."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from daq_monitor.diagnosis.lines import LINE_DB, LineMap, steady_hz
-from daq_monitor.diagnosis.patterns import PARTS, Bearing, Family, Part, seen
+from daq_monitor.diagnosis.patterns import PARTS, Bearing, Family, seen
 from daq_monitor.dsp.envelope import Envelopes
 from daq_monitor.dsp.shaft import is_mains
 from daq_monitor.model.bearings import PART_NAMES
+from daq_monitor.model.diagnosis import Defect, Part
 from daq_monitor.model.records import Floats
-
-Defect = Literal["outer", "inner", "ball", "cage", "none", "unclear"]
 
 
 class Bars(NamedTuple):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daq_monitor.diagnosis.diagnose import Diagnosis as Found
-from daq_monitor.diagnosis.verdict import Defect
+from daq_monitor.model.diagnosis import Defect
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Block, Json
 from daq_monitor.notebook import inputs

@@ -205,7 +205,7 @@ class Notifier:
         try:
             with self._database.reading() as connection:
                 found = [s for s in conditions(connection, now_ms()) if s.point.name in names]
-                add_details(connection, found, "outlooks")
+                add_details(connection, found, "headlines")
         except HistoryUnavailable:
             return {}
         unstored = self._unstored()

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from daq_monitor.model.forecast import (
     Forecast,
+    ForecastHeadline,
     GammaFigures,
     MaintenanceFigures,
     MarkovFigures,
@@ -59,7 +60,7 @@ def grounds(forecast: Forecast) -> str:
     return sentence
 
 
-def life_left(forecast: Forecast) -> str:
+def life_left(forecast: Forecast | ForecastHeadline) -> str:
     """Short enough for a table's cell."""
     left = forecast.life_left_h
     if left.p50 is None:
@@ -68,7 +69,7 @@ def life_left(forecast: Forecast) -> str:
     return f"{hours(left.p50)} ({_spread(left)})" if left.p50 else "used up"
 
 
-def time_left(forecast: Forecast) -> str:
+def time_left(forecast: Forecast | ForecastHeadline) -> str:
     """To the limit, for a table's cell."""
     left = forecast.hours_to_limit
     if forecast.phase == "at_limit":

@@ -10,7 +10,7 @@ import pandas
 import soundfile
 from nptdms import ChannelObject, TdmsWriter
 
-from daq_monitor.cli.app import app
+from daq_monitor.cli.app import application
 from scripts.benchmarks import plain
 from scripts.benchmarks.timing import DAQ_MONITOR, best_of, run
 
@@ -100,7 +100,7 @@ def same_name(folder):
     replay_s(paths[:1], "short.db")
     for path in paths[:999]:
         with suppress(SystemExit), redirect_stdout(None), redirect_stderr(io.StringIO()):
-            app(["replay", str(path), "--unit", "g", "--db", str(folder / "long.db")])
+            application()(["replay", str(path), "--unit", "g", "--db", str(folder / "long.db")])
     with closing(sqlite3.connect(folder / "long.db")) as connection:
         assert connection.execute("SELECT count(*) FROM readings").fetchone() == (999,)
     turns = [(replay_s([p], "short.db"), replay_s([p], "long.db")) for p in paths[999:]]

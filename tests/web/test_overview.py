@@ -70,7 +70,7 @@ def test_points_are_counted_searched_sorted_and_paged(history):
 
 def test_among_many_points_status_tells_only_of_those_in_trouble(history, cli, monkeypatch):
     in_full = cli("status").out
-    monkeypatch.setattr(status, "_MOST_TOLD_IN_FULL", 3)
+    monkeypatch.setattr(status, "_MOST_DESCRIBED", 3)
     monkeypatch.setattr(status, "_MOST_IN_VERDICT", 2)
     told = cli("status").out
     assert told.splitlines()[:6] == in_full.splitlines()[:6]

@@ -7,74 +7,14 @@ from weakref import WeakKeyDictionary
 
 from sqlalchemy import Connection, Engine
 
+from daq_monitor.history.database.document_kinds import KINDS
 from daq_monitor.model.codec import from_json, from_text
-from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.health import Health
-from daq_monitor.model.learnt import Learnt
 from daq_monitor.model.records import Json
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 UNDECODABLE = (TypeError, ValueError, OverflowError, RecursionError)
-
-
-@dataclass(frozen=True, slots=True)
-class StoredForecasts:
-    forecasts: tuple[Forecast, ...] = ()
-
-
-@dataclass(frozen=True, slots=True)
-class _Diagnosis:
-    defect: str
-    summary: str
-    hints: list[str]
-
-
-@dataclass(frozen=True, slots=True)
-class _Pruned:
-    before_ms: int
-
-
-@dataclass(frozen=True, slots=True)
-class _Retired:
-    until_ms: int | None
-
-
-@dataclass(frozen=True, slots=True)
-class _Rig:
-    site: str
-
-
-@dataclass(frozen=True, slots=True)
-class _Claim:
-    place: str
-    token: str
-
-
-@dataclass(frozen=True, slots=True)
-class _CapturesFolder:
-    history: str
-    folder: str
-    relative: str
-
-
-# By kind: what a document is called in messages, and what it must hold unless it is empty.
-KINDS: dict[str, tuple[str, type]] = {
-    "settings": ("configuration", Json),
-    "state": ("estimator state", Json),
-    "normal": ("normal range", Learnt),
-    "forecasts": ("forecast", StoredForecasts),
-    "diagnosis": ("diagnosis", _Diagnosis),
-    "pruned": ("retention record", _Pruned),
-    "retired": ("retirement record", _Retired),
-    "health": ("health report", Health),
-    "rig": ("site and source record", _Rig),
-    "captures": ("captures folder", _CapturesFolder),
-    "tasks": ("list of device tasks", dict[str, list[str]]),
-    "claim": ("claim to its site", _Claim),
-    "dropped": ("retention record", dict[str, int]),
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,7 +40,7 @@ _found: WeakKeyDictionary[Engine, dict[Damage, None]] = WeakKeyDictionary()
 
 
 def damage_found(connection: Connection) -> list[Damage]:
-    """All that reading has met since this history was opened."""
+    """The damaged documents that have been read since this history was opened."""
     return list(_found.get(connection.engine, ()))
 
 
@@ -116,7 +56,9 @@ def report_damage(connection: Connection, which: tuple[str, str, str], error: Ex
 def decoded(
     connection: Connection, which: tuple[str, str, str], shape: type[T], stored: str | bytes
 ) -> T | None:
-    """None if it is damaged."""
+    """None if it is damaged. An empty document is None too, unless a dict is asked for."""
+    if shape is not Json and stored in ("{}", b"{}"):
+        return None
     try:
         value = from_text(shape, stored)
         if shape is Json and value and which[2] in KINDS:

@@ -23,10 +23,9 @@ from daq_monitor.history.fleet.amendments import pending_amendments
 from daq_monitor.history.fleet.keys import rig_key
 from daq_monitor.history.fleet.names import match_points
 from daq_monitor.history.fleet.periods import intersection, union
-from daq_monitor.history.fleet.records import service_record
 from daq_monitor.history.fleet.removals import Removals
 from daq_monitor.history.records.cursors import Positions
-from daq_monitor.history.records.points import Point, save_document
+from daq_monitor.history.records.points import Point, save_document, service_record
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.period import Period
 from daq_monitor.model.units import HOUR_MS, MINUTE_MS

@@ -12,9 +12,8 @@ from sqlalchemy import Connection, select
 from daq_monitor.history.corrections.changes import Erasure
 from daq_monitor.history.database.schema import event_log, spans
 from daq_monitor.history.fleet.periods import covers, union
-from daq_monitor.history.fleet.records import service_record
 from daq_monitor.history.records.cursors import Positions
-from daq_monitor.history.records.points import point_ids, save_document
+from daq_monitor.history.records.points import point_ids, save_document, service_record
 from daq_monitor.model.period import ALL_TIME, Period
 
 AMENDMENTS = "amendments"

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, LargeBinary, Row, Text, cast, func, insert, select, text, update
+from sqlalchemy import Connection, Row, func, insert, select, text, update
 
 from daq_monitor.history.corrections.changes import Counts, Erasure, within
 from daq_monitor.history.database.damage import decoded
@@ -23,6 +23,7 @@ from daq_monitor.history.database.schema import (
 )
 from daq_monitor.history.fleet.keys import has_rig_key, rig_key
 from daq_monitor.history.fleet.periods import covers, union
+from daq_monitor.history.records.points import as_stored
 from daq_monitor.history.records.rollups import roll_up_unless_fewer
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.period import Period
@@ -166,9 +167,7 @@ def _erasures(
     listed = select(removals.c.key).filter_by(site=site).order_by(removals.c.id)
     for key in connection.scalars(listed).all() if keys else ():
         if key in keys:
-            body = select(cast(removals.c.body, Text if site else LargeBinary)).filter_by(
-                site=site, key=key
-            )
-            stored: Any = connection.scalar(body)
+            body = select(as_stored(connection, removals.c.body)).filter_by(site=site, key=key)
+            stored = connection.execute(body).scalar_one()
             if erasure := decoded(connection, (site, "", "removal"), Erasure, stored):
                 yield key, erasure

@@ -9,12 +9,15 @@ from typing import Self
 from sqlalchemy import Connection, func, select
 
 from daq_monitor.history.database.connection import Database
+from daq_monitor.history.database.document_kinds import SiteClaim
 from daq_monitor.history.database.formats import APPLICATION_ID
 from daq_monitor.history.database.schema import documents, latest, points, spans
 from daq_monitor.history.fleet.keys import rig_key
-from daq_monitor.history.records.points import save_document, service_document
+from daq_monitor.history.records.points import save_document, service_document, service_record
 from daq_monitor.history.records.readings import LIVE_SOURCES
+from daq_monitor.model.codec import to_json
 from daq_monitor.model.errors import MonitorError
+from daq_monitor.model.health import Health
 from daq_monitor.model.times import now_ms
 
 # A running service sends its health every 5 s.
@@ -26,8 +29,8 @@ def site_is_taken(site: str, by: str) -> str:
 
 
 def is_heard(fleet: Connection, site: str) -> bool:
-    health = service_document(fleet, "health", site)
-    return bool(health.get("running")) and abs(now_ms() - health["time"]) < _SILENT_AFTER_MS
+    health = service_record(fleet, "health", Health, site)
+    return bool(health and health.running and abs(now_ms() - health.time) < _SILENT_AFTER_MS)
 
 
 def release_site(fleet: Connection, site: str) -> None:
@@ -50,11 +53,12 @@ class Claim:
 
     def hold(self, fleet: Connection, rig: Database) -> bool:
         """For the rest of the fleet's transaction. Returns whether it was ours already."""
+        own = SiteClaim(self.place, self.token)
         fleet.execute(select(func.pg_advisory_xact_lock(APPLICATION_ID, func.hashtext(self.site))))
-        if service_document(fleet, "claim", self.site).get("token") == self.token:
+        if service_record(fleet, "claim", SiteClaim, self.site) == own:
             return True
         self.check(fleet, rig)
-        save_document(fleet, "", "claim", {"place": self.place, "token": self.token}, self.site)
+        save_document(fleet, "", "claim", to_json(own), self.site)
         return False
 
     def check(self, fleet: Connection, rig: Database | None, is_running: bool = False) -> None:
@@ -65,7 +69,7 @@ class Claim:
         """
         if rig and self._has_newest_reading(fleet, rig):
             return
-        place = service_document(fleet, "claim", self.site).get("place", self.place)
+        place = (service_record(fleet, "claim", SiteClaim, self.site) or self).place
         if place != self.place and service_document(fleet, "health", self.site):
             raise MonitorError(
                 f"{site_is_taken(self.site, f', with the history {place},')} If it replaces that "

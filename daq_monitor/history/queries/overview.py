@@ -47,8 +47,8 @@ _KEYS: dict[Order, Callable[[PointStatus], Any]] = {
     "machine": _machine_of,
     "velocity": lambda each: each.reading and each.reading.velocity_rms_mm_s,
     "age": lambda each: each.age_s,
-    "life_left": lambda each: each.forecast and each.forecast.life_left_h.p50,
-    "time_to_limit": lambda each: each.forecast and each.forecast.hours_to_limit.p50,
+    "life_left": lambda each: each.headline and each.headline.life_left_h.p50,
+    "time_to_limit": lambda each: each.headline and each.headline.hours_to_limit.p50,
 }
 _NEWEST_STEPS = (
     select(rollups.c.time_ms, *(rollups.c[f"{indicator}_max"] for indicator in INDICATORS))
@@ -92,7 +92,7 @@ def overview(connection: Connection, now_ms: int, choice: Choice) -> Overview:
     urgent = [each for each in judged[:_MOST_URGENT] if each.condition in _NEED_ATTENTION]
     matching = _matching(found, choice)
     if choice.order in ("life_left", "time_to_limit"):
-        add_details(connection, matching, "outlooks")
+        add_details(connection, matching, "headlines")
     ordered = _sorted(sorted(matching, key=_steady_rank), choice)
     page = (_by_machine(ordered) if choice.by_machine else ordered)[choice.offset :][: choice.limit]
     add_details(connection, [*page, *urgent], "forecasts", "diagnosis", "normal")

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeVar
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar, get_args
 
 from sqlalchemy import Connection
 
-from daq_monitor.history.database.damage import StoredForecasts
+from daq_monitor.history.database.document_kinds import Retired, StoredForecasts, StoredHeadlines
 from daq_monitor.history.queries.newest import Newest, newest_readings
 from daq_monitor.history.records.events import standing_events
-from daq_monitor.history.records.forecasts import StoredOutlooks
 from daq_monitor.history.records.points import Point, documents_of_kind, points_named
 from daq_monitor.history.records.readings import LIVE_SOURCES, Span
 from daq_monitor.model.advice import Advice, advise
-from daq_monitor.model.codec import from_json, to_json
-from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.codec import to_json
+from daq_monitor.model.diagnosis import DiagnosisReport
+from daq_monitor.model.forecast import Forecast, ForecastHeadline
 from daq_monitor.model.health import Health
 from daq_monitor.model.learnt import Learnt
 from daq_monitor.model.records import READING_FIELDS, RUNNING, Event, EventKind, Json, Reading
@@ -23,9 +23,7 @@ from daq_monitor.model.settings import PointSettings
 
 # Worst first.
 Condition = Literal["alarm", "sensor", "stale", "warning", "settling", "stopped", "good"]
-CONDITIONS: tuple[Condition, ...] = (
-    "alarm", "sensor", "stale", "warning", "settling", "stopped", "good",
-)  # fmt: skip
+CONDITIONS: tuple[Condition, ...] = get_args(Condition)
 
 _LIVE_STALE_S = 10.0
 _FORWARDED_STALE_S = 30.0
@@ -33,8 +31,8 @@ _RECORDED_STALE_S = 60.0
 
 
 T = TypeVar("T")
-Detail = Literal["outlooks", "forecasts", "diagnosis", "normal"]
-"""Outlooks are forecasts with only their phase, time to the limit, life left and finding."""
+F = TypeVar("F", bound=Forecast | ForecastHeadline)
+Detail = Literal["headlines", "forecasts", "diagnosis", "normal"]
 _NOTHING_LEARNT = Learnt()
 
 
@@ -47,9 +45,11 @@ class PointStatus:
     stale_after_s: float
     standing: Sequence[Event]
     retired: bool = False
-    """No readings are expected: someone said so, or it has left the configuration."""
+    """No readings are expected: a user retired it, or it has left the configuration."""
     forecasts: Sequence[Forecast] = ()
-    diagnosis: Json | None = None
+    headlines: Sequence[Forecast | ForecastHeadline] = ()
+    """Filled in with the forecasts, or alone where that is enough."""
+    diagnosis: DiagnosisReport | None = None
     learnt: Learnt = _NOTHING_LEARNT
 
     @property
@@ -68,7 +68,7 @@ class PointStatus:
 
     @property
     def unconfirmed(self) -> bool:
-        """The last row is over a limit, and the row that would raise it may be a week away."""
+        """The last imported reading is over a limit, and the next one has yet to confirm it."""
         reading, settings = self.reading, self.settings
         was_live = self.point.live or (self.span and self.span.source in LIVE_SOURCES)
         if was_live or reading is None or reading.quality not in RUNNING:
@@ -82,7 +82,7 @@ class PointStatus:
 
     @property
     def condition(self) -> Condition:
-        """An alarm outranks doubt about the signal: nothing has shown that it is over."""
+        """A standing alarm comes before a stale or faulty signal, which cannot clear it."""
         quality = self.reading.quality if self.reading else None
         if self._stands("alarm"):
             return "alarm"
@@ -98,21 +98,17 @@ class PointStatus:
 
     @property
     def forecast(self) -> Forecast | None:
-        """That of the indicator expected to reach its limit first."""
+        return _most_urgent(self.forecasts)
 
-        def urgency(forecast: Forecast) -> list[float]:
-            hours = forecast.hours_to_limit
-            return [math.inf if each is None else each for each in (hours.p50, hours.p10)]
-
-        if len(self.forecasts) == 1:
-            return self.forecasts[0]
-        return min(self.forecasts, key=urgency, default=None)
+    @property
+    def headline(self) -> Forecast | ForecastHeadline | None:
+        return _most_urgent(self.headlines)
 
     @property
     def advice(self) -> Advice:
-        """By the pipeline's finding. It needs the forecasts or the outlooks among the details."""
+        """It needs the forecasts or their headlines among the details."""
         standing = [(event.kind, event.subject) for event in self.standing]
-        finding = self.forecasts[0].finding if self.forecasts else None
+        finding = self.headlines[0].finding if self.headlines else None
         return advise(standing, finding, self.unconfirmed, self.point.live and self.stale)
 
     @property
@@ -147,7 +143,7 @@ class PointStatus:
             "alarms": [event.to_json() for event in self.standing],
             **{name: forecast and to_json(getattr(forecast, name)) for name in life},
             "forecast": forecast and {name: to_json(getattr(forecast, name)) for name in brief},
-            "diagnosis": self.diagnosis,
+            "diagnosis": self.diagnosis and self.diagnosis.to_json(),
             "normal": to_json(self.learnt),
         }
 
@@ -169,14 +165,14 @@ def conditions(
     standing: dict[tuple[str | None, str | None], list[Event]] = {}
     for event in standing_events(connection, site=sites.pop() if len(sites) == 1 else None):
         standing.setdefault((event.site, event.point), []).append(event)
-    retirements = documents_of_kind(connection, "retired", Json, points)
+    retirements = documents_of_kind(connection, "retired", Retired, points)
     newest, found = newest_readings(connection, points), []
     for point in points:
         key, last = (point.site, point.name), newest.get(point.id)
         reading = span = age_s = None
         if last:
             reading, span = last.reading, last.span
-            # Sped-up signal runs ahead of the clock, and is then as old as its storing.
+            # A sped-up signal is dated in the future, so its age counts from when it was stored.
             age_s = max(0, now_ms - min(reading.time_ms + 1000, last.stored_ms)) / 1000
         found.append(
             PointStatus(
@@ -201,17 +197,17 @@ def add_details(
     points = [status.point for status in found]
 
     def stored(detail: Detail, shape: type[T]) -> Iterator[tuple[PointStatus, T]]:
-        kind = "forecasts" if detail == "outlooks" else detail
+        kind = "forecasts" if detail == "headlines" else detail
         held = documents_of_kind(connection, kind, shape, points) if detail in details else {}
         for status in found if held else ():
             if body := held.get((status.point.site, status.point.name)):
                 yield status, body
 
-    for status, outlooks in stored("outlooks", StoredOutlooks):
-        status.forecasts = outlooks.of(status.point.name)
+    for status, headlines in stored("headlines", StoredHeadlines):
+        status.headlines = headlines.forecasts
     for status, forecasts in stored("forecasts", StoredForecasts):
-        status.forecasts = forecasts.forecasts
-    for status, diagnosis in stored("diagnosis", Json):
+        status.headlines = status.forecasts = forecasts.forecasts
+    for status, diagnosis in stored("diagnosis", DiagnosisReport):
         status.diagnosis = diagnosis
     for status, learnt in stored("normal", Learnt):
         status.learnt = learnt
@@ -219,7 +215,7 @@ def add_details(
 
 
 def watched(found: Sequence[PointStatus]) -> Sequence[PointStatus]:
-    """The points a verdict on the whole history rests on: the live ones, if there are any."""
+    """The points that decide the overall condition: the live ones, if there are any."""
     return [status for status in found if status.point.live] or expected(found)
 
 
@@ -228,32 +224,40 @@ def expected(found: Sequence[PointStatus]) -> Sequence[PointStatus]:
 
 
 def services(connection: Connection) -> list[Health]:
-    """What each service last said of its own health."""
-    return [
-        from_json(Health, health | {"site": site or health["site"]})
-        for (site, _), health in sorted(documents_of_kind(connection, "health", Json).items())
-        if health
-    ]
+    """Each service's last health report."""
+    reports = documents_of_kind(connection, "health", Health)
+    return [replace(each, site=site or each.site) for (site, _), each in sorted(reports.items())]
 
 
-def _is_retired(point: Point, last: Reading | None, span: Span | None, mark: Json | None) -> bool:
-    """Until a service takes it up again, or a newer reading is imported."""
+def _most_urgent(forecasts: Sequence[F]) -> F | None:
+    """That of the indicator which is expected to reach its limit first."""
+    if len(forecasts) < 2:
+        return forecasts[0] if forecasts else None
+
+    def hours(forecast: F) -> list[float]:
+        left = forecast.hours_to_limit
+        return [math.inf if each is None else each for each in (left.p50, left.p10)]
+
+    return min(forecasts, key=hours)
+
+
+def _is_retired(
+    point: Point, last: Reading | None, span: Span | None, mark: Retired | None
+) -> bool:
+    """A point stays retired until a service records it, or a newer reading is imported."""
     if point.live:
         return False
     if last is None or span is None:
         return mark is not None
-    return span.source in LIVE_SOURCES or last.time_ms < ((mark or {}).get("until_ms") or -math.inf)
+    return span.source in LIVE_SOURCES or last.time_ms < ((mark and mark.until_ms) or -math.inf)
 
 
 def _stale_after_s(point: Point, last: Newest | None) -> float:
     if point.live:
         return _FORWARDED_STALE_S if point.site else _LIVE_STALE_S
-    spacing_s = (
-        (last.reading.time_ms - last.previous_ms) / 1000
-        if last and last.previous_ms is not None
-        else 0
-    )
-    return max(_RECORDED_STALE_S, 3 * spacing_s)
+    if last is None or last.previous_ms is None:
+        return _RECORDED_STALE_S
+    return max(_RECORDED_STALE_S, 3 * (last.reading.time_ms - last.previous_ms) / 1000)
 
 
 def _rank(status: PointStatus) -> tuple[bool, bool, int, float]:

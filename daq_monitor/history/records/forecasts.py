@@ -1,7 +1,7 @@
 """How each forecast has moved."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 from sqlalchemy import Connection, func, select
@@ -9,15 +9,12 @@ from sqlalchemy import Connection, func, select
 from daq_monitor.history.database.schema import forecast_log
 from daq_monitor.history.records.logs import append_rows
 from daq_monitor.history.records.points import Point
-from daq_monitor.model.advice import Finding
 from daq_monitor.model.codec import from_json
-from daq_monitor.model.forecast import Forecast, Phase, Quantiles
+from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso
-
-_UNKNOWN = Quantiles()
 
 
 def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, Any]:
@@ -40,31 +37,6 @@ def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, A
 
 def insert_forecast_rows(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
     append_rows(connection, forecast_log, rows)
-
-
-@dataclass(slots=True)
-class _Outlook:
-    indicator: Indicator
-    phase: Phase
-    hours_to_limit: Quantiles = _UNKNOWN
-    life_left_h: Quantiles = _UNKNOWN
-    finding: Finding | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class StoredOutlooks:
-    """Only what a table's row needs of a "forecasts" document. It is read ten times as fast."""
-
-    forecasts: tuple[_Outlook, ...] = ()
-
-    def of(self, point: str) -> list[Forecast]:
-        return [
-            Forecast(
-                point, o.indicator, None, None, o.phase, 0, o.hours_to_limit, None, o.life_left_h,
-                finding=o.finding,
-            )
-            for o in self.forecasts
-        ]  # fmt: skip
 
 
 def latest_forecasts(document: Json | None) -> list[Forecast]:

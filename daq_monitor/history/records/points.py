@@ -66,28 +66,23 @@ def all_points(connection: Connection, site: str | None = None) -> list[Point]:
 
 
 def _points(connection: Connection, which: ColumnElement[bool]) -> list[Point]:
-    query = select(
-        points.c.id,
-        points.c.site,
-        points.c.name,
-        points.c.live,
-        _as_stored(connection, points.c.settings),
-    )
+    settings = as_stored(connection, points.c.settings)
+    query = select(points.c.id, points.c.site, points.c.name, points.c.live, settings).where(which)
     return [
         Point(
             point_id,
             site or None,
-            decoded(connection, (site, name, "settings"), PointSettings, settings)
+            decoded(connection, (site, name, "settings"), PointSettings, stored)
             or _settings_of_last_span(connection, point_id, name),
             live,
         )
-        for point_id, site, name, live, settings in connection.execute(
-            query.where(which).order_by(points.c.site, points.c.name)
+        for point_id, site, name, live, stored in connection.execute(
+            query.order_by("site", "name")
         ).all()
     ]
 
 
-def _as_stored(connection: Connection, column: ColumnElement[Any]) -> ColumnElement[Any]:
+def as_stored(connection: Connection, column: ColumnElement[Any]) -> ColumnElement[Any]:
     """Not yet decoded. In a damaged file it may not even be text."""
     return cast(column, LargeBinary if connection.dialect.name == "sqlite" else Text)
 
@@ -110,7 +105,7 @@ def points_named(connection: Connection, name: str | None) -> list[Point]:
     """All points for None. In a fleet, a bare name matches at every site."""
     if name is None:
         return all_points(connection)
-    # No name holds a character that the database would refuse.
+    # Stored names are printable, and the database would refuse some other characters.
     is_labelled = (points.c.site != "") & (points.c.site + "/" + points.c.name == name)
     found = name.isprintable() and (
         _points(connection, is_labelled) or _points(connection, points.c.name == name)
@@ -152,9 +147,10 @@ def save_document(
 
 def document(connection: Connection, point: Point, kind: str) -> Json | None:
     """None where there is none, or it is damaged."""
-    body = _document(connection, point.site or "", point.name, kind)
+    stored = _stored_body(connection, point.site or "", point.name, kind)
+    body = decoded(connection, (point.site or "", point.name, kind), Json, stored)
     if body is None and kind == "pruned":
-        # Forgetting it would hide the time that only the summaries still cover.
+        # A damaged retention record is rebuilt, or the time before the first second is lost.
         first = select(func.min(seconds.c.time_ms)).filter_by(point_id=point.id)
         if (first_ms := connection.scalar(first)) is not None:
             return {"before_ms": first_ms}
@@ -163,14 +159,18 @@ def document(connection: Connection, point: Point, kind: str) -> Json | None:
 
 def service_document(connection: Connection, kind: str, site: str = "") -> Json:
     """Empty where there is none, or it is damaged."""
-    return _document(connection, site, "", kind) or {}
+    return service_record(connection, kind, Json, site) or {}
 
 
-def _document(connection: Connection, site: str, point: str, kind: str) -> Json | None:
-    """Empty where there is none, and None if it is damaged."""
-    query = select(_as_stored(connection, documents.c.body))
+def service_record(connection: Connection, kind: str, shape: type[T], site: str = "") -> T | None:
+    """A document about the service, as a type. None where there is none, or it is damaged."""
+    return decoded(connection, (site, "", kind), shape, _stored_body(connection, site, "", kind))
+
+
+def _stored_body(connection: Connection, site: str, point: str, kind: str) -> str | bytes:
+    query = select(as_stored(connection, documents.c.body))
     stored = connection.scalar(query.filter_by(site=site, point=point, kind=kind))
-    return {} if stored is None else decoded(connection, (site, point, kind), Json, stored)
+    return "{}" if stored is None else stored
 
 
 def are_few(chosen: Sequence[Point]) -> bool:
@@ -182,7 +182,7 @@ def documents_of_kind(
     connection: Connection, kind: str, shape: type[T], of_points: Sequence[Point] | None = None
 ) -> dict[tuple[str | None, str], T]:
     """By site and point name. With `of_points` there may be others too, if that is quicker."""
-    query = select(documents.c.site, documents.c.point, _as_stored(connection, documents.c.body))
+    query = select(documents.c.site, documents.c.point, as_stored(connection, documents.c.body))
     query = query.filter_by(kind=kind)
     if of_points is not None and are_few(of_points):
         # SQLite uses no index for a list of pairs.

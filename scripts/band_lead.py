@@ -8,12 +8,15 @@ The snapshots of PRONOSTIA's bearing 1_1 are read from ../shared/data.
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.records.points import all_points
 from daq_monitor.history.records.readings import readings_of
+from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.period import ALL_TIME
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.units import MINUTE_MS
 from daq_monitor.pipeline.point import Pipeline
 
@@ -23,10 +26,9 @@ CHANNELS = {"Horizontal": "5", "Vertical": "6"}
 
 def first_warning(readings, settings):
     """The minutes from the start, and the message."""
-    pipeline = Pipeline(settings)
-    events = (event for reading in readings for event in pipeline.learn(reading)[1])
+    events = Pipeline(settings).step(readings, forecasting=False).events
     first = next(event for event in events if event.kind == "change")
-    return (first.time_ms - readings[0].time_ms) / MINUTE_MS, first.message
+    return (first.time_ms - readings.row(0).time_ms) / MINUTE_MS, first.message
 
 
 def warnings(channel):
@@ -37,8 +39,8 @@ def warnings(channel):
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         with Database.open(f"{folder}/history.db", "read") as database, database.reading() as db:
             (point,) = all_points(db)
-            readings = list(readings_of(db, point, ALL_TIME))
-    broadband = [reading._replace(bands=None) for reading in readings]
+            readings = Readings.of(list(readings_of(db, point, ALL_TIME)))
+    broadband = replace(readings, names=INDICATORS, values=readings.columns(INDICATORS))
     return first_warning(readings, point.settings), first_warning(broadband, point.settings)
 
 

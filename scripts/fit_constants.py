@@ -15,12 +15,15 @@ from collections import Counter
 from dataclasses import astuple, replace
 from datetime import datetime
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from daq_monitor.model.fitted import LAWS, PLAIN_LAW, WARNING_RULE, ClimbLaw, Laws, WarningRule
-from daq_monitor.model.records import Reading
+from daq_monitor.model.indicators import INDICATORS
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import STOPPED
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
 from daq_monitor.offline.countdown import plain_terms
@@ -48,10 +51,10 @@ def tool(shared, name):
 
 
 def readings_of(rows):
-    for row in rows:
-        at_s = row.get("elapsed_s") or datetime.fromisoformat(row["time"]).timestamp()
-        levels = (float(row[name]) if name in row else None for name in Reading._fields[2:6])
-        yield Reading(round(1000 * float(at_s)), "p", *levels, None, "ok")
+    rows = list(rows)
+    at_s = [row.get("elapsed_s") or datetime.fromisoformat(row["time"]).timestamp() for row in rows]
+    values = {name: [float(row[name]) for row in rows] for name in INDICATORS if name in rows[0]}
+    return Readings.measured("p", np.round(1000 * np.array(at_s, float)), values)
 
 
 class Life:
@@ -59,7 +62,7 @@ class Life:
 
     def __init__(self, path, shared):
         self.name, self.rig = path.stem, path.stem.split("-")[0]
-        self.readings = list(readings_of(csv.DictReader(path.read_text().splitlines())))
+        self.readings = readings_of(csv.DictReader(path.read_text().splitlines()))
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, path.name).write_bytes(path.read_bytes())
             self.cases = {
@@ -68,10 +71,9 @@ class Life:
             }
         asked = {len(case["hours"]) for cases in self.cases.values() for case in cases}
         pipeline, self._then = Pipeline(LARGE), {}
-        for count, reading in enumerate(self.readings, 1):
-            pipeline.learn(reading)
-            if count in asked:
-                self._then[count] = copy.deepcopy(pipeline)
+        for first, count in pairwise([0, *sorted(asked)]):
+            pipeline.step(self.readings[first:count], forecasting=False)
+            self._then[count] = copy.deepcopy(pipeline)
         self.terms = {kind: np.array([*self._terms(kind)]).reshape(-1, 4) for kind in self.cases}
         last = self.cases["life"][-1]
         accel_g = tool(shared, "score_countdown").smoothed([r.accel_rms_g for r in self.readings])
@@ -193,14 +195,14 @@ def fit_plain_law(lives):
 def watch(readings, rule, forecasts=True):
     """As score_plant.py wants it: the warnings, and which readings are at rest."""
     pipeline = Pipeline(LARGE, rule=rule)
-    pipeline.state.rest.foresee(readings, pipeline.settings)
-    judged = [(pipeline.step if forecasts else pipeline.learn)(each)[:2] for each in readings]
-    events = [(e.time_ms / 1000, e.kind, e.state) for _, news in judged for e in news]
-    return events, [reading.quality == "stopped" for reading, _ in judged]
+    pipeline.state.rest.foresee(readings.blocks(), pipeline.settings)
+    judged, events, _ = pipeline.step(readings, forecasts)
+    warnings = [(e.time_ms / 1000, e.kind, e.state) for e in events]
+    return warnings, judged.has_quality(STOPPED).tolist()
 
 
 def score_plant(shared, folder, rule):
-    return tool(shared, "score_plant").score(folder, lambda rows: watch([*readings_of(rows)], rule))
+    return tool(shared, "score_plant").score(folder, lambda rows: watch(readings_of(rows), rule))
 
 
 def score_warnings(outcomes):
@@ -221,7 +223,7 @@ class Sensors:
 
     def total(self, paths, rule):
         """Under the plain rule if `rule` is None."""
-        monitor = (lambda rows: watch([*readings_of(rows)], rule)) if rule else None
+        monitor = (lambda rows: watch(readings_of(rows), rule)) if rule else None
         total = Counter()
         for path in paths:
             if (path, rule) not in self._judged:

@@ -2,7 +2,7 @@
 
     python -m scripts.forecast_cost [DAYS...]
 
-The bearing is wearing, which is the dearest case. The year takes about five minutes.
+The bearing is wearing, which is the dearest case. The year takes about two minutes.
 """
 
 import json
@@ -13,22 +13,19 @@ from timeit import repeat
 import numpy as np
 
 from daq_monitor.model.codec import to_json
-from daq_monitor.model.indicators import VELOCITY
-from daq_monitor.model.records import Reading
+from daq_monitor.model.indicators import INDICATORS, VELOCITY
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.pipeline.point import Pipeline
 
 DAY_S = 86_400
 
 
-def day_of_readings(day: int, days: int) -> list[Reading]:
+def day_of_readings(day: int, days: int) -> Readings:
     seconds = np.arange(day * DAY_S, (day + 1) * DAY_S)
     noise = np.random.default_rng(day).lognormal(0, 0.05, DAY_S)
     levels = (1 + 2 * (seconds / (days * DAY_S)) ** 2) * noise
-    return [
-        Reading(1000 * second, "p", level, level, level, level, None, "ok")
-        for second, level in zip(seconds.tolist(), levels.tolist(), strict=True)
-    ]
+    return Readings.measured("p", 1000 * seconds, dict.fromkeys(INDICATORS, levels))
 
 
 def measure(days: int) -> str:
@@ -36,8 +33,7 @@ def measure(days: int) -> str:
     for day in range(days):
         readings = day_of_readings(day, days)
         started = time.process_time()
-        for reading in readings:
-            pipeline.learn(reading)
+        pipeline.step(readings, forecasting=False)
         spent_s += time.process_time() - started
     assert pipeline.ask(VELOCITY).phase == "wearing"
     forecast_ms = 100 * min(

@@ -121,7 +121,7 @@ def read_every_way(path):
     with suppress(InputError):
         readings = list(read_trend(path, note=note).readings("p"))
         assert np.all(np.diff([reading.time_ms for reading in readings]) > 0)
-        assert all(level is None or 0 <= level < np.inf for r in readings for level in r[2:6])
+        assert all(level is None or 0 <= level < np.inf for r in readings for level in r.levels)
         taken += 1
     with suppress(InputError):
         table = read_table(path, note=note)

@@ -15,7 +15,7 @@ import numpy as np
 
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY
-from daq_monitor.model.records import Reading
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.pipeline.point import Pipeline
@@ -50,9 +50,9 @@ def forecast_and_truth(wear: Wear, seed: int) -> tuple[Forecast, float]:
     end = int(np.argmax(hidden >= SETTINGS.limits.alarm))
     cut = min(int(readings * (wear.onset + random.uniform(0.4, 0.8) * (1 - wear.onset))), end - 1)
     pipeline = Pipeline(SETTINGS)
-    for time, level in zip(times[: cut + 1].tolist(), seen.tolist(), strict=False):
-        time_ms = round(time * LIFE_H * HOUR_MS)
-        pipeline.learn(Reading(time_ms, "simulated", level, None, None, None, None, "ok"))
+    time_ms = np.round(times[: cut + 1] * LIFE_H * HOUR_MS)
+    measured = Readings.measured("simulated", time_ms, {VELOCITY: seen[: cut + 1]})
+    pipeline.step(measured, forecasting=False)
     return pipeline.ask(VELOCITY), (end - 0.5 - cut) / readings * LIFE_H
 
 

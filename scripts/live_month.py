@@ -20,7 +20,8 @@ import numpy as np
 from daq_monitor.dsp.band_meter import BandMeter
 from daq_monitor.model.bearings import bearing_named
 from daq_monitor.model.codec import from_json, to_json
-from daq_monitor.model.records import Reading
+from daq_monitor.model.indicators import INDICATORS
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
 from daq_monitor.pipeline.point import Pipeline
@@ -69,12 +70,12 @@ def day_of_readings(day, every_s, random, bands):
     mm_s = np.hypot(1.5 * level * scatter(0.1), 0.4 * scatter(0.2))
     accel_g = np.hypot(0.25 * level * scatter(0.05), 0.01 * scatter(0.05))
     columns = (mm_s, accel_g, 4 * accel_g * scatter(0.1), 3 * scatter(0.03))
-    rows = zip(
-        (1000 * (day * DAY_S + times_s)).tolist(), *(c.tolist() for c in columns), strict=True
-    )
-    in_bands = bands.levels(level, load, spell) if bands else [None] * len(hours)
-    for (time_ms, *levels), own in zip(rows, in_bands, strict=True):
-        yield Reading(time_ms, "pump", *levels, None, "ok", bands=own)
+    values = dict(zip(INDICATORS, columns, strict=True))
+    if bands:
+        rows = [own or {} for own in bands.levels(level, load, spell)]
+        names = dict.fromkeys(name for row in rows for name in row)
+        values |= {name: [row.get(name) for row in rows] for name in names}
+    return Readings.measured("pump", 1000 * (day * DAY_S + times_s), values)
 
 
 def month(every_s=1, seed=0, with_bands=True, days=WEARS_FROM_DAY + 4):
@@ -86,8 +87,8 @@ def month(every_s=1, seed=0, with_bands=True, days=WEARS_FROM_DAY + 4):
         if day == RESTART_DAY:
             state = from_json(PointState, json.loads(json.dumps(to_json(pipeline.state))))
             pipeline = Pipeline(SETTINGS, every_s == 1, state)
-        for reading in day_of_readings(day, every_s, random, bands):
-            events += [event for event in pipeline.step(reading).events if event.state]
+        outcome = pipeline.step(day_of_readings(day, every_s, random, bands))
+        events += [event for event in outcome.events if event.state]
     sound = [event for event in events if event.time_ms < 1000 * WEARS_FROM_DAY * DAY_S]
     return sound, events[len(sound) :]
 

@@ -19,7 +19,7 @@ from daq_monitor.history.queries.trend import trend
 from daq_monitor.history.records.events import events_in
 from daq_monitor.model.advice import ACTION_TITLES
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import VELOCITY
+from daq_monitor.model.indicators import KURTOSIS, PEAK, VELOCITY
 from daq_monitor.model.period import ALL_TIME
 from daq_monitor.model.records import Event, Json, Reading
 from daq_monitor.model.times import now_ms
@@ -98,7 +98,7 @@ def _panel(moment: _Moment, address: str) -> RenderableType:
     )
     facts.add_row("Velocity", level + Text(f"  {moment.status.zone_basis}", "not bold dim"))
     facts.add_row(
-        "Impacts", f"peak {reading.accel_peak_g:.2f} g, kurtosis {reading.kurtosis or 0:.1f}"
+        "Impacts", f"peak {reading.level(PEAK):.2f} g, kurtosis {reading.level(KURTOSIS) or 0:.1f}"
     )
     facts.add_row("Running for", hours(moment.forecast.running_h))
     facts.add_row("Advice", Text(moment.status.advice.sentence, "bold"))

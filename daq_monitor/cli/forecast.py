@@ -14,7 +14,7 @@ from daq_monitor.cli.options import AsCsv, AsJson, ConfigFile, Db, MachineClass,
 from daq_monitor.cli.output import note, print_csv, print_json, print_table, refuse_both, say
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import ABOUT, VELOCITY, amount, indicator_named
+from daq_monitor.model.indicators import VELOCITY, about, amount, indicator_named
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Json
 from daq_monitor.model.settings import LONGEST_NAME
@@ -70,9 +70,9 @@ def forecast(
 ) -> None:
     """Forecast the running time that a bearing has left, and the time until a limit."""
     from daq_monitor.history.queries.status import with_forecasts
-    from daq_monitor.history.records.bands import band_names
     from daq_monitor.history.records.forecasts import past_forecasts
     from daq_monitor.history.records.points import points_named
+    from daq_monitor.history.records.values import band_names
     from daq_monitor.offline.forecast import Question
 
     refuse_both(as_json, as_csv)
@@ -158,7 +158,7 @@ def _describe(answer: Forecast) -> None:
     level = "not measured" if answer.level is None else amount(indicator, answer.level)
     basis = f" (zones by {answer.zone_basis})" if indicator == VELOCITY else ""
     say(f"{label}: {answer.advice.sentence}")
-    now = f"{ABOUT[indicator].label} {level} after {hours(answer.running_h)} of running{basis}"
+    now = f"{about(indicator).label} {level} after {hours(answer.running_h)} of running{basis}"
     lines = {
         "Life left": f"{life_sentence(answer)} {grounds(answer)}".strip(),
         "Now": now,

@@ -58,10 +58,10 @@ def history(
 ) -> None:
     """Show the readings."""
     from daq_monitor.history.fleet.partitions import dropped_before_ms
-    from daq_monitor.history.records.bands import band_names
     from daq_monitor.history.records.points import document, points_named
     from daq_monitor.history.records.readings import spans_of
     from daq_monitor.history.records.rollups import has_every_second
+    from daq_monitor.history.records.values import band_names
 
     refuse_both(as_json, as_csv)
     if parquet and (as_json or as_csv):
@@ -118,7 +118,8 @@ def _readings(
     fleet = any(point.site for point in points)
     header = (*with_site(READING_FIELDS, fleet), *bands)
     rows: Iterator[tuple[Any, ...]] = (
-        (*r[:8], *[p.site] * fleet, *r[8:-1], *map(r.level, bands)) for r, p in found
+        (r.time_ms, r.point, *r.cells[:6], *[p.site] * fleet, *r.cells[6:], *map(r.level, bands))
+        for r, p in found
     )
     if as_json:
         print_json_array(r.to_json() | {"site": p.site} if fleet else r.to_json() for r, p in found)
@@ -130,7 +131,7 @@ def _readings(
         titles = ("time", "point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state")
         print_table(
             (*titles, *bands),
-            ((local(r.time_ms), p.label, *r[2:-1], *map(r.level, bands)) for r, p in found),
+            ((local(r.time_ms), p.label, *r.cells, *map(r.level, bands)) for r, p in found),
         )
 
 
@@ -158,7 +159,7 @@ def _summaries(
 
     def cells(summary: Summary) -> tuple[object, ...]:
         means = summary.to_json("mean")
-        return (*map(means.get, header), *map(means["bands"].get, bands))
+        return (*map(means.get, header), *map(summary.values("mean").get, bands))
 
     if as_json:
         print_json_array(summary.to_json("mean") for summary in found)
@@ -171,9 +172,9 @@ def _summaries(
         rows = (
             (
                 local(each.time_ms, zone), each.point.label, each.count,
-                *each.levels(VELOCITY).values(),
-                *(each.levels(indicator)["max"] for indicator in INDICATORS[1:]), each.worst_zone,
-                *map(each.band_levels("mean").get, bands),
+                *(each.values(part).get(VELOCITY) for part in ("min", "mean", "max")),
+                *map(each.values("max").get, INDICATORS[1:]), each.worst_zone,
+                *map(each.values("mean").get, bands),
             )
             for each in found
         )  # fmt: skip

@@ -10,10 +10,10 @@ from typing import Any
 import msgspec
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.indicators import ABOUT
+from daq_monitor.model.indicators import OVERALL
 from daq_monitor.model.text import csv_lines, printable
 
-COLUMN_TITLES = {name: about.column_title for name, about in ABOUT.items()}
+COLUMN_TITLES = {name: each.column_title for name, each in OVERALL.items()}
 
 # A table is written a page at a time, and its first page sets the widths.
 _ROWS_PER_PAGE = 2000

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,14 +23,15 @@ from daq_monitor.cli.output import (
 )
 from daq_monitor.cli.progress import progress
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.indicators import INDICATORS
-from daq_monitor.model.records import RUNNING, TRUSTED, Json
+from daq_monitor.model.indicators import ACCELERATION, INDICATORS, VELOCITY
+from daq_monitor.model.records import TRUSTED, Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import iso, local, now_ms, parse_duration_s, parse_time_ms
 from daq_monitor.offline import arguments
 
 if TYPE_CHECKING:
-    from daq_monitor.offline.delivery import Delivery
+    from daq_monitor.offline.intake import Intake
+    from daq_monitor.offline.measuring import Track
 
 Start = Annotated[str | None, Option(metavar="TIME", help="When it began: an ISO time, or an age.")]
 
@@ -76,8 +76,8 @@ def replay(
     as_csv: AsCsv = False,
 ) -> None:
     """Measure recordings and store them in the history."""
-    from daq_monitor.offline.replay import Replayer, group
-    from daq_monitor.offline.storing import Ingest, known_settings
+    from daq_monitor.offline.replay import Replay
+    from daq_monitor.offline.storing import Ingest
     from daq_monitor.sources.recordings import plan_series
 
     refuse_both(as_json, as_csv)
@@ -88,38 +88,18 @@ def replay(
     given_ms = None if start is None else parse_time_ms(start, now_ms(), "--start")
     interval_s = None if interval is None else parse_duration_s(interval, "--interval")
     config = configuration(config_file)
-    where, brief_note = history_location(db, config), _without_repeats()
+    where = history_location(db, config)
     snapshots = plan_series(paths, glob=glob, interval_s=interval_s, options=options, note=note)
-    known = known_settings(where)
+    with Ingest.open(where, note) as ingest, progress("Measuring", len(snapshots)) as advance:
+        known = ingest.known_settings()
 
-    def settings_of(name: str) -> PointSettings:
-        settings = point_settings(name, known, config, machine_class, band)
-        return replace(settings, speed=speed) if speed else settings
+        def settings_of(name: str) -> PointSettings:
+            settings = point_settings(name, known, config, machine_class, band)
+            return replace(settings, speed=speed) if speed else settings
 
-    with progress("Measuring", len(snapshots)) as advance:
-        measured = [
-            Replayer(options, point or [], settings_of, brief_note, advance).measure(series)
-            for series in group(snapshots)
-        ]
-    for each in measured:
-        if each.start_doubt and given_ms is None and each.start_ms is None:
-            raise InputError(each.start_doubt)
-    results, next_ms = [], dict[str, int]()
-    with Ingest.open(where, note) as ingest:
-        for each in measured:
-            names = [delivery.settings.name for delivery in each.deliveries]
-            if given_ms is not None:
-                # Files that share a point follow one another from --start.
-                start_ms = max(next_ms.get(name, given_ms) for name in names)
-                next_ms |= dict.fromkeys(names, start_ms + each.duration_ms)
-            elif each.start_ms is not None:
-                start_ms = each.start_ms
-            else:
-                start_ms = ingest.place(each.deliveries, each.guess_ms)
-            for delivery in each.deliveries:
-                added = ingest.store(delivery, start_ms, lambda _: None)
-                results.append(_result(delivery, start_ms, added) | _overall(delivery))
-    _show(results, as_json, as_csv)
+        replaying = Replay(ingest, options, point or [], settings_of, given_ms)
+        tracks = replaying.run(snapshots, _without_repeats(), advance)
+    _show([_result(track.intake) | _overall(track) for track in tracks], as_json, as_csv)
 
 
 def import_(
@@ -138,8 +118,8 @@ def import_(
     as_csv: AsCsv = False,
 ) -> None:
     """Store a trend table in the history."""
-    from daq_monitor.offline.storing import Ingest, known_settings
-    from daq_monitor.offline.trend_import import delivery_of, refuse_mistyped_year
+    from daq_monitor.offline.storing import Ingest
+    from daq_monitor.offline.trend_import import import_trend, refuse_mistyped_year
 
     refuse_both(as_json, as_csv)
     start_ms = None if start is None else parse_time_ms(start, now_ms(), "--start")
@@ -151,17 +131,10 @@ def import_(
     name = trend.point if point is None else point
     if name is None:
         raise InputError(f"Say which point {file} belongs to, with --point NAME.")
-    settings = point_settings(name, known_settings(where), config, machine_class)
-    delivery = delivery_of(trend, file, settings)
     with Ingest.open(where, note) as ingest, progress("Importing", len(trend)) as advance:
-        if start_ms is None:
-            start_ms = trend.start_ms
-        if start_ms is None:
-            start_ms = ingest.place(
-                [delivery], round(file.stat().st_mtime * 1000) - trend.duration_ms
-            )
-        added = ingest.store(delivery, start_ms, advance)
-    _show([_result(delivery, start_ms, added)], as_json, as_csv)
+        settings = point_settings(name, ingest.known_settings(), config, machine_class)
+        intake = import_trend(ingest, trend, file, settings, start_ms, note, advance)
+    _show([_result(intake)], as_json, as_csv)
 
 
 def _without_repeats() -> Callable[[str], None]:
@@ -178,44 +151,30 @@ def _without_repeats() -> Callable[[str], None]:
     return brief_note
 
 
-def _result(delivery: Delivery, start_ms: int, added: int) -> Json:
+def _result(intake: Intake) -> Json:
     return {
-        "source": delivery.span.origin,
-        "point": delivery.settings.name,
-        "start": next(delivery.readings(start_ms)).time_ms,
-        "readings": delivery.count,
-        "added": added,
-        "machine_class": delivery.span.machine_class,
-        "zone_basis": delivery.span.zone_basis,
+        "source": intake.span.origin,
+        "point": intake.settings.name,
+        "start": intake.first_ms,
+        "readings": intake.count,
+        "added": intake.added,
+        "machine_class": intake.span.machine_class,
+        "zone_basis": intake.span.zone_basis,
     }
 
 
-def _overall(delivery: Delivery) -> Json:
-    """The whole recording's figures, from the seconds in which the machine ran."""
-    from daq_monitor.pipeline.point import judged
-
-    limits = delivery.settings.limits
-    count, velocity, accel, peak, kurtosis = 0, 0.0, 0.0, 0.0, 0.0
-    qualities: Counter[str] = Counter()
-    for reading in judged(delivery.readings(0), delivery.settings):
-        qualities[reading.quality] += 1
-        if reading.quality in RUNNING:
-            count += 1
-            velocity += (reading.velocity_rms_mm_s or 0) ** 2
-            accel += (reading.accel_rms_g or 0) ** 2
-            peak = max(peak, reading.accel_peak_g or 0)
-            kurtosis += reading.kurtosis or 0
-    if doubtful := [f"{n} {quality}" for quality, n in qualities.items() if quality not in TRUSTED]:
-        note(f"{delivery.settings.name}: of {delivery.count} readings, {', '.join(doubtful)}.")
-    if not count:
+def _overall(track: Track) -> Json:
+    name, levels = track.settings.name, track.overall.levels()
+    if doubtful := [f"{n} {q}" for q, n in track.overall.qualities.items() if q not in TRUSTED]:
+        note(f"{name}: of {track.intake.count} readings, {', '.join(doubtful)}.")
+    if not levels:
         return dict.fromkeys((*INDICATORS, "zone"))
-    levels = (math.sqrt(velocity / count), math.sqrt(accel / count), peak, kurtosis / count)
-    if levels[1] > _BEYOND_ANY_BEARING_G:
+    if levels[ACCELERATION] > _BEYOND_ANY_BEARING_G:
         note(
-            f"{delivery.settings.name}: {levels[1]:,.0f} g RMS is more than a machine can take. "
+            f"{name}: {levels[ACCELERATION]:,.0f} g RMS is more than a machine can take. "
             "Check --unit, and give --scale if the samples are raw counts."
         )
-    return dict(zip(INDICATORS, levels, strict=True)) | {"zone": limits.zone(levels[0])}
+    return {**levels, "zone": track.settings.limits.zone(levels[VELOCITY])}
 
 
 def _show(results: list[Json], as_json: bool, as_csv: bool) -> None:

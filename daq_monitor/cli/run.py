@@ -99,7 +99,7 @@ def check(
     else:
         say(f"{config_file} is valid. The source gives {trial.rate_hz:.8g} samples a second.")
         header = ("point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state", "zones by")
-        print_table(header, ((*reading[1:-1], basis) for reading, basis in trial.readings))
+        print_table(header, ((r.point, *r.cells, basis) for r, basis in trial.readings))
         if registers:
             say()
             title = "Modbus input registers, counted from 0. A float32 has its high word first."

@@ -1,14 +1,23 @@
 """Zone, alert and alarm events: each raised once, and cleared only when it is over."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
 
 from daq_monitor.condition.limit import Limit
 from daq_monitor.condition.standing import Subject
-from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator, amount
-from daq_monitor.model.records import RUNNING, Event, EventKind, EventState, Reading
+from daq_monitor.model.indicators import SPEED, VELOCITY, Indicator, about, amount
+from daq_monitor.model.readings import NO_ZONE, Readings
+from daq_monitor.model.records import RUNNING, Event, EventKind, EventState, Floats, Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import ZONES, Zone
+
+_KINDS: tuple[EventKind, ...] = ("zone", "alert", "alarm")
 
 
 @dataclass(slots=True)
@@ -18,63 +27,93 @@ class AlarmState:
     limits: dict[str, Limit] = field(default_factory=dict)
 
 
+class _Watched(NamedTuple):
+    kind: EventKind
+    indicator: Indicator
+    level: float
+    """In no operating state. A state may have its own for velocity."""
+    limit: Limit
+
+
 class LevelAlarms:
-    """Watches the indicators against the limits of the reading's operating state."""
+    """Watches the indicators against the limits of each reading's operating state."""
 
-    def __init__(self, settings: PointSettings, state: AlarmState | None = None) -> None:
-        self._settings, self._state = settings, state or AlarmState()
-        self._watched = {
-            name: list(self._limits_of(settings.in_state(name)))
-            for name in (None, *(each.name for each in settings.states))
-        }
+    def __init__(self, settings: PointSettings, state: AlarmState) -> None:
+        self._settings, self._state = settings, state
+        self._watched = [
+            _Watched(kind, name, level, state.limits.setdefault(f"{kind} {name}", Limit()))
+            for kind in _KINDS
+            for name, level in _levels(settings, kind).items()
+        ]
 
-    def add(self, reading: Reading, step_s: float) -> list[Event]:
-        watched = self._watched.get(reading.operating_state) or self._watched[None]
-        if reading.quality not in RUNNING:
-            for *_, limit in watched if reading.quality == "stopped" else ():
-                limit.stop(step_s)
-            return []
-        events, flipped, levels = [], False, reading.levels
-        for kind, indicator, column, level, limit in watched:
-            value = reading.level(indicator) if column is None else levels[column]
-            if value is not None and limit.add(value / level, reading, step_s, self._settings):
-                flipped = True
-                if kind != "zone":
-                    events.append(_crossing(kind, indicator, level, limit.raised, reading))
-        return self._zone_change(reading) + events if flipped else events
+    def classify(self, readings: Readings) -> Readings:
+        """Give each running reading its operating state and its zone."""
+        running = readings.has_quality(RUNNING)
+        if self._settings.states:
+            speed_rpm, names = readings.column(SPEED), readings.operating_state.copy()
+            # In reverse, so that the first state whose range holds the speed is the one that stays.
+            for state in reversed(self._settings.states):
+                if state.rpm:
+                    in_range = (state.rpm[0] <= speed_rpm) & (speed_rpm <= state.rpm[1])
+                    names[running & in_range] = state.name
+            readings = replace(readings, operating_state=names)
+        mm_s, zones = readings.column(VELOCITY), np.zeros(len(readings), np.int8)
+        for each in self._watched:
+            if each.indicator == VELOCITY:
+                zones += mm_s > self._level_for(each, readings)
+        zones[~running | np.isnan(mm_s)] = NO_ZONE
+        return replace(readings, zone=zones)
+
+    def check(self, readings: Readings, steps_s: list[float]) -> list[Event]:
+        rows = list(zip(readings.time_ms.tolist(), readings.qualities(), steps_s, strict=True))
+        raised = [each.limit.raised for each in self._watched]
+        flips = sorted(
+            (row, index)
+            for index, each in enumerate(self._watched)
+            for row in each.limit.flips_in(self._shares(each, readings), rows, self._settings)
+        )
+        events: list[Event] = []
+        for row, same in groupby(flips, lambda flip: flip[0]):
+            reading, crossings = readings.row(row), []
+            for _, index in same:
+                raised[index] = not raised[index]
+                if self._watched[index].kind != "zone":
+                    crossings.append(self._crossing(self._watched[index], raised[index], reading))
+            events += [*self._zone_change(raised, reading), *crossings]
+        return events
 
     def standing(self) -> list[Subject]:
-        watched = self._watched[None]
-        return [(k, name) for k, name, _, _, limit in watched if limit.raised and k != "zone"]
+        return [(each.kind, each.indicator) for each in self._warnings() if each.limit.raised]
 
     def is_about_to_raise(self) -> bool:
         """The last running reading was over a limit whose on delay has not ended."""
-        watched = self._watched[None]
-        return any(k != "zone" and not each.raised and each.readings for k, *_, each in watched)
+        return any(not each.limit.raised and each.limit.readings for each in self._warnings())
 
-    def agree_with(self, standing: Collection[Subject]) -> None:
-        """The event log has the last word on what stands."""
-        for kind, indicator, _, _, limit in self._watched[None]:
-            if kind != "zone" and limit.raised != ((kind, indicator) in standing):
+    def agree_with(self, logged: Collection[Subject]) -> None:
+        for kind, indicator, _, limit in self._warnings():
+            if limit.raised != ((kind, indicator) in logged):
                 limit.set(not limit.raised)
 
-    def _limits_of(
-        self, settings: PointSettings
-    ) -> Iterator[tuple[EventKind, Indicator, int | None, float, Limit]]:
-        kinds: dict[EventKind, dict[Indicator, float]] = {
-            "zone": {VELOCITY: settings.limits.good},
-            "alert": settings.alert_limits,
-            "alarm": settings.alarm_limits,
-        }
-        for kind, levels in kinds.items():
-            for indicator, level in levels.items():
-                limit = self._state.limits.setdefault(f"{kind} {indicator}", Limit())
-                column = INDICATORS.index(indicator) if indicator in INDICATORS else None
-                yield kind, indicator, column, level, limit
+    def _warnings(self) -> Iterator[_Watched]:
+        return (each for each in self._watched if each.kind != "zone")
 
-    def _zone_change(self, reading: Reading) -> list[Event]:
-        raised = [limit.raised for _, name, _, _, limit in self._watched[None] if name == VELOCITY]
-        zone = ZONES[max((i + 1 for i, is_raised in enumerate(raised) if is_raised), default=0)]
+    def _level_for(self, watched: _Watched, readings: Readings) -> float | Floats:
+        level: float | Floats = watched.level
+        for state in self._settings.states:
+            own = _levels(self._settings.in_state(state.name), watched.kind)[watched.indicator]
+            level = np.where(readings.operating_state == state.name, own, level)
+        return level
+
+    def _shares(self, watched: _Watched, readings: Readings) -> list[float]:
+        shares = readings.column(watched.indicator) / self._level_for(watched, readings)
+        return list(shares.tolist())
+
+    def _zone_change(self, raised: list[bool], reading: Reading) -> list[Event]:
+        passed = zip(self._watched, raised, strict=True)
+        kinds = [
+            each.kind for each, is_raised in passed if is_raised and each.indicator == VELOCITY
+        ]
+        zone = ZONES[_KINDS.index(kinds[-1]) + 1] if kinds else "A"
         if zone == self._state.zone or reading.velocity_rms_mm_s is None:
             return []
         level = amount(VELOCITY, reading.velocity_rms_mm_s)
@@ -84,17 +123,21 @@ class LevelAlarms:
         message = f"Entered zone {zone}{at} {level} ({basis})."
         return [Event(reading.time_ms, reading.point, "zone", None, message, zone)]
 
+    def _crossing(self, watched: _Watched, raised: bool, reading: Reading) -> Event:
+        kind, name, _, _ = watched
+        limit = _levels(self._settings.in_state(reading.operating_state), kind)[name]
+        state: EventState = "raised" if raised else "cleared"
+        where = f" (state {reading.operating_state})" if reading.operating_state else ""
+        message = (
+            f"{about(name).capitalised} {'rose' if raised else 'fell'} to "
+            f"{'at least ' if reading.quality == 'clipped' else ''}"
+            f"{amount(name, reading.values[name])}, {'above' if raised else 'back below'} "
+            f"the {kind} limit of {amount(name, limit)}{where}."
+        )
+        return Event(reading.time_ms, reading.point, kind, state, message, name)
 
-def _crossing(
-    kind: EventKind, indicator: Indicator, limit: float, raised: bool, reading: Reading
-) -> Event:
-    state: EventState = "raised" if raised else "cleared"
-    label, level = ABOUT[indicator].capitalised, reading.level(indicator) or 0
-    where = f" (state {reading.operating_state})" if reading.operating_state else ""
-    message = (
-        f"{label} {'rose' if raised else 'fell'} to "
-        f"{'at least ' if reading.quality == 'clipped' else ''}"
-        f"{amount(indicator, level)}, {'above' if raised else 'back below'} "
-        f"the {kind} limit of {amount(indicator, limit)}{where}."
-    )
-    return Event(reading.time_ms, reading.point, kind, state, message, indicator)
+
+def _levels(settings: PointSettings, kind: EventKind) -> dict[Indicator, float]:
+    if kind == "zone":
+        return {VELOCITY: settings.limits.good}
+    return settings.alert_limits if kind == "alert" else settings.alarm_limits

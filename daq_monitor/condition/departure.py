@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator
+from daq_monitor.model.indicators import VELOCITY, Indicator, about
 from daq_monitor.model.learnt import RaisedLevel
 from daq_monitor.model.units import HOUR_MS
 
@@ -70,7 +70,7 @@ def is_wear(risen: Mapping[Indicator, Departure], over_top: Mapping[Indicator, f
     """A level keeps growing, or the signal has changed its shape, which a load leaves as it is."""
     if any(each.keeps_growing for each in risen.values()):
         return True
-    if "kurtosis" in risen and any(not ABOUT[name].impulsive for name in risen):
+    if "kurtosis" in risen and any(not about(name).impulsive for name in risen):
         return True
     velocity = max(
         over_top.get(VELOCITY, math.inf), risen[VELOCITY].peak if VELOCITY in risen else 0

@@ -6,11 +6,12 @@ up to eight days, which is longer than a plant's weekly cycle.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from statistics import median
 
 from daq_monitor.condition.latch import Latch
-from daq_monitor.model.records import Reading
+from daq_monitor.model.records import RUNNING, Quality
 from daq_monitor.model.settings import PointSettings
 
 _NEAR = 2 / 3
@@ -18,6 +19,7 @@ _STAYS_NEAR_AFTER_S = 600.0
 # The off delay is this many times as long as the level has stayed near the limit.
 _DELAY_PER_TIME_NEAR = 10
 LONGEST_OFF_DELAY_S = 8 * 86_400.0
+_MOST_NEAR_S = LONGEST_OFF_DELAY_S / _DELAY_PER_TIME_NEAR
 # Raised again this long after it first was, the limit is part of the machine's routine.
 _ROUTINE_AFTER_S = 3600
 # No coast-down takes this long. After it, a stop or a knock does not restart the off delay.
@@ -61,20 +63,39 @@ class Limit(Latch):
     last_over_ms: int | None = None
     routine: bool = False
 
-    def add(self, share: float, reading: Reading, step_s: float, given: PointSettings) -> bool:
-        """`share` is the level over the limit. True if that raises or clears it."""
-        if not (self.raised or share > _NEAR or self.held_s or self.near_s):
-            return False
-        # A clipped value is a lower bound: it can show that a limit is passed, but not the reverse.
-        under = share <= 1 - given.hysteresis and reading.quality != "clipped"
-        if self.raised:
-            return self._clears(share, under, reading.time_ms, step_s, given)
+    def flips_in(
+        self, shares: list[float], rows: list[tuple[int, Quality, float]], given: PointSettings
+    ) -> Iterator[int]:
+        """The rows at which it is raised or cleared.
+
+        A share is the level divided by the limit. A row has its time, quality and step in seconds.
+        """
+        under_from = 1 - given.hysteresis
+        for row, (share, (time_ms, quality, step_s)) in enumerate(zip(shares, rows, strict=True)):
+            if not (self.raised or share > _NEAR or self.held_s or self.near_s):
+                continue
+            if quality not in RUNNING or math.isnan(share):
+                if quality == "stopped":
+                    self._stop(step_s)
+                continue
+            # A clipped value is a lower bound. It can raise a limit, but cannot clear one.
+            under = share <= under_from and quality != "clipped"
+            if (self._clears if self.raised else self._raises)(
+                share, under, time_ms, step_s, given
+            ):
+                yield row
+
+    def _raises(
+        self, share: float, under: bool, time_ms: int, step_s: float, given: PointSettings
+    ) -> bool:
         if share <= 1:
-            self.near_s += step_s if share > _NEAR else -step_s / _DELAY_PER_TIME_NEAR
-            self.near_s = min(max(self.near_s, 0.0), LONGEST_OFF_DELAY_S / _DELAY_PER_TIME_NEAR)
+            near_s = self.near_s + (step_s if share > _NEAR else -step_s / _DELAY_PER_TIME_NEAR)
+            self.near_s = 0.0 if near_s < 0 else _MOST_NEAR_S if near_s > _MOST_NEAR_S else near_s
+            if not self.held_s:
+                return False
         if not self.flips(share > 1, under, step_s, given.on_delay_s, given.off_delay_s):
             return False
-        time_ms, last_ms = reading.time_ms, self.last_over_ms
+        last_ms = self.last_over_ms
         if last_ms is None or time_ms - last_ms > 1000 * LONGEST_OFF_DELAY_S:
             self.first_raised_ms = time_ms
         self.routine = time_ms - self.first_raised_ms > 1000 * _ROUTINE_AFTER_S
@@ -90,7 +111,7 @@ class Limit(Latch):
         Latch.restart(self)
         self.calm, self.over_again_s = Calm(), 0.0
 
-    def stop(self, step_s: float) -> None:
+    def _stop(self, step_s: float) -> None:
         """A machine that is stopping or starting is quiet without being any better."""
         if self.raised and self.held_s >= _LONGEST_COAST_S:
             self.held_s += step_s
@@ -100,6 +121,9 @@ class Limit(Latch):
     def _clears(
         self, share: float, under: bool, time_ms: int, step_s: float, given: PointSettings
     ) -> bool:
+        if share > 1 and not self.held_s:  # The usual case: it stays over the limit.
+            self.last_over_ms = time_ms
+            return False
         again_s = self.over_again_s + step_s if self.over_again_s else min(step_s, 1.0)
         self.over_again_s = again_s if share > 1 else 0.0
         if not under:

@@ -6,18 +6,20 @@ last few bins together decide. The `change` warning and the forecast both rest o
 
 import math
 from dataclasses import dataclass, field
-from itertools import chain
 from statistics import median
+
+import numpy as np
 
 from daq_monitor.condition.departure import LEAST_RISE, Departure, is_wear
 from daq_monitor.condition.latch import Latch
 from daq_monitor.condition.level_range import LevelRange
 from daq_monitor.condition.regime import Levels, Regime
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
-from daq_monitor.model.indicators import ABOUT, INDICATORS, Indicator, amount
+from daq_monitor.model.indicators import SPEED, Indicator, about, amount
 from daq_monitor.model.learnt import Learnt, LearntRange
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import Event, Reading
-from daq_monitor.model.running import RunningClock
+from daq_monitor.model.running import Ages, RunningClock
 from daq_monitor.model.units import DAY_MS, HOUR_MS
 
 # Bins lengthen with age, so that a rig is judged by its last minute and a pump by its last hour.
@@ -56,35 +58,58 @@ class Normal:
         return self.change.raised
 
     @property
-    def gains(self) -> Levels | None:
-        """What takes the present speed and setup out of a level. None while they are new."""
-        return self.regimes[0].gains if self.regimes else {}
-
-    @property
     def highs(self) -> float:
         """While the warning stands, it changes with each new high."""
         return sum(each.high for each in self.departures.values()) if self.raised else 0.0
 
     def add(
         self,
-        reading: Reading,
+        readings: Readings,
         setup: str = "",
         run_up_h: float = 0,
         rule: WarningRule = WARNING_RULE,
+    ) -> tuple[Ages, Event | None]:
+        """Take readings up to the first that brings an event or a new high, or else all of them.
+
+        Until the age `run_up_h`, a climbing level is the machine coming up to speed.
+        """
+        clock, ages, highs, event = self.clock, Ages([], []), self.highs, None
+        regime, speed_rpm, state = None, 0.0, None
+        rows = zip(
+            readings.time_ms.tolist(),
+            readings.qualities(),
+            np.nan_to_num(readings.column(SPEED)).tolist(),
+            readings.operating_state.tolist(),
+            strict=True,
+        )
+        for row, (time_ms, quality, next_rpm, next_state) in enumerate(rows):
+            before_ms, gains, has_news = clock.running_ms, None, False
+            if clock.tick(time_ms, quality):
+                if regime is None or next_rpm != speed_rpm or next_state != state:
+                    speed_rpm, state = next_rpm, next_state
+                    regime = self._regime_of(speed_rpm or None, state, setup)
+                regime.open_ms += clock.running_ms - before_ms
+                if regime.open_ms >= regime.next_sample_ms:
+                    event = self._sample(regime, readings.row(row), run_up_h, rule)
+                    has_news = self.highs != highs
+                gains = regime.gains
+            elif quality == "stopped":
+                event = self._add_stop(time_ms, readings.point, rule)
+            ages.running_ms.append(clock.running_ms)
+            ages.gains.append(gains)
+            if event or has_news:
+                break
+        return ages, event
+
+    def _sample(
+        self, regime: Regime, reading: Reading, run_up_h: float, rule: WarningRule
     ) -> Event | None:
-        """Until the age `run_up_h`, a climbing level is the machine coming up to speed."""
-        clock, before_ms = self.clock, self.clock.running_ms
-        if not clock.tick(reading.time_ms, reading.quality):
-            return self._add_stop(reading, rule) if reading.quality == "stopped" else None
-        regime = self._regime_of(reading, setup)
-        regime.open_ms += clock.running_ms - before_ms
-        if regime.open_ms < regime.next_sample_ms:
-            return None
-        bands = reading.bands.items() if reading.bands else ()
-        for name, level in chain(zip(INDICATORS, reading.levels, strict=True), bands):
-            if level and 0 < level < math.inf:
+        """Add a reading to the open bin. A bin that is full is judged, and then learnt from."""
+        for name, level in reading.values.items():
+            if 0 < level < math.inf and about(name).is_vibration:
                 regime.samples.setdefault(name, []).append(level)
-        width_ms = min(max(clock.running_ms // _BINS_PER_AGE, _SHORTEST_BIN_MS), _LONGEST_BIN_MS)
+        age_ms = self.clock.running_ms
+        width_ms = min(max(age_ms // _BINS_PER_AGE, _SHORTEST_BIN_MS), _LONGEST_BIN_MS)
         # Bins are cut short, so that a bearing which fails within minutes is warned of.
         if width_ms > _SHORTEST_BIN_MS and regime.is_far_over(reading.accel_rms_g, rule):
             width_ms = max(width_ms // _SAMPLES_PER_BIN, _SHORTEST_BIN_MS)
@@ -133,8 +158,8 @@ class Normal:
         is_young = all(each.youth for each in regime.ranges.values())
         return Learnt(is_young, regime.speed_rpm, regime.state, ranges)
 
-    def _regime_of(self, reading: Reading, setup: str) -> Regime:
-        speed_rpm, state, regimes = reading.speed_rpm, reading.operating_state, self.regimes
+    def _regime_of(self, speed_rpm: float | None, state: str | None, setup: str) -> Regime:
+        regimes = self.regimes
         for index, regime in enumerate(regimes):
             if regime.holds(speed_rpm, state, setup):
                 if index:
@@ -203,7 +228,7 @@ class Normal:
             if name in levels:
                 last = _remember(self.over_top, name, levels[name] - own.top)
                 if len(last) == _BINS_JUDGED:
-                    present[name] = own.top + (min(last) if ABOUT[name].impulsive else median(last))
+                    present[name] = own.top + (min(last) if about(name).impulsive else median(last))
         for band in regime.lifted_by_load(present, rule):
             if not (band in self.departures and self.departures[band].has_warned):
                 del present[band]
@@ -226,7 +251,7 @@ class Normal:
         if not flips:
             return None
         if not self.raised:
-            return self._cleared(regime, reading, rule)
+            return self._cleared(regime, reading.time_ms, reading.point, rule)
         for each in regime.ranges.values():
             each.drop_held_back()
         message = _rise(worst, regime.ranges[worst].top + median(self.over_top[worst][-3:]), regime)
@@ -261,12 +286,12 @@ class Normal:
         edge = own.edge(rule) if warned else regime.warns_above(name, rule)
         return own.top + median(self.over_top[name]) < edge - own.margin(rule) / 5
 
-    def _add_stop(self, reading: Reading, rule: WarningRule) -> Event | None:
+    def _add_stop(self, time_ms: int, point: str, rule: WarningRule) -> Event | None:
         """An off delay that began while the machine ran goes on while it stands."""
         for regime in self.regimes[:1]:
             regime.stops = True
-            if self.change.readings >= _BINS_JUDGED and self._flips(False, True, reading.time_ms):
-                return self._cleared(regime, reading, rule)
+            if self.change.readings >= _BINS_JUDGED and self._flips(False, True, time_ms):
+                return self._cleared(regime, time_ms, point, rule)
         return None
 
     def _flips(self, over: bool, calm: bool, time_ms: int) -> bool:
@@ -274,8 +299,9 @@ class Normal:
         off_s = min(self.clock.running_ms / 4000, _CALM_OF_WEAR_S if self.shows_wear else _CALM_S)
         return self.change.flips(over, calm, step_s, 0, off_s)
 
-    def _cleared(self, regime: Regime, reading: Reading, rule: WarningRule) -> Event:
-        """Wear does not go by itself. Some of what did is taken as normal, never a large rise."""
+    def _cleared(self, regime: Regime, time_ms: int, point: str, rule: WarningRule) -> Event:
+        """A rise that went away by itself was not wear. The next warning needs a higher level,
+        by at most one margin."""
         for name, departure in self.departures.items():
             if departure.has_warned and (own := regime.ranges.get(name)):
                 margin = math.log(rule.margin)
@@ -283,7 +309,7 @@ class Normal:
                 own.passing = min(own.top + departure.high + margin, most)
         self.departures, self.shows_wear = {}, False
         message = "Every indicator is back in its normal range."
-        return Event(reading.time_ms, reading.point, "change", "cleared", message)
+        return Event(time_ms, point, "change", "cleared", message)
 
 
 def _remember(lists: dict[Indicator, list[float]], name: Indicator, value: float) -> list[float]:
@@ -294,7 +320,7 @@ def _remember(lists: dict[Indicator, list[float]], name: Indicator, value: float
 
 
 def _rise(name: Indicator, level: float, regime: Regime) -> str:
-    label, usual = ABOUT[name].capitalised, regime.ranges[name].usual
+    label, usual = about(name).capitalised, regime.ranges[name].usual
     where = f" at {regime.speed_rpm:.0f} rpm" if regime.speed_rpm else ""
     return (
         f"{label} has risen to {amount(name, math.exp(level))}, "

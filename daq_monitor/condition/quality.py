@@ -3,6 +3,7 @@
 import math
 from typing import Literal
 
+from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.records import Measurement, Quality, Reading
 
 # No accelerometer's own noise is this low: the NI-9234 alone adds 0.0005 g at 100 mV/g.
@@ -49,7 +50,7 @@ class SignalJudge:
         """A reading with its quality and no zone yet."""
         rms_g = float(second.accel_rms_g[channel])
         if math.isnan(rms_g):
-            return Reading(time_ms, point, None, None, None, None, None, "railed")
+            return Reading(time_ms, point, {}, "railed")
         self._look_for_step(float(second.offset_g[channel]), rms_g, second.extreme_g[channel])
         quality = self._quality(
             rms_g,
@@ -57,17 +58,9 @@ class SignalJudge:
             second.extreme_g[channel],
             abs(second.drift_g[channel]),
         )
-        kurtosis = float(second.kurtosis[channel])
-        return Reading(
-            time_ms,
-            point,
-            _rounded(second.velocity_rms_mm_s[channel]),
-            _rounded(rms_g),
-            _rounded(second.accel_peak_g[channel]),
-            None if math.isnan(kurtosis) else _rounded(kurtosis),
-            None,
-            quality,
-        )
+        levels = {name: getattr(second, name).item(channel) for name in INDICATORS}
+        values = {name: _rounded(level) for name, level in levels.items() if not math.isnan(level)}
+        return Reading(time_ms, point, values, quality)
 
     def _look_for_step(self, offset_g: float, rms_g: float, extreme_g: float) -> None:
         moved_g = 0.0 if self._offset_g is None else abs(offset_g - self._offset_g)

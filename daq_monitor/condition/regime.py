@@ -6,7 +6,14 @@ from statistics import median_low
 
 from daq_monitor.condition.level_range import LevelRange
 from daq_monitor.model.fitted import WarningRule
-from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator
+from daq_monitor.model.indicators import (
+    ACCELERATION,
+    INDICATORS,
+    OVERALL,
+    VELOCITY,
+    Indicator,
+    about,
+)
 
 Levels = dict[Indicator, float]
 """Logarithms, by the indicator's name."""
@@ -40,7 +47,7 @@ class Regime:
     @property
     def follows_load(self) -> bool:
         """Its level moves with the plant's needs, as that of a rig on test does not."""
-        steadiest = self.ranges.get("accel_rms_g") or self.ranges.get(VELOCITY)
+        steadiest = self.ranges.get(ACCELERATION) or self.ranges.get(VELOCITY)
         return self.stops or bool(steadiest and steadiest.spread > _SPREAD_OF_LOADS)
 
     @property
@@ -60,18 +67,18 @@ class Regime:
         return self.ranges[name].warns_above(rule, self.stops, name not in INDICATORS)
 
     def is_far_over(self, accel_g: float | None, rule: WarningRule) -> bool:
-        own = self.ranges.get("accel_rms_g")
+        own = self.ranges.get(ACCELERATION)
         if not (own and accel_g and accel_g > _FAR_OVER * math.exp(own.top) and own.is_known):
             return False
-        return math.log(accel_g) > self.warns_above("accel_rms_g", rule)
+        return math.log(accel_g) > self.warns_above(ACCELERATION, rule)
 
     def lifted_by_load(self, present: Levels, rule: WarningRule) -> list[Indicator]:
         """The bands that do not stand out. A load lifts every level, and a band by up to its
         square, while early wear leaves some levels where they were."""
-        if present.keys() <= ABOUT.keys():
+        if present.keys() <= OVERALL.keys():
             return []
         rises = {
-            n: at - self.ranges[n].usual for n, at in present.items() if not ABOUT[n].impulsive
+            n: at - self.ranges[n].usual for n, at in present.items() if not about(n).impulsive
         }
         load = max(sorted(rises.values())[(len(rises) - 1) // 4], 0)
         least = math.log(rule.young_range) + 2 * load
@@ -80,9 +87,10 @@ class Regime:
     def close_bin(self) -> tuple[int, Levels]:
         """Its seconds, and its median levels."""
         levels = {name: round(math.log(median_low(v)), 3) for name, v in self.samples.items()}
-        if gains := self.gains:  # A band that came late follows the speed as its whole level does.
-            for name in levels.keys() - gains.keys():
-                gains[name] = gains.get(VELOCITY if name.endswith("_mm_s") else "accel_rms_g", 0.0)
+        if (gains := self.gains) and (added := levels.keys() - gains.keys()):
+            # A band that was added later follows the speed as the overall level in its unit does.
+            overall = {name: VELOCITY if name.endswith("_mm_s") else ACCELERATION for name in added}
+            self.gains = gains | {name: gains.get(each, 0.0) for name, each in overall.items()}
         seconds = self.open_ms // 1000 + 1
         self.running_ms += self.open_ms
         self.samples, self.open_ms, self.next_sample_ms = {}, 0, 0

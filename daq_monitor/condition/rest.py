@@ -4,10 +4,16 @@ No level is rest by itself: one machine runs at a level at which another stands 
 neighbour. Rest is a level that is low enough to be rest, and far under its running one.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
-from daq_monitor.model.records import TRUSTED, Reading
+import numpy as np
+
+from daq_monitor.model.indicators import ACCELERATION, KURTOSIS, SPEED, VELOCITY
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import STOPPED, TRUSTED
 from daq_monitor.model.settings import PointSettings
 
 # Machines at rest read up to 0.016 g and 0.7 mm/s, and idling ones 0.03 to 0.06 g.
@@ -27,6 +33,14 @@ _LONGEST_FIRST_REST_S, _LONGEST_FIRST_IDLING_S = 120 * 86_400, 2 * 86_400
 _STARTS_TO_TRUST_VELOCITY = 3
 _FOLLOWING, _FALLS_EVERY_S = 0.02, 600
 _STILL_RPM = 1.0
+_JUDGED = TRUSTED | STOPPED
+
+
+class Start(NamedTuple):
+    kind: Literal["possible", "first", "later"]
+    """Before a `first` start the machine only rested or idled, so what was learnt then is void.
+    While one is `possible`, nothing should be learnt."""
+    run_up_h: float
 
 
 @dataclass(slots=True)
@@ -51,52 +65,63 @@ class Rest:
     """For how long all that the point has shown may yet turn out to be rest or idling."""
     starting: bool = False
     """It may be starting for the first time just now."""
-    has_started: bool = False
-    """It just has, so all that was learnt before this reading was learnt of the wrong thing."""
 
-    def is_stopped(self, reading: Reading, step_s: float, settings: PointSettings) -> bool:
-        _, _, mm_s, accel_g, _, kurtosis, _, quality, speed_rpm, _, _ = reading
-        level, most = (mm_s, _MOST_AT_REST_MM_S) if accel_g is None else (accel_g, _MOST_AT_REST_G)
-        self.has_started = self.starting = False
-        if level is None:
-            return quality == "stopped"
-        if settings.stopped_below_g is not None:
-            is_quiet = accel_g is not None and accel_g < settings.stopped_below_g
-            return quality == "stopped" or (is_quiet and (mm_s or 0.0) <= settings.limits.alert)
-        is_turning = (speed_rpm or 0.0) >= _STILL_RPM or (kurtosis or 3.0) < _TONE_KURTOSIS
-        stopped = quality == "stopped"
-        if level < most and not is_turning:
-            stopped |= speed_rpm is not None or self._is_rest(level, mm_s or 0.0, accel_g is None)
-        elif speed_rpm is not None and speed_rpm < _STILL_RPM:
-            # A lost speed reads zero too, so the vibration has to agree.
-            stopped |= level < self.running / _STOP_RATIO
-        if not stopped:
-            step = 1 + _FOLLOWING * (4 if level > self.following else -1)
-            self.following = self.following * step or level
-            fall = _FOLLOWING * min(step_s / _FALLS_EVERY_S, 1)
-            self.running = max(self.following, self.running * (1 - fall))
-        elif level < most:
-            self.floor += (level - self.floor) * (_FOLLOWING if self.floor else 1)
-            self.floor_mm_s += ((mm_s or 0) - self.floor_mm_s) * (
-                _FOLLOWING if self.floor_mm_s else 1
-            )
-        if level < most or self.lately < most or self.unproven_s is not None:
-            self._look_for_start(level, most, step_s, is_turning or accel_g is None)
-        return stopped
+    def check(
+        self, readings: Readings, steps_s: list[float], settings: PointSettings
+    ) -> tuple[Readings, dict[int, Start]]:
+        """Mark the readings at rest as `stopped`. Also returns the starts, by their rows."""
+        stopped, starts = [], {}
+        columns = (readings.column(name).tolist() for name in (ACCELERATION, VELOCITY, SPEED))
+        is_tone = (readings.column(KURTOSIS) < _TONE_KURTOSIS).tolist()
+        rows = zip(readings.qualities(), steps_s, is_tone, *columns, strict=True)
+        for row, (quality, step_s, has_tone, accel_g, mm_s, speed_rpm) in enumerate(rows):
+            by_velocity = math.isnan(accel_g)
+            level, most = (mm_s, _MOST_AT_REST_MM_S) if by_velocity else (accel_g, _MOST_AT_REST_G)
+            if quality not in _JUDGED or math.isnan(level):
+                pass
+            elif settings.stopped_below_g is not None:
+                self.starting = False
+                if accel_g < settings.stopped_below_g and not mm_s > settings.limits.alert:
+                    stopped.append(row)
+            else:
+                is_turning = has_tone or speed_rpm >= _STILL_RPM
+                is_stopped = quality == "stopped"
+                if level < most and not is_turning:
+                    is_stopped |= speed_rpm < _STILL_RPM or self._is_rest(level, mm_s, by_velocity)
+                elif speed_rpm < _STILL_RPM:
+                    # A lost speed reads zero too, so the vibration has to agree.
+                    is_stopped |= level < self.running / _STOP_RATIO
+                if not is_stopped:
+                    self._learn_running(level, step_s)
+                else:
+                    stopped.append(row)
+                    if level < most:
+                        self._learn_floor(level, mm_s)
+                if level < most or self.lately < most or self.unproven_s is not None:
+                    proven = is_turning or by_velocity
+                    if start := self._look_for_start(level, most, step_s, proven):
+                        starts[row] = start
+            if self.starting:
+                starts[row] = Start("possible", self.run_up_h)
+        return readings.with_quality("stopped", stopped) if stopped else readings, starts
 
-    def foresee(self, readings: Iterable[Reading], settings: PointSettings) -> None:
-        """Where the readings to come are at hand, a first rest is known for one from its start."""
+    def foresee(self, blocks: Iterable[Readings], settings: PointSettings) -> bool:
+        """Look ahead in a file for the machine's first start, so that the rest before it is known
+        for rest from its first reading. True if there is such a start."""
         scout, last_ms = replace(self), None
-        for reading in readings:
+        for block in blocks:
             if scout.unproven_s is None:
-                return
-            step_s, last_ms = (
-                (reading.time_ms - (last_ms or reading.time_ms)) / 1000,
-                reading.time_ms,
-            )
-            if reading.quality in TRUSTED:
-                scout.is_stopped(reading, step_s, settings)
-                self.running = scout.running if scout.starts > self.starts else self.running
+                break
+            steps_s = np.diff(block.time_ms, prepend=last_ms or block.time_ms[0]) / 1000
+            ahead, last_ms = replace(scout), block.time_ms[-1]
+            _, starts = scout.check(block, steps_s.tolist(), settings)
+            if scout.starts > self.starts and (
+                rows := [row for row, start in starts.items() if start.kind == "first"]
+            ):
+                ahead.check(block[: rows[0] + 1], steps_s[: rows[0] + 1].tolist(), settings)
+                self.running = ahead.running
+                return True
+        return False
 
     @property
     def run_up_h(self) -> float:
@@ -107,16 +132,29 @@ class Rest:
         """A repaired machine may run at any level. Rest belongs to the place, and stays."""
         self.running = self.following = 0.0
 
+    def _learn_running(self, level: float, step_s: float) -> None:
+        step = 1 + _FOLLOWING * (4 if level > self.following else -1)
+        self.following = following = self.following * step or level
+        fall = _FOLLOWING * (step_s / _FALLS_EVERY_S if step_s < _FALLS_EVERY_S else 1)
+        fallen = self.running * (1 - fall)
+        self.running = following if following > fallen else fallen
+
+    def _learn_floor(self, level: float, mm_s: float) -> None:
+        self.floor += (level - self.floor) * (_FOLLOWING if self.floor else 1)
+        mm_s = 0.0 if math.isnan(mm_s) else mm_s
+        self.floor_mm_s += (mm_s - self.floor_mm_s) * (_FOLLOWING if self.floor_mm_s else 1)
+
     def _is_rest(self, level: float, mm_s: float, by_velocity: bool) -> bool:
         if by_velocity and self.starts < _STARTS_TO_TRUST_VELOCITY:
             return level < _SILENT_MM_S
         by_contrast = 0.0 if self.runs_quietly else self.running / _STOP_RATIO
-        return level < max(_SILENT_G, _SCATTER * self.floor, by_contrast) and mm_s < max(
-            _MOST_AT_REST_MM_S, _START_RATIO * self.floor_mm_s
-        )
+        shakes = mm_s >= max(_MOST_AT_REST_MM_S, _START_RATIO * self.floor_mm_s)
+        return level < max(_SILENT_G, _SCATTER * self.floor, by_contrast) and not shakes
 
-    def _look_for_start(self, level: float, most: float, step_s: float, proven: bool) -> None:
-        lately = self.lately or level
+    def _look_for_start(
+        self, level: float, most: float, step_s: float, proven: bool
+    ) -> Start | None:
+        lately, start = self.lately or level, None
         from_rest = lately < most
         if self.unproven_s is not None:
             self.unproven_s += step_s
@@ -131,13 +169,14 @@ class Rest:
         if level > max(most, (_SCATTER if self.starting and from_rest else _START_RATIO) * lately):
             self.loud_s, self.loud_readings = self.loud_s + step_s, self.loud_readings + 1
             if self.loud_s < _STARTED_AFTER_S or self.loud_readings < _STARTED_AFTER_READINGS:
-                return
-            self.has_started, self.starting = self.unproven_s is not None, False
-            self.unproven_s = 0.0 if self.has_started else None
+                return None
+            is_first, self.starting = self.unproven_s is not None, False
+            self.unproven_s = 0.0 if is_first else None
             self.starts += from_rest
             self.runs_quietly &= not from_rest
             self.following, self.lately = max(self.following, level), level
             self.running = max(self.running, level)
+            start = Start("first" if is_first else "later", self.run_up_h)
         elif level * _SCATTER < lately:
             self.lately = level
         else:
@@ -147,3 +186,4 @@ class Rest:
                 from_rest and self.lately >= most and not (self.floor or self.starts)
             )
         self.loud_s, self.loud_readings = 0.0, 0
+        return start

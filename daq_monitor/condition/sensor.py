@@ -1,14 +1,24 @@
 """Sensor events: a fault of the measurement, apart from any fault of the machine."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
 
 from daq_monitor.condition.latch import Latch
 from daq_monitor.condition.quality import FLAT_BELOW_G, floor_g
 from daq_monitor.condition.standing import Subject
-from daq_monitor.model.records import RUNNING, TRUSTED, Event, Reading
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import STOPPED, TRUSTED, Event, EventState, Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import INPUT_RANGE_MV
 
+_SOUND = TRUSTED | STOPPED
+# The subject of each sensor event, and the qualities that raise it. `floor` is flat with noise.
+_SHOWN_BY = {
+    "signal": ("flat", "railed"),
+    "dead": ("floor",),
+    "swing": ("settling",),
+    "range": ("clipped",),
+}
 _SWING_IS_A_FAULT_AFTER_S = 60
 _SENSOR_SOUND_AFTER_S = 5
 # A shaft that coasts or creeps up may well be silent, so it must hold its speed for this long.
@@ -45,62 +55,69 @@ def tachometer_turns(reading: Reading, settings: PointSettings) -> bool:
     return has_one and (reading.speed_rpm or 0) >= _TURNING_FROM_RPM
 
 
+@dataclass(slots=True)
 class SensorAlarms:
-    def __init__(self, settings: PointSettings, standing: Collection[Subject] = ()) -> None:
-        self._faults = {
-            "signal": (("flat", "railed"), 0.0),
-            "dead": (("floor",), 0.0),
-            "swing": (("settling",), _SWING_IS_A_FAULT_AFTER_S),
-            "range": (("clipped",), settings.on_delay_s),
-        }
-        self._latches = {each: Latch(("sensor", each) in standing) for each in self._faults}
-        self._quiet = False
-        self._settings, self._dead = settings, self._latches["dead"]
-        self._has_tachometer = bool(settings.speed and settings.speed.tach)
-        self._silent_s, self._silent_from_rpm = 0, 0.0
+    latches: dict[str, Latch] = field(default_factory=lambda: {each: Latch() for each in _SHOWN_BY})
+    silent_s: int = 0
+    """For how long the input has shown only its floor while the tachometer held its speed."""
+    silent_from_rpm: float = 0.0
+
+    def check(
+        self, measured: Readings, steps_s: list[float], settings: PointSettings
+    ) -> tuple[Readings, list[Event]]:
+        """The floor becomes `flat` while the sensor is known to be dead, or the shaft to turn."""
+        has_tachometer = bool(settings.speed and settings.speed.tach)
+        flat, events, is_busy = [], list[Event](), self._is_busy()
+        for row, quality in enumerate(measured.qualities()):
+            if is_busy or has_tachometer or quality not in _SOUND:
+                reading = measured.row(row)
+                if self._is_dead(reading, settings):
+                    flat.append(row)
+                    reading = reading._replace(quality="flat")
+                events += self._events(reading, steps_s[row], settings)
+                is_busy = self._is_busy()
+        return measured.with_quality("flat", flat) if flat else measured, events
 
     def standing(self) -> list[Subject]:
-        return [("sensor", subject) for subject, latch in self._latches.items() if latch.raised]
+        return [("sensor", subject) for subject, latch in self.latches.items() if latch.raised]
 
-    def vetted(self, measured: Reading) -> Reading:
-        """The floor is `flat` while the sensor is known to be dead, or the shaft to be turning."""
-        if not (self._dead.raised or self._has_tachometer):
-            return measured
-        is_silent = measured.quality in TRUSTED and is_floor(measured, self._settings)
-        speed_rpm = measured.speed_rpm or 0
-        if not (is_silent and tachometer_turns(measured, self._settings)):
-            self._silent_s = 0
-        elif (
-            self._silent_s and _SPEED_HELD[0] <= speed_rpm / self._silent_from_rpm <= _SPEED_HELD[1]
-        ):
-            self._silent_s += 1
+    def agree_with(self, logged: Collection[Subject]) -> None:
+        for subject, latch in self.latches.items():
+            if latch.raised != (("sensor", subject) in logged):
+                latch.set(not latch.raised)
+
+    def _is_busy(self) -> bool:
+        return any(latch.raised or latch.held_s for latch in self.latches.values())
+
+    def _is_dead(self, reading: Reading, settings: PointSettings) -> bool:
+        is_silent = reading.quality in TRUSTED and is_floor(reading, settings)
+        speed_rpm = reading.speed_rpm or 0
+        if not (is_silent and tachometer_turns(reading, settings)):
+            self.silent_s = 0
+        elif self.silent_s and _SPEED_HELD[0] <= speed_rpm / self.silent_from_rpm <= _SPEED_HELD[1]:
+            self.silent_s += 1
         else:
-            self._silent_s, self._silent_from_rpm = 1, speed_rpm
-        is_dead = self._dead.raised or self._silent_s >= _TURNS_IN_SILENCE_S
-        return measured._replace(quality="flat") if is_silent and is_dead else measured
+            self.silent_s, self.silent_from_rpm = 1, speed_rpm
+        return is_silent and (self.latches["dead"].raised or self.silent_s >= _TURNS_IN_SILENCE_S)
 
-    def add(self, reading: Reading, step_s: float) -> list[Event]:
-        sound = reading.quality in ("ok", "short", "stopped")
-        if sound and self._quiet:
-            return []
-        events = []
+    def _events(self, reading: Reading, step_s: float, settings: PointSettings) -> Iterator[Event]:
         has_noise = reading.quality == "flat" and (reading.accel_rms_g or 0) >= FLAT_BELOW_G
         shown = "floor" if has_noise else reading.quality
-        for subject, (faults, on_s) in self._faults.items():
-            faulty, latch = shown in faults, self._latches[subject]
-            is_sound = sound or (not faulty and reading.quality in RUNNING)
+        on_delays_s = {"swing": _SWING_IS_A_FAULT_AFTER_S, "range": settings.on_delay_s}
+        for subject, latch in self.latches.items():
+            faulty, on_s = shown in _SHOWN_BY[subject], on_delays_s.get(subject, 0.0)
+            is_sound = shown in _SOUND or (shown == "clipped" and not faulty)
             if latch.flips(faulty, is_sound, step_s, on_s, _SENSOR_SOUND_AFTER_S):
-                events.append(_sensor_event(reading, subject, latch.raised, self._silent_s > 0))
-        self._quiet = sound and not any(latch.raised for latch in self._latches.values())
-        return events
+                state: EventState = "raised" if latch.raised else "cleared"
+                message = self._message(reading, subject, latch.raised)
+                yield Event(reading.time_ms, reading.point, "sensor", state, message, subject)
 
-
-def _sensor_event(reading: Reading, subject: str, raised: bool, turns: bool) -> Event:
-    if not raised:
-        message = "Peaks are back in range." if subject == "range" else "The signal is sound again."
-        return Event(reading.time_ms, reading.point, "sensor", "cleared", message, subject)
-    non_finite = reading.quality == "railed" and not any(v is not None for v in reading.levels)
-    message = _SENSOR_FAULTS["non-finite" if non_finite else reading.quality]
-    if subject == "dead":
-        message = _SENSOR_FAULTS["deaf" if turns else "dead"]
-    return Event(reading.time_ms, reading.point, "sensor", "raised", message, subject)
+    def _message(self, reading: Reading, subject: str, raised: bool) -> str:
+        if not raised:
+            return (
+                "Peaks are back in range." if subject == "range" else "The signal is sound again."
+            )
+        if subject == "dead":
+            return _SENSOR_FAULTS["deaf" if self.silent_s else "dead"]
+        non_finite = reading.quality == "railed" and all(v is None for v in reading.levels)
+        return _SENSOR_FAULTS["non-finite" if non_finite else reading.quality]

@@ -1,21 +1,23 @@
-"""Whether a point's speed can be believed, and one event while it cannot."""
+"""Whether a measured shaft speed can be believed, and a sensor event while there is none."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from daq_monitor.condition.latch import Latch
-from daq_monitor.model.records import Event, Reading
+from daq_monitor.model.indicators import SPEED
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import RUNNING, Event, EventState
 
 _SLOWEST_RPM, _FASTEST_RPM = 1, 200_000
 _LOST_AFTER_S, _LOST_AFTER_READINGS = 10, 3
 # A speed that comes and goes is one fault. It is sound again only after this much unbroken running.
 _SOUND_AFTER_S = 60
-
-
-def believable(speed_rpm: float | None, stopped: bool) -> float | None:
-    """A machine that shakes does not stand still."""
-    if speed_rpm is None or not speed_rpm < _FASTEST_RPM:
-        return None
-    return speed_rpm if stopped or speed_rpm >= _SLOWEST_RPM else None
+_MESSAGES: dict[EventState, str] = {
+    "raised": "The speed is missing, stale or not believable while the machine runs. Check its "
+    "source. Vibration is still measured and alarmed.",
+    "cleared": "The speed is sound again.",
+}
 
 
 @dataclass(slots=True)
@@ -25,21 +27,33 @@ class SpeedWatch:
     """The point has a source of speed, or its tables have had one."""
     faults: int = 0
 
-    def add(self, running: Reading, step_s: float) -> list[Event]:
-        self.expected = True
-        missing, lost = running.speed_rpm is None, self.lost
+    def check(self, readings: Readings, steps_s: list[float]) -> tuple[Readings, list[Event]]:
+        """A speed that cannot be believed is left out, such as zero while the machine runs."""
+        if not (self.expected or SPEED in readings.names):
+            return readings, []
+        rpm, running = readings.column(SPEED), readings.has_quality(RUNNING)
+        believed = (rpm < _FASTEST_RPM) & (~running | (rpm >= _SLOWEST_RPM))
+        watched = running & (self.expected | np.logical_or.accumulate(running & ~np.isnan(rpm)))
+        self.expected |= bool(watched.any())
+        events, has_speed = [], believed.tolist()
+        for row in np.flatnonzero(watched).tolist():
+            if self._flips(not has_speed[row], steps_s[row]):
+                state: EventState = "raised" if self.lost.raised else "cleared"
+                time_ms, message = readings.time_ms.item(row), _MESSAGES[state]
+                events.append(Event(time_ms, readings.point, "sensor", state, message, "speed"))
+        if SPEED in readings.names and not all(has_speed):
+            readings = replace(readings, values=readings.values.copy())
+            readings.column(SPEED)[~believed] = np.nan
+        return readings, events
+
+    def _flips(self, missing: bool, step_s: float) -> bool:
+        lost = self.lost
+        if not (missing or lost.raised or lost.held_s):
+            return False
         if lost.raised:  # Each fault doubles the wait, up to most of a day.
             off_s = _SOUND_AFTER_S * 2 ** min(self.faults - 1, 10)
         else:
             off_s, step_s = _LOST_AFTER_S, min(step_s, _LOST_AFTER_S / (_LOST_AFTER_READINGS - 1))
-        if not lost.flips(missing, lost.raised and not missing, step_s, _LOST_AFTER_S, off_s):
-            return []
-        self.faults += lost.raised
-        if not lost.raised:
-            message = "The speed is sound again."
-            return [Event(running.time_ms, running.point, "sensor", "cleared", message, "speed")]
-        message = (
-            "The speed is missing, stale or not believable while the machine runs. Check its "
-            "source. Vibration is still measured and alarmed."
-        )
-        return [Event(running.time_ms, running.point, "sensor", "raised", message, "speed")]
+        flips = lost.flips(missing, lost.raised and not missing, step_s, _LOST_AFTER_S, off_s)
+        self.faults += flips and lost.raised
+        return flips

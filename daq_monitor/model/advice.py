@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator
+from daq_monitor.model.indicators import VELOCITY, Indicator, about
 from daq_monitor.model.records import EventKind
 from daq_monitor.model.times import roughly
 
@@ -65,7 +65,7 @@ def advise(
 
 def _of_machine(subjects: dict[EventKind, str], found: Finding | None, unconfirmed: bool) -> Advice:
     if "alarm" in subjects:
-        over = f"{ABOUT[subjects['alarm']].capitalised} has passed its alarm limit."
+        over = f"{about(subjects['alarm']).capitalised} has passed its alarm limit."
         return Advice("act_now", f"{over} {_STOP}")
     if found and found.is_wear and subjects.keys() & {"change", "alert", "maintenance_due"}:
         if found.in_rush:
@@ -82,7 +82,7 @@ def _of_machine(subjects: dict[EventKind, str], found: Finding | None, unconfirm
         check = "Check the load, the balance, the mounting and the lubrication."
         return Advice("inspect", f"{risen}. That is not known to be wear. {check}")
     if "alert" in subjects:
-        over = f"{ABOUT[subjects['alert']].capitalised} has passed its alert limit."
+        over = f"{about(subjects['alert']).capitalised} has passed its alert limit."
         return Advice("inspect", f"{over} That is not known to be wear. Find the cause.")
     if unconfirmed:
         return Advice("inspect", UNCONFIRMED)
@@ -103,5 +103,5 @@ def _unwatched(standing: Collection[tuple[EventKind, str]], stale: bool) -> str 
 
 
 def _risen(found: Finding) -> str:
-    label = ABOUT[found.indicator].capitalised
+    label = about(found.indicator).capitalised
     return f"{label} has risen to {found.times_usual:.1f} times its usual level"

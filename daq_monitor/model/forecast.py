@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from daq_monitor.model.advice import Advice, Finding
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.indicators import Indicator
-from daq_monitor.model.records import Event, Json, Reading
+from daq_monitor.model.records import Event, Json
 from daq_monitor.model.zones import Zone
+
+if TYPE_CHECKING:
+    from daq_monitor.model.readings import Readings
 
 Phase = Literal["learning", "steady", "wearing", "at_limit"]
 LifeBasis = Literal["age", "published_rigs", "own_lives"]
@@ -173,10 +176,9 @@ class ForecastHeadline:
 
 
 class Outcome(NamedTuple):
-    """What the pipeline makes of a reading, or of something that people did."""
+    """What the pipeline makes of a block of readings, or of a user's action."""
 
-    reading: Reading | None = None
+    readings: "Readings | None" = None
     events: Sequence[Event] = ()
-    forecasts: Sequence[Forecast] = ()
-    time_ms: int = 0
-    """Of the last reading that the forecasts rest on."""
+    forecasts: Sequence[tuple[int, Sequence[Forecast]]] = ()
+    """Each time that a forecast was due: the last reading's time, and one for each limit."""

@@ -1,19 +1,23 @@
-"""The one table of indicators: the levels that are measured, judged and forecast."""
+"""Indicators: the named values of a reading. The name of each says what it is, and its unit."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from functools import cache
+from typing import Literal, NamedTuple
 
 from daq_monitor.model.errors import InputError
 
 Indicator = str
-"""One of `INDICATORS`, or a band's name with the ending `_mm_s` or `_g`."""
+"""One of `INDICATORS`, `SPEED`, a band such as `gear_mesh_g`, or an input such as `oil [degC]`."""
+
+Kind = Literal["overall", "band", "speed", "input"]
 
 
 class About(NamedTuple):
     label: str
     unit: str
     column_title: str
-    impulsive: bool
+    kind: Kind = "overall"
+    impulsive: bool = False
     """One stray impact decides it."""
 
     @property
@@ -21,25 +25,37 @@ class About(NamedTuple):
         """The label, to begin a sentence with."""
         return self.label[0].upper() + self.label[1:]
 
-
-class _Table(dict[Indicator, About]):
-    def __missing__(self, band: Indicator) -> About:
-        """A band's indicator says all that there is to know of it."""
-        ending, unit = ("_mm_s", "mm/s") if band.endswith("_mm_s") else ("_g", "g")
-        name = band.removesuffix(ending)
-        return About(f"band {name}", unit, f"{name} {unit}", False)
+    @property
+    def is_vibration(self) -> bool:
+        """Only vibration has a normal range, and can show wear."""
+        return self.kind in ("overall", "band")
 
 
-ABOUT = _Table(
-    {
-        "velocity_rms_mm_s": About("velocity RMS", "mm/s", "velocity mm/s", False),
-        "accel_rms_g": About("acceleration RMS", "g", "accel g", False),
-        "accel_peak_g": About("peak acceleration", "g", "peak g", True),
-        "kurtosis": About("kurtosis", "", "kurtosis", True),
-    }
-)
-INDICATORS = tuple(ABOUT)
-VELOCITY: Indicator = "velocity_rms_mm_s"
+@cache
+def about(indicator: Indicator) -> About:
+    if indicator in OVERALL:
+        return OVERALL[indicator]
+    if indicator == SPEED:
+        return About("shaft speed", "rpm", "rpm", "speed")
+    if indicator.endswith("]"):
+        name, _, unit = indicator[:-1].rpartition(" [")
+        return About(name, unit, f"{name} {unit}", "input")
+    ending, unit = ("_mm_s", "mm/s") if indicator.endswith("_mm_s") else ("_g", "g")
+    name = indicator.removesuffix(ending)
+    return About(f"band {name}", unit, f"{name} {unit}", "band")
+
+
+OVERALL = {
+    "velocity_rms_mm_s": About("velocity RMS", "mm/s", "velocity mm/s"),
+    "accel_rms_g": About("acceleration RMS", "g", "accel g"),
+    "accel_peak_g": About("peak acceleration", "g", "peak g", impulsive=True),
+    "kurtosis": About("kurtosis", "", "kurtosis", impulsive=True),
+}
+INDICATORS = tuple(OVERALL)
+VELOCITY, ACCELERATION, PEAK, KURTOSIS = INDICATORS
+SPEED: Indicator = "speed_rpm"
+OWN_COLUMNS = (*INDICATORS, SPEED)
+"""Those with a column of their own in the SQL views, in CSV and in JSON."""
 
 
 def indicator_named(text: str, option: str, bands: Iterable[Indicator] = ()) -> Indicator:
@@ -58,4 +74,4 @@ def indicator_named(text: str, option: str, bands: Iterable[Indicator] = ()) -> 
 
 def amount(indicator: Indicator, value: float) -> str:
     """A level with its unit, for a message: `4.52 mm/s`."""
-    return f"{float(f'{value:.3g}'):g} {ABOUT[indicator].unit}".rstrip()
+    return f"{float(f'{value:.3g}'):g} {about(indicator).unit}".rstrip()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.indicators import INDICATORS
+from daq_monitor.model.indicators import ACCELERATION, INDICATORS, SPEED, VELOCITY, Indicator, about
 from daq_monitor.model.times import iso
 from daq_monitor.model.zones import Zone
 
@@ -24,6 +24,7 @@ Quality = Literal["ok", "short", "clipped", "settling", "flat", "railed", "stopp
 QUALITIES: tuple[Quality, ...] = get_args(Quality)
 TRUSTED: frozenset[Quality] = frozenset({"ok", "short"})
 RUNNING: frozenset[Quality] = TRUSTED | {"clipped"}
+STOPPED: frozenset[Quality] = frozenset({"stopped"})
 
 EventKind = Literal[
     "zone", "alert", "alarm", "change", "maintenance_due", "sensor", "gap", "maintenance", "service"
@@ -87,39 +88,61 @@ class Measurement:
 
 
 class Reading(NamedTuple):
-    """One point's second, which starts at `time_ms`. A tuple: imports make millions."""
+    """One point's second, which starts at `time_ms`: one row of a block of `Readings`."""
 
     time_ms: int
     point: str
-    velocity_rms_mm_s: float | None
-    accel_rms_g: float | None
-    accel_peak_g: float | None
-    kurtosis: float | None
-    zone: Zone | None
-    quality: Quality
-    speed_rpm: float | None = None
+    values: Mapping[Indicator, float]
+    """Only those that were measured."""
+    quality: Quality = "ok"
+    zone: Zone | None = None
     operating_state: str | None = None
-    bands: Mapping[str, float] | None = None
-    """Each band's level by its indicator, where there was a signal to measure them in."""
+
+    def level(self, indicator: Indicator) -> float | None:
+        return self.values.get(indicator)
+
+    @property
+    def velocity_rms_mm_s(self) -> float | None:
+        return self.values.get(VELOCITY)
+
+    @property
+    def accel_rms_g(self) -> float | None:
+        return self.values.get(ACCELERATION)
+
+    @property
+    def speed_rpm(self) -> float | None:
+        return self.values.get(SPEED)
 
     @property
     def levels(self) -> tuple[float | None, ...]:
         """In the order of `INDICATORS`."""
-        return self[2:6]
+        return tuple(map(self.values.get, INDICATORS))
 
-    def level(self, indicator: str) -> float | None:
-        if indicator in INDICATORS:
-            return self.levels[INDICATORS.index(indicator)]
-        return self.bands.get(indicator) if self.bands else None
+    @property
+    def cells(self) -> tuple[Any, ...]:
+        """The columns of `READING_FIELDS` after the time and the point."""
+        return (*self.levels, self.zone, self.quality, self.speed_rpm, self.operating_state)
+
+    @property
+    def bands(self) -> dict[Indicator, float]:
+        return bands_in(self.values)
 
     def to_json(self) -> Json:
-        values = (iso(self.time_ms), *self[1:-1], self.bands or {})
-        return dict(zip(_READING_KEYS, values, strict=True))
+        columns = zip(READING_FIELDS, (iso(self.time_ms), self.point, *self.cells), strict=True)
+        return dict(columns, bands=self.bands, inputs=inputs_in(self.values))
 
 
-_READING_KEYS = ("time", *Reading._fields[1:])
-READING_FIELDS = _READING_KEYS[:-1]
-"""Those that are columns."""
+READING_FIELDS = ("time", "point", *INDICATORS, "zone", "quality", SPEED, "operating_state")
+"""A reading's columns, in their released order."""
+
+
+def bands_in(values: Mapping[Indicator, float]) -> dict[Indicator, float]:
+    return {name: value for name, value in values.items() if about(name).kind == "band"}
+
+
+def inputs_in(values: Mapping[Indicator, float]) -> dict[str, float]:
+    """By their names, without the units."""
+    return {about(n).label: value for n, value in values.items() if about(n).kind == "input"}
 
 
 EVENT_FIELDS = ("id", "time", "point", "kind", "state", "message", "site", "acknowledged", "rig_id")
@@ -176,8 +199,8 @@ UserAction = Literal["replaced", "failed", "sound", "accepted"]
 
 
 class Mark(NamedTuple):
-    """What a person has said of a point, which holds for the readings after `time_ms`."""
+    """A replacement or an accepted level, which holds for the readings after `time_ms`."""
 
     time_ms: int
     what: UserAction
-    """The bearing was replaced, in a condition that may have been given; or its level is normal."""
+    """`failed` and `sound` are replacements at which the user gave the old bearing's condition."""

@@ -1,10 +1,13 @@
 """Running time: the hours a machine has turned, told from the times of its readings."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from statistics import median_low
+from typing import NamedTuple
 
+from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.records import RUNNING, Quality
-from daq_monitor.model.units import SECOND_MS
+from daq_monitor.model.units import HOUR_MS, SECOND_MS
 
 # Readings this close come from one continuous recording.
 CONTINUOUS_MS = 1500
@@ -16,6 +19,15 @@ _USUAL_OF_LAST = 5
 # Enough to see three long waits when each round takes up to four readings.
 _SPACINGS_KEPT = 12
 _TIMES_TO_BE_A_SCHEDULE = 3
+
+
+class Ages(NamedTuple):
+    """Where each reading of a block stands in the bearing's life."""
+
+    running_ms: list[int]
+    gains: list[Mapping[Indicator, float] | None]
+    """The logarithms of the factors that take the speed and the setup out of its levels. None for
+    a reading that says nothing of wear: the machine is not running, or its speed is a new one."""
 
 
 @dataclass(slots=True)
@@ -67,3 +79,12 @@ class RunningClock:
         self.spacings_ms.append(wait_ms)
         del self.spacings_ms[:-_SPACINGS_KEPT]
         return usual_ms if is_gap else wait_ms
+
+
+def running_hours(times_ms: Iterable[int], qualities: Iterable[Quality]) -> list[float]:
+    """The age at each reading of a life."""
+    clock, hours = RunningClock(), []
+    for time_ms, quality in zip(times_ms, qualities, strict=True):
+        clock.tick(time_ms, quality)
+        hours.append(clock.running_ms / HOUR_MS)
+    return hours

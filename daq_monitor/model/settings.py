@@ -46,6 +46,20 @@ class OperatingState:
 
 
 @dataclass(frozen=True, slots=True)
+class Input:
+    """A value that is measured beside the vibration, such as a temperature."""
+
+    name: str
+    unit: str
+    alert: float | None = None
+    alarm: float | None = None
+
+    @property
+    def indicator(self) -> Indicator:
+        return f"{self.name} [{self.unit}]"
+
+
+@dataclass(frozen=True, slots=True)
 class Costs:
     """Of one replacement, in any one currency."""
 
@@ -84,6 +98,7 @@ class PointSettings:
     costs: Costs | None = None
     bands: tuple[Band, ...] = ()
     """Those that were configured."""
+    inputs: tuple[Input, ...] = ()
 
     def __post_init__(self) -> None:
         checked_name(self.name, "A point's name")
@@ -91,12 +106,6 @@ class PointSettings:
     def shares_bearing_with(self, other: Self) -> bool:
         same = self.defect_orders is not None and self.defect_orders == other.defect_orders
         return same and self.name != other.name
-
-    def state_at(self, speed_rpm: float) -> str | None:
-        """The first whose range holds the speed."""
-        return next(
-            (s.name for s in self.states if s.rpm and s.rpm[0] <= speed_rpm <= s.rpm[1]), None
-        )
 
     def in_state(self, name: str | None) -> Self:
         """With that operating state's own limits, if it has any."""
@@ -127,13 +136,17 @@ class PointSettings:
 
     @property
     def alert_limits(self) -> dict[Indicator, float]:
-        bands = {band.indicator: band.alert for band in self.bands if band.alert}
-        return {VELOCITY: self.limits.alert, **self.alerts, **bands}
+        own = {each.indicator: each.alert for each in self._declared if each.alert}
+        return {VELOCITY: self.limits.alert, **self.alerts, **own}
 
     @property
     def alarm_limits(self) -> dict[Indicator, float]:
-        bands = {band.indicator: band.alarm for band in self.bands if band.alarm}
-        return {VELOCITY: self.limits.alarm, **self.alarms, **bands}
+        own = {each.indicator: each.alarm for each in self._declared if each.alarm}
+        return {VELOCITY: self.limits.alarm, **self.alarms, **own}
+
+    @property
+    def _declared(self) -> tuple[Band | Input, ...]:
+        return (*self.bands, *self.inputs)
 
     @property
     def zone_basis(self) -> str:

@@ -58,7 +58,7 @@ class Forecast:
         from daq_monitor.notebook.figures import ShownFigure
         from daq_monitor.presentation.notebook_figures import draw_forecast
 
-        return draw_forecast(ShownFigure(), list(self._trend.readings("")), self._answer)
+        return draw_forecast(ShownFigure(), self._trend.readings(""), self._answer)
 
 
 def forecast(

@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 import math
-from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import fmean, median
 
 import numpy as np
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast, Quantiles
-from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator, amount
-from daq_monitor.model.records import Reading
-from daq_monitor.model.running import RunningClock
+from daq_monitor.model.indicators import ACCELERATION, VELOCITY, Indicator, about, amount
+from daq_monitor.model.readings import BLOCK_ROWS, Readings
+from daq_monitor.model.records import RUNNING
+from daq_monitor.model.running import running_hours
 from daq_monitor.model.settings import PointSettings
-from daq_monitor.model.units import HOUR_MS
 from daq_monitor.offline import countdown
 from daq_monitor.offline.countdown import LARGEST_MISS, Cut, plain_life_left
-from daq_monitor.pipeline.point import Pipeline, judged
+from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.prognosis.outlook import FEWEST_READINGS
 from daq_monitor.prognosis.series import LevelSeries, running_median
+from daq_monitor.recorder.driver import Recorder
 from daq_monitor.tables import Trend
 
 # A forecast is made at each tenth of the healthy stretch, and at each tenth of the final rise.
@@ -65,6 +66,32 @@ class LifeResult:
     """Of the life left, which ends with the table or at the velocity alarm."""
 
 
+class Hindsight:
+    """A whole life's levels against its running hours."""
+
+    def __init__(self, measured: Readings, settings: PointSettings) -> None:
+        recorder, self._measured = Recorder(Pipeline(settings)), measured
+        recorder.pipeline.state.rest.foresee(measured.blocks(), settings)
+        judged = (recorder.learn(block)[0] for block in measured.blocks())
+        qualities = [quality for block in judged for quality in block.qualities()]
+        self.hours = np.array(running_hours(measured.time_ms.tolist(), qualities))
+        self._running = np.isin(qualities, list(RUNNING))
+
+    def smoothed(self, indicator: Indicator, causal: bool = False) -> LevelSeries:
+        """Over five readings: around each, or if `causal` up to it."""
+        levels = self._measured.column(indicator)
+        rows = self._running & ~np.isnan(levels)
+        hours, levels = self.hours[rows], levels[rows]
+        if len(hours) <= FEWEST_READINGS:
+            raise InputError(
+                f"{self._measured.point} has {len(hours)} running readings. "
+                f"A backtest needs over {FEWEST_READINGS}."
+            )
+        smoothed = running_median(levels)
+        smoothed = np.r_[levels[:2], smoothed[:-2]] if causal else smoothed
+        return LevelSeries(hours, smoothed, np.ones(len(hours)))
+
+
 def backtest_life(
     trend: Trend,
     pipeline: Pipeline,
@@ -73,29 +100,34 @@ def backtest_life(
     alpha: float,
 ) -> LifeResult:
     """Feeds the whole life to `pipeline`, whose point names it."""
-    settings, prognosis = pipeline.settings, pipeline.prognosis
-    name, limits = settings.name, settings.limits
-    indicator = indicator or _telling_indicator(trend, settings, limit)
+    settings, recorder = pipeline.settings, Recorder(pipeline)
+    name, limits, measured = settings.name, settings.limits, trend.readings(settings.name)
+    hindsight = Hindsight(measured, settings)
+    pipeline.state.rest.foresee(measured.blocks(), settings)
+    indicator = indicator or _telling_indicator(trend, hindsight, limits.alarm, limit)
     if indicator not in trend.indicators:
         raise InputError(f"{name} has no {indicator}, only {', '.join(trend.indicators)}.")
-    life = _in_hindsight(judged(trend.readings(name), settings), indicator, name)
+    life = hindsight.smoothed(indicator)
     if limit is None:
         reaches_alarm = indicator == VELOCITY and life.levels.max() >= limits.alarm
         limit = (
             limits.alarm if reaches_alarm else float(f"{_SHARE_OF_PEAK * life.levels.max():.4g}")
         )
-    end_h, moments = _moments(life, limit, f"{name}: {ABOUT[indicator].label}", indicator)
+    end_h, moments = _moments(life, limit, f"{name}: {about(indicator).label}", indicator)
     cuts, warned_h, withdrawn = [], None, 0
     # A table that ends as low as it began has run on into the next bearing's life.
     repaired, life_cuts = life.levels[-1] < _HEALTHY_BAND * np.quantile(life.levels, 0.25), []
-    whole = _whole_life(trend, settings, indicator)
+    whole = _whole_life(trend, hindsight, limits.alarm, indicator)
     life_moments = deque(countdown.moments(whole))
-    for reading in trend.readings(name):
-        event = next((e for e in pipeline.learn(reading)[1] if e.kind == "change"), None)
-        now_h = prognosis.running_h
-        if event and not (repaired and now_h > end_h):
-            warned_h = now_h if event.state == "raised" else None
-            withdrawn += event.state == "cleared"
+    asked_h = {*moments, *(float(whole.hours[row]) for row, _ in life_moments)}
+    rows = hindsight.hours.searchsorted(sorted(asked_h)) + 1
+    for first, end in pairwise(sorted({*range(0, len(trend), BLOCK_ROWS), *rows, len(trend)})):
+        for event in recorder.learn(measured[first:end])[1]:
+            at_h = float(hindsight.hours[measured.time_ms.searchsorted(event.time_ms)])
+            if event.kind == "change" and not (repaired and at_h > end_h):
+                warned_h = at_h if event.state == "raised" else None
+                withdrawn += event.state == "cleared"
+        now_h = float(hindsight.hours[end - 1])
         if now_h in moments:
             estimates = dict(_estimates(pipeline.ask(indicator, limit), limits.alarm))
             cuts.append(Cut(now_h, moments.pop(now_h), end_h - now_h, estimates))
@@ -105,7 +137,7 @@ def backtest_life(
             left = {"life_left": said.life_left_h, "plain_line": plain_life_left(whole[: row + 1])}
             stretch = "rising" if percent else "healthy"
             life_cuts.append(Cut(now_h, stretch, true_h, left, percent, said.advice.action))
-    life_h = prognosis.running_h
+    life_h = float(hindsight.hours[-1])
     lead_h = None if warned_h is None else max(0, (end_h if repaired else life_h) - warned_h)
     return LifeResult(
         name,
@@ -131,49 +163,26 @@ def scores(cuts: Sequence[Cut], alpha: float) -> list[Score]:
     return found + [_score(name, healthy, alpha) for name in dated]
 
 
-def _telling_indicator(trend: Trend, settings: PointSettings, limit: float | None) -> Indicator:
+def _telling_indicator(
+    trend: Trend, hindsight: Hindsight, alarm_mm_s: float, limit: float | None
+) -> Indicator:
     """The first there is, but not velocity if, as in many failures, it never reaches the alarm."""
-    name, limits, (first, *others) = settings.name, settings.limits, trend.indicators
-    if first == VELOCITY and others and limit is None:
-        velocity = _in_hindsight(judged(trend.readings(name), settings), VELOCITY, name)
-        if velocity.levels.max() < limits.alarm:
-            return others[0]
-    return first
-
-
-def _in_hindsight(
-    readings: Iterable[Reading], indicator: Indicator, name: str, causal: bool = False
-) -> LevelSeries:
-    """Smoothed over five readings: around each, or if `causal` up to it."""
-    clock, hours, levels = RunningClock(), array("d"), array("d")
-    for reading in readings:
-        level = reading.level(indicator)
-        if clock.tick(reading.time_ms, reading.quality) and level is not None:
-            hours.append(clock.running_ms / HOUR_MS)
-            levels.append(level)
-    if len(hours) <= FEWEST_READINGS:
-        raise InputError(
-            f"{name} has {len(hours)} running readings. A backtest needs over {FEWEST_READINGS}."
-        )
-    smoothed = running_median(np.array(levels))
-    return LevelSeries(
-        np.array(hours),
-        np.r_[levels[:2], smoothed[:-2]] if causal else smoothed,
-        np.ones(len(hours)),
+    first, *others = trend.indicators
+    may_choose = first == VELOCITY and others and limit is None
+    return (
+        others[0] if may_choose and hindsight.smoothed(first).levels.max() < alarm_mm_s else first
     )
 
 
-def _whole_life(trend: Trend, settings: PointSettings, indicator: Indicator) -> LevelSeries:
+def _whole_life(
+    trend: Trend, hindsight: Hindsight, alarm_mm_s: float, indicator: Indicator
+) -> LevelSeries:
     """The level that shows the wear, up to the table's end or until velocity reaches its alarm."""
-    name = settings.name
-
-    def smoothed(each: Indicator) -> LevelSeries:
-        return _in_hindsight(judged(trend.readings(name), settings), each, name, causal=True)
-
-    life = smoothed("accel_rms_g" if "accel_rms_g" in trend.indicators else indicator)
+    shown = ACCELERATION if ACCELERATION in trend.indicators else indicator
+    life = hindsight.smoothed(shown, causal=True)
     if VELOCITY in trend.indicators:
-        velocity = smoothed(VELOCITY)
-        for alarm_h in velocity.hours[velocity.levels >= settings.limits.alarm][:1]:
+        velocity = hindsight.smoothed(VELOCITY, causal=True)
+        for alarm_h in velocity.hours[velocity.levels >= alarm_mm_s][:1]:
             return life[: max(int(life.hours.searchsorted(alarm_h, "right")), FEWEST_READINGS)]
     return life
 

@@ -1,6 +1,5 @@
 """Forecasts on demand, of any indicator against any limit, from a table or from the history."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,11 +11,12 @@ from daq_monitor.history.records.batch import Batch
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import INDICATORS, Indicator
-from daq_monitor.model.records import Reading
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import roughly
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.recorder.driver import Recorder
 from daq_monitor.recorder.restore import restore
 
 if TYPE_CHECKING:
@@ -46,11 +46,11 @@ class Question:
             )
         return answer
 
-    def of_readings(self, readings: Iterable[Reading], settings: PointSettings) -> Forecast:
-        pipeline = Pipeline(settings)
-        for reading in readings:
-            pipeline.learn(reading)
-        return self._put_to(pipeline)
+    def of_readings(self, readings: Readings, settings: PointSettings) -> Forecast:
+        recorder = Recorder(Pipeline(settings))
+        for block in readings.blocks():
+            recorder.learn(block)
+        return self._ask(recorder.pipeline)
 
     def of_point(
         self, connection: Connection, status: PointStatus, settings: PointSettings
@@ -58,12 +58,12 @@ class Question:
         """With the advice that `status` shows, unless that came from other settings or from a
         release that gave none."""
         point = status.point
-        answer = self._put_to(restore(connection, point, Batch(), settings))
+        answer = self._ask(restore(connection, point, Batch(), settings).pipeline)
         if not (settings == point.settings and status.forecast and status.forecast.advice.reason):
             status = replace(status, forecasts=[answer])
         return replace(answer, site=point.site, advice=status.advice)
 
-    def _put_to(self, pipeline: Pipeline) -> Forecast:
+    def _ask(self, pipeline: Pipeline) -> Forecast:
         tried = []
         for each in [self.indicator] if self.indicator else INDICATORS:
             tried.append(pipeline.ask(each, self.limit, self.horizon_h))

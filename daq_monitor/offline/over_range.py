@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from daq_monitor.model.records import TRUSTED, Block, Reading
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import TRUSTED, Block
 
 
 class OverRange:
@@ -27,13 +28,10 @@ class OverRange:
                 np.clip(values, finite.min(), finite.max(), out=values)
         return replace(block, samples_g=samples_g)
 
-    def marked(self, readings: Sequence[Reading], start_s: float) -> list[Reading]:
-        """For each second in turn, which starts at `start_s` in the blocks' time."""
-        marked = list(readings)
-        for channel, times_s in enumerate(self._times_s):
-            if len(times_s):
-                first, end = np.searchsorted(times_s, [start_s, start_s + 1])
-                self._times_s[channel] = times_s[end:]
-                if end > first and marked[channel].quality in TRUSTED:
-                    marked[channel] = marked[channel]._replace(quality="clipped")
-        return marked
+    def marked(self, channel: int, readings: Readings, starts_s: Sequence[float]) -> Readings:
+        """For each block of readings in turn. `starts_s` are in the time of the samples' blocks."""
+        if not len(times_s := self._times_s[channel]):
+            return readings
+        firsts, ends = times_s.searchsorted(np.add.outer([0, 1], starts_s))
+        self._times_s[channel] = times_s[ends[-1] :]
+        return readings.with_quality("clipped", (ends > firsts) & readings.has_quality(TRUSTED))

@@ -5,29 +5,27 @@ would have followed had those readings never come.
 """
 
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import islice
-from pathlib import Path
+from functools import partial, reduce
+from operator import add
 
+import numpy as np
 from sqlalchemy import Connection
 
 from daq_monitor.history.corrections.derived_rows import LoggedEvent, log_events
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.records.points import Point, one_point, save_point
-from daq_monitor.history.records.readings import StoredSpan, readings_of, spans_of, stop_times
+from daq_monitor.history.records.readings import StoredSpan, pages_of_readings, spans_of, stop_times
 from daq_monitor.model.period import ALL_TIME, Period
-from daq_monitor.model.records import Reading
+from daq_monitor.model.readings import BLOCK_ROWS, Readings, Times
+from daq_monitor.model.records import STOPPED
 from daq_monitor.model.settings import PointSettings
-from daq_monitor.offline.delivery import Delivery
 from daq_monitor.offline.storing import Ingest
 from daq_monitor.offline.trend_import import gaps_in
 from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.recorder.driver import Recorder
 from daq_monitor.recorder.restore import catch_up
-
-# As many readings as an import looks ahead.
-_FORESEEN = 20_000
 
 
 def relearn(
@@ -40,37 +38,23 @@ def relearn(
 ) -> None:
     """`imports` are in the order they were made, and `marks` are maintenance and `accept`."""
     judged_stops = _stops_that_were_judged(history, point)
-    ingest, waiting = Ingest(scratch, lambda _: None), deque(sorted(marks, key=_follows_ms))
+    ingest = Ingest(scratch.file("Import"), lambda _: None, scratch)
+    waiting = deque(sorted(marks, key=_follows_ms))
     for stored, following in zip(imports, [*imports[1:], None], strict=True):
-        parts = stored.period.without(gone)
-        readings = partial(_as_measured, history, point, stored, parts, judged_stops)
+        parts, settings = stored.period.without(gone), judged_with(point.settings, stored)
+        readings = reduce(add, _as_measured(history, point, stored, parts, judged_stops))
         # A table that counted as late had no gaps logged. The hole that is made now is none.
         has_gaps = stored.span.source == "import" and parts == [stored.period]
-        delivery = _delivery(point.settings, stored, readings, has_gaps, scratch.file("Import"))
-        ingest.store(delivery, next(readings()).time_ms, lambda _: None)
+        intake = ingest.begin(settings, stored.span, readings.time_ms.item(0))
+        ingest.store_table(intake, readings, gaps_in(readings) if has_gaps else [], lambda _: None)
         while waiting and (not following or _follows_ms(waiting[0]) < following.period.since_ms):
             with scratch.writing() as connection:
                 log_events(connection, one_point(connection, point.name), [waiting.popleft()])
             catch_up(scratch, point.name)
-    if delivery.settings != point.settings:
+    if settings != point.settings:
         with scratch.writing() as connection:
             save_point(connection, point.settings, False)
         catch_up(scratch, point.name)
-
-
-def _delivery(
-    settings: PointSettings,
-    stored: StoredSpan,
-    readings: Callable[[], Iterator[Reading]],
-    has_gaps: bool,
-    file: Path,
-) -> Delivery:
-    start_ms, count = next(readings()).time_ms, sum(1 for _ in readings())
-    from_start = (reading._replace(time_ms=reading.time_ms - start_ms) for reading in readings())
-    gaps = gaps_in(from_start) if has_gaps else {}
-    return Delivery(
-        judged_with(settings, stored), stored.span, lambda _: readings(), count, gaps, file
-    )
 
 
 def judged_with(settings: PointSettings, stored: StoredSpan) -> PointSettings:
@@ -86,22 +70,23 @@ def _as_measured(
     point: Point,
     stored: StoredSpan,
     parts: Sequence[Period],
-    judged_stops: Collection[int],
-) -> Iterator[Reading]:
+    judged_stops: Times,
+) -> Iterator[Readings]:
     for part in parts:
-        for reading in readings_of(history, point, part, span_id=stored.id):
-            quality = "ok" if reading.time_ms in judged_stops else reading.quality
-            yield reading._replace(zone=None, quality=quality)
+        pages = pages_of_readings(history, point.id, point.name, part, BLOCK_ROWS, stored.id)
+        for block in map(Readings.of, pages):
+            yield block.with_quality("ok", np.isin(block.time_ms, judged_stops))
 
 
-def _stops_that_were_judged(history: Connection, point: Point) -> set[int]:
+def _stops_that_were_judged(history: Connection, point: Point) -> Times:
     """Those that the pipeline found, which it must find again. A table's own stops stay."""
-    stops, in_order = set(stop_times(history, point)), Pipeline(point.settings)
-    for stored in sorted(spans_of(history, point), key=lambda each: each.id) if stops else ():
+    stops = np.fromiter(stop_times(history, point), np.int64)
+    in_order, found = Pipeline(point.settings), [stops[:0]]
+    for stored in sorted(spans_of(history, point), key=lambda each: each.id) if len(stops) else ():
         came_late = stored.period.until_ms <= (in_order.state.last_ms or ALL_TIME.since_ms)
         pipeline = Pipeline(point.settings) if came_late else in_order
-        readings = _as_measured(history, point, stored, [stored.period], stops)
-        while chunk := list(islice(readings, _FORESEEN)):
-            pipeline.state.rest.foresee(chunk, point.settings)
-            stops -= {r.time_ms for r in chunk if pipeline.learn(r)[0].quality != "stopped"}
-    return stops
+        blocks = partial(_as_measured, history, point, stored, [stored.period], stops)
+        pipeline.state.rest.foresee(blocks(), point.settings)
+        for judged, _ in map(Recorder(pipeline).learn, blocks()):
+            found.append(judged.time_ms[judged.has_quality(STOPPED)])
+    return np.intersect1d(stops, np.concatenate(found))

@@ -1,35 +1,27 @@
-"""Measures recordings, alone or as a series of snapshots.
+"""Replaying recordings, alone or as a series of snapshots.
 
-Nothing is stored until all of a series has been measured, so a file that turns out to be bad
-leaves the history as it was.
+Nothing is stored until all have been measured, so a bad file leaves the history as it was.
 """
 
 import math
 import re
-from array import array
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
-from daq_monitor.history.records.bands import packed, unpacked
-from daq_monitor.history.records.readings import Span
 from daq_monitor.model.errors import InputError, Note
-from daq_monitor.model.records import QUALITIES, Reading
 from daq_monitor.model.settings import LONGEST_NAME, PointSettings
 from daq_monitor.model.text import printable
-from daq_monitor.model.times import spoken
-from daq_monitor.model.units import INPUT_RANGE_MV
-from daq_monitor.offline.analyses import Analyst
-from daq_monitor.offline.delivery import Delivery
-from daq_monitor.offline.over_range import OverRange
-from daq_monitor.pipeline.stream import Stream
+from daq_monitor.offline.measuring import ChannelGroup, Track
+from daq_monitor.offline.placement import FileIdentity
+from daq_monitor.offline.storing import Ingest
 from daq_monitor.sources.recordings import ReadOptions, Recording, Snapshot, open_parts
 from daq_monitor.sources.recordings.choice import choose_channels
 
-_FIELDS = 7
 _NAMELESS = re.compile(r"ch\d+")
+_CLOSE_ENOUGH_MS = 60_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,16 +32,20 @@ class FileSeries:
     snapshots: Sequence[Snapshot]
 
 
-@dataclass(frozen=True, slots=True)
-class Measured:
-    deliveries: list[Delivery]
-    start_ms: int | None
-    """From the first file or its name."""
-    start_doubt: str | None
-    """Why a start that the file states cannot be used."""
-    guess_ms: int
-    """For want of that: as if it ended when its last file was written."""
-    duration_ms: int
+@dataclass(slots=True)
+class _Measured:
+    """What one pass over a series has found."""
+
+    start_ms: int = 0
+    guess_ms: int | None = None
+    """For a series with no time of its own: as if it ended when its last file was written."""
+    tracks: list[Track] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    needs_second_pass: bool = False
+
+    @property
+    def files(self) -> list[FileIdentity]:
+        return [track.file for track in self.tracks]
 
 
 def group(snapshots: Sequence[Snapshot]) -> list[FileSeries]:
@@ -65,114 +61,142 @@ def group(snapshots: Sequence[Snapshot]) -> list[FileSeries]:
     return found
 
 
-class _Track:
-    """One point's readings, at 56 bytes each and 2 for each band."""
+class Replay:
+    """Readings are judged as they are measured, so that a warning's signal is still at hand.
 
-    def __init__(self, point: PointSettings) -> None:
-        self._name, self._values = point.name, array("d")
-        self._bands, self._codes = [band.indicator for band in point.all_bands], bytearray()
-
-    def __len__(self) -> int:
-        return len(self._values) // _FIELDS
-
-    def add(self, reading: Reading) -> None:
-        levels = (
-            math.nan if level is None else level for level in (*reading.levels, reading.speed_rpm)
-        )
-        self._values.extend((reading.time_ms, *levels, QUALITIES.index(reading.quality)))
-        self._codes += packed(reading.bands, self._bands) or bytes(2 * len(self._bands))
-
-    def readings(self, start_ms: int) -> Iterator[Reading]:
-        size = 2 * len(self._bands)
-        for number, first in enumerate(range(0, len(self._values), _FIELDS)):
-            codes = bytes(self._codes[number * size : (number + 1) * size])
-            offset_ms, *levels, quality = self._values[first : first + _FIELDS]
-            v, a, p, k, rpm = (None if math.isnan(level) else level for level in levels)
-            yield Reading(
-                start_ms + int(offset_ms),
-                self._name,
-                v,
-                a,
-                p,
-                k,
-                None,
-                QUALITIES[int(quality)],
-                rpm,
-                bands=unpacked(codes, self._bands),
-            )
-
-
-class Replayer:
-    """Measures one series. `advance` hears of each share of a file that is done."""
+    That needs the series' start, which for a file with no time of its own is first guessed. A
+    second pass is made only if the readings show that the first one began wrongly: they were
+    stored before under another start, or the machine was at rest until its first start.
+    """
 
     def __init__(
         self,
+        ingest: Ingest,
         options: ReadOptions,
         names: Sequence[str],
         settings_of: Callable[[str], PointSettings],
+        start_ms: int | None,
+    ) -> None:
+        self._ingest, self._given, self._names = ingest, options, names
+        self._settings_of, self._start_ms = settings_of, start_ms
+        self._next_ms: dict[str, int] = {}
+
+    def run(
+        self, snapshots: Sequence[Snapshot], note: Note, advance: Callable[[float], None]
+    ) -> list[Track]:
+        """`advance` hears of each share of a file that is done."""
+        ingest, all_series = self._ingest, group(snapshots)
+        found = [self._measure(series, None, note, advance) for series in all_series]
+        with ingest.locked():
+            if ingest.has_changed() or any(map(self._began_wrongly, found)):
+                ingest.forget()
+                self._next_ms.clear()
+                found = [
+                    self._measure(series, first, lambda _: None, lambda _: None)
+                    for series, first in zip(all_series, found, strict=True)
+                ]
+            for message in (message for each in found for message in each.notes):
+                note(message)
+            tracks = [track for each in found for track in each.tracks]
+            ingest.store([track.intake for track in tracks])
+        return tracks
+
+    def _began_wrongly(self, found: _Measured) -> bool:
+        before_ms = None if found.guess_ms is None else self._ingest.placed_before(found.files)
+        is_misplaced = before_ms not in (None, found.start_ms) or found.needs_second_pass
+        return is_misplaced or any(track.begins_at_rest() for track in found.tracks)
+
+    def _measure(
+        self,
+        series: FileSeries,
+        first_pass: _Measured | None,
         note: Note,
         advance: Callable[[float], None],
-    ) -> None:
-        self._options, self._names, self._settings_of = options, names, settings_of
-        self._note, self._advance = note, advance
-
-    def measure(self, series: FileSeries) -> Measured:
+    ) -> _Measured:
+        options, found = self._given, _Measured()
         firsts: list[Recording] = []
         for snapshot in series.snapshots:
-            recordings = open_parts(snapshot.path, self._options, self._note)
+            recordings = open_parts(snapshot.path, options, note)
             own_ms = min((r.start_ms for r in recordings if r.start_ms), default=snapshot.start_ms)
             if not firsts:
                 points = self._points(series, recordings)
-                firsts = recordings = self._with_own_tachs(recordings, points.values())
-                start_ms, parts = own_ms, self._parts(recordings, points)
+                options, firsts = _with_own_tachs(options, recordings, points.values(), note)
+                recordings, series_ms = firsts, own_ms
+                tracks = {
+                    n: Track(point, series.label, series.snapshots[-1].path)
+                    for n, point in points.items()
+                }
+                found.tracks = [tracks[n] for recording in firsts for n in recording.chosen]
+                self._place(found, series, firsts, own_ms, first_pass)
+                groups = [
+                    ChannelGroup(
+                        [tracks[n] for n in each.chosen],
+                        self._ingest,
+                        found.start_ms,
+                        options,
+                        note,
+                    )
+                    for each in firsts
+                ]
             _check_alike(recordings, firsts)
-            offset_ms = _offset_ms(snapshot, own_ms, start_ms) if len(series.snapshots) > 1 else 0
-            for part, recording in zip(parts, recordings, strict=True):
+            offset_ms = _offset_ms(snapshot, own_ms, series_ms) if len(series.snapshots) > 1 else 0
+            for channels, recording in zip(groups, recordings, strict=True):
                 later_ms = recording.start_ms - (own_ms or 0) if recording.start_ms else 0
-                part.measure_file(series, recording, offset_ms + later_ms)
-        duration_ms = max(part.last_ms for part in parts) + 1000
-        written_ms = round(series.snapshots[-1].path.stat().st_mtime * 1000)
-        deliveries = [delivery for part in parts for delivery in part.deliveries(series)]
-        doubt = firsts[0].contents.start_doubt
-        return Measured(deliveries, start_ms, doubt, written_ms - duration_ms, duration_ms)
+                for share in channels.measure(recording, offset_ms + later_ms):
+                    advance(share / len(groups))
+        for channels in groups:
+            channels.finish()
+        end_ms = max(track.intake.last_ms for track in found.tracks) + 1000
+        self._next_ms |= {track.settings.name: end_ms for track in found.tracks}
+        if found.guess_ms is not None:
+            exact_ms = _written_ms(series) - (end_ms - found.start_ms)
+            is_guessed = 0 <= found.guess_ms - found.start_ms < 1000
+            found.needs_second_pass = (
+                is_guessed and abs(exact_ms - found.guess_ms) > _CLOSE_ENOUGH_MS
+            )
+            found.guess_ms = exact_ms
+        return found
+
+    def _place(
+        self,
+        found: _Measured,
+        series: FileSeries,
+        firsts: Sequence[Recording],
+        own_ms: int | None,
+        first_pass: _Measured | None,
+    ) -> None:
+        for track, known in zip(
+            found.tracks, first_pass.tracks if first_pass else (), strict=False
+        ):
+            track.ahead = known.measured
+        if self._start_ms is not None:
+            # Files that share a point follow one another from --start.
+            starts_ms = (self._next_ms.get(t.settings.name, self._start_ms) for t in found.tracks)
+            found.start_ms = max(starts_ms)
+        elif own_ms is not None:
+            found.start_ms = own_ms
+        elif doubt := firsts[0].contents.start_doubt:
+            raise InputError(doubt)
+        else:
+            last_s = (series.snapshots[-1].offset_s or 0) if len(series.snapshots) > 1 else 0
+            duration_s = last_s + max(int(each.duration_s or 0) or 1 for each in firsts)
+            guess_ms = (first_pass and first_pass.guess_ms) or _written_ms(series) - round(
+                1000 * duration_s
+            )
+            files = (first_pass or found).files
+            found.start_ms, found.guess_ms = (
+                self._ingest.place(files, guess_ms, found.notes.append),
+                guess_ms,
+            )
 
     def _points(self, series: FileSeries, recordings: list[Recording]) -> dict[int, PointSettings]:
         """By the place of each one's channel in the file."""
         named = {
             n: name for r in recordings for n, name in zip(r.chosen, r.channel_names, strict=True)
         }
-        order = choose_channels(recordings[0].path, recordings[0].contents, self._options)
+        order = choose_channels(recordings[0].path, recordings[0].contents, self._given)
         names = self._point_names(series, recordings[0].path, [named[n] for n in order])
         return dict(zip(order, map(self._settings_of, names), strict=True))
-
-    def _with_own_tachs(
-        self, recordings: list[Recording], points: Iterable[PointSettings]
-    ) -> list[Recording]:
-        """A point's settings may name a tachometer that the options do not."""
-        path = recordings[0].path
-        sources = {point.name: point.speed for point in points if point.speed}
-        tachs = tuple(dict.fromkeys(source.tach for source in sources.values() if source.tach))
-        if tachs != self._options.tachs:
-            with suppress(InputError):
-                options = replace(self._options, tachs=tachs)
-                found = open_parts(path, options, lambda _: None)
-                if [part.chosen for part in found] == [part.chosen for part in recordings]:
-                    self._options, recordings = options, found
-        for name, source in sources.items():
-            if not (source.rpm_range or source.tach in self._options.tachs):
-                self._note(f"{path}: {name} has no speed here. Give --tach or --rpm-range.")
-        return recordings
-
-    def _parts(
-        self, recordings: list[Recording], points: dict[int, PointSettings]
-    ) -> list["_Part"]:
-        def advance(share: float) -> None:
-            self._advance(share / len(recordings))
-
-        return [
-            _Part([points[n] for n in recording.chosen], self._options, self._note, advance)
-            for recording in recordings
-        ]
 
     def _point_names(
         self, series: FileSeries, path: Path, channels: Sequence[str]
@@ -198,124 +222,26 @@ class Replayer:
         ]
 
 
-class _Part:
-    """The points whose channels were sampled together, through all the files of a series."""
+def _with_own_tachs(
+    options: ReadOptions, recordings: list[Recording], points: Iterable[PointSettings], note: Note
+) -> tuple[ReadOptions, list[Recording]]:
+    """A point's settings may name a tachometer that the options do not."""
+    path = recordings[0].path
+    sources = {point.name: point.speed for point in points if point.speed}
+    tachs = tuple(dict.fromkeys(source.tach for source in sources.values() if source.tach))
+    if tachs != options.tachs:
+        with suppress(InputError):
+            found = open_parts(path, with_tachs := replace(options, tachs=tachs), lambda _: None)
+            if [part.chosen for part in found] == [part.chosen for part in recordings]:
+                options, recordings = with_tachs, found
+    for name, source in sources.items():
+        if not (source.rpm_range or source.tach in options.tachs):
+            note(f"{path}: {name} has no speed here. Give --tach or --rpm-range.")
+    return options, recordings
 
-    def __init__(
-        self,
-        points: list[PointSettings],
-        options: ReadOptions,
-        note: Note,
-        advance: Callable[[float], None],
-    ) -> None:
-        self._points, self._options, self._note, self._advance = points, options, note, advance
-        self._tracks = [_Track(point) for point in points]
-        self._analysts = [Analyst(point, channel) for channel, point in enumerate(points)]
-        self._spans: list[Span] = []
-        self._gaps: dict[int, tuple[int, str]] = {}
-        self._dropped_s: list[float] = []
-        self._cut_bands: set[tuple[float, float]] = set()
-        self.last_ms = -1
 
-    def deliveries(self, series: FileSeries) -> list[Delivery]:
-        self._note_dropped(series)
-        last_file = series.snapshots[-1].path
-        each = zip(self._points, self._spans, self._tracks, self._analysts, strict=True)
-        return [
-            Delivery(point, span, track.readings, len(track), self._gaps, last_file, analyst)
-            for point, span, track, analyst in each
-        ]
-
-    def measure_file(self, series: FileSeries, recording: Recording, offset_ms: int) -> None:
-        if offset_ms <= self.last_ms:
-            raise InputError(
-                f"{recording.path} starts before the file before it has ended. "
-                "Give an --interval that is at least as long as a file."
-            )
-        sensitivity = self._options.sensitivity_mv_per_g
-        ranges_g = [g or (sensitivity and INPUT_RANGE_MV / sensitivity) for g in recording.ranges_g]
-        over, blocks = OverRange(len(self._points)), recording.blocks()
-        stream, before, done = None, len(self._tracks[0]), 0.0
-        stretches: list[Stream] = []
-        for analyst in self._analysts:
-            analyst.begin_file(recording, self._options, offset_ms)
-        for block in map(over.pinned, blocks) if recording.contents.marks_over_range else blocks:
-            if stream is None or not stream.continues_with(block):
-                try:
-                    stream = Stream(self._points, block, ranges_g)
-                except InputError as error:
-                    raise InputError(f"{recording.path}: {error}") from None
-                if stretches:
-                    self._dropped_s.append(stretches.pop().pending_s)
-                stretches.append(stream)
-                self._describe(series, stream)
-            for second in stream.feed(block):
-                start_s = stream.start_s + second[0].start_s
-                time_ms = offset_ms + round(start_s * 1000)
-                if len(self._tracks[0]) > before and second[0].start_s == 0:
-                    self._add_gap(time_ms)
-                self._keep(stream, over.marked(stream.readings(second, time_ms), start_s))
-            share = min(1 - done, block.duration_s / (recording.duration_s or math.inf))
-            done += share
-            self._advance(share)
-        self._advance(1 - done)
-        if stream and len(self._tracks[0]) > before:
-            self._dropped_s.append(stream.pending_s)
-        else:
-            self._keep(stream, over.marked(self._short(recording, stream, offset_ms), 0))
-        for analyst in self._analysts:
-            analyst.end_file(stream)
-
-    def _short(self, recording: Recording, stream: Stream | None, offset_ms: int) -> list[Reading]:
-        if stream is None:
-            raise InputError(f"{recording.path} holds no samples.")
-        if stream.start_s > 0 and stream.end_s > 1:
-            raise InputError(
-                f"{recording.path} has no whole second between the jumps in its time, where "
-                "samples are missing."
-            )
-        try:
-            readings = stream.readings(stream.part_second(), offset_ms)
-        except InputError as error:
-            raise InputError(f"{recording.path}: {error}") from None
-        return [r._replace(quality="short") if r.quality == "ok" else r for r in readings]
-
-    def _keep(self, stream: Stream | None, readings: Sequence[Reading]) -> None:
-        self.last_ms = readings[0].time_ms
-        for track, analyst, reading in zip(self._tracks, self._analysts, readings, strict=True):
-            track.add(reading)
-            analyst.see(stream, reading)
-
-    def _add_gap(self, time_ms: int) -> None:
-        since_ms = self.last_ms + 1000
-        if time_ms > since_ms:  # a change of rate alone leaves none
-            lost = spoken((time_ms - since_ms) / 1000)
-            self._gaps[time_ms] = (since_ms, f"No readings for {lost}: the recording jumps.")
-
-    def _describe(self, series: FileSeries, stream: Stream) -> None:
-        for channel, point in enumerate(self._points):
-            band_hz = stream.band_hz(channel)
-            if len(self._spans) == channel:
-                origin = printable(series.label.name)
-                span = Span.of(point, "replay", origin, band_hz, stream.rate_hz)
-                given = self._options.sensitivity_mv_per_g
-                self._spans.append(replace(span, sensitivity_mv_per_g=given) if given else span)
-            if band_hz != point.band_hz and band_hz not in self._cut_bands:
-                self._cut_bands.add(band_hz)
-                self._note(
-                    f"{series.label}: the band is cut to {band_hz[0]:g}-{band_hz[1]:g} Hz by the "
-                    f"rate of {stream.rate_hz:g} Hz, so its zones are not read in the ISO band."
-                )
-
-    def _note_dropped(self, series: FileSeries) -> None:
-        dropped_s = [each for each in self._dropped_s if each > 0]
-        if len(dropped_s) == 1:
-            self._note(f"{series.label}: a last part-second of {dropped_s[0]:.3g} s was dropped.")
-        elif dropped_s:
-            self._note(
-                f"{series.label}: {len(dropped_s):,} last part-seconds were dropped, "
-                f"{sum(dropped_s):.3g} s in all."
-            )
+def _written_ms(series: FileSeries) -> int:
+    return round(series.snapshots[-1].path.stat().st_mtime * 1000)
 
 
 def _offset_ms(snapshot: Snapshot, own_ms: int | None, start_ms: int | None) -> int:

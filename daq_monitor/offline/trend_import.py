@@ -1,17 +1,20 @@
-"""A trend table as a delivery for the history."""
+"""Importing a trend table: its start, its gaps, and a row that is dated in the wrong year."""
 
-from collections import deque
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from daq_monitor.history.records.readings import Span
-from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import Reading
+from daq_monitor.model.errors import InputError, Note
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import local, spoken
 from daq_monitor.model.units import DAY_MS
-from daq_monitor.offline.delivery import Delivery
+from daq_monitor.offline.intake import Intake
+from daq_monitor.offline.placement import FileIdentity
+from daq_monitor.offline.storing import Ingest
 from daq_monitor.tables import Trend
 
 # A wait this many times the longest of the last few is a gap, however irregular the table is.
@@ -20,41 +23,49 @@ _WAITS_REMEMBERED = 8
 _MISTYPED_LEAP_MS = 180 * DAY_MS
 
 
-def delivery_of(trend: Trend, path: Path, settings: PointSettings) -> Delivery:
-    readings = partial(trend.readings, settings.name)
-    span = Span.of(settings, "import", path.name)
-    return Delivery(settings, span, readings, len(trend), gaps_in(readings(0)), path)
+def import_trend(
+    ingest: Ingest,
+    trend: Trend,
+    path: Path,
+    settings: PointSettings,
+    start_ms: int | None,
+    note: Note,
+    advance: Callable[[int], None],
+) -> Intake:
+    from_start = trend.readings(settings.name, 0)
+    file = FileIdentity(settings.name, path.name, path, from_start)
+    with ingest.locked():
+        start_ms = trend.start_ms if start_ms is None else start_ms
+        if start_ms is None:
+            guess_ms = round(path.stat().st_mtime * 1000) - trend.duration_ms
+            start_ms = ingest.place([file], guess_ms, note)
+        intake = ingest.begin(settings, Span.of(settings, "import", path.name), start_ms)
+        ingest.remember(intake, file, start_ms)
+        readings = from_start.moved(start_ms)
+        ingest.store_table(intake, readings, gaps_in(readings), advance)
+    return intake
 
 
 def refuse_mistyped_year(trend: Trend, path: Path, now_ms: int) -> None:
     """One row that leaps into the future would make every real one after it count as late."""
-    if trend.start_ms is None or trend.start_ms + trend.span_ms < now_ms + DAY_MS:
+    if trend.start_ms is None or trend.time_ms[-1] < now_ms + DAY_MS:
         return
-    before_ms, usual_ms = min(now_ms, trend.start_ms), 0
-    for reading in trend.readings(""):
-        wait_ms = reading.time_ms - before_ms
-        leaps = wait_ms > max(_MISTYPED_LEAP_MS, _GAP_FACTOR * usual_ms)
-        if leaps and reading.time_ms > now_ms + DAY_MS:
-            raise InputError(
-                f"{path} has a row dated {local(reading.time_ms)}, far in the future. Correct it, "
-                "or if it is meant, give the first row's time as --start."
-            )
-        before_ms, usual_ms = reading.time_ms, wait_ms
+    waits_ms = np.diff(trend.time_ms, prepend=min(now_ms, trend.start_ms))
+    leaps = waits_ms > np.maximum(_MISTYPED_LEAP_MS, _GAP_FACTOR * np.r_[0, waits_ms[:-1]])
+    for time_ms in trend.time_ms[leaps & (trend.time_ms > now_ms + DAY_MS)].tolist():
+        raise InputError(
+            f"{path} has a row dated {local(time_ms)}, far in the future. Correct it, "
+            "or if it is meant, give the first row's time as --start."
+        )
 
 
-def gaps_in(readings: Iterator[Reading]) -> dict[int, tuple[int, str]]:
-    gaps = {}
-    waits_ms: deque[int] = deque(maxlen=_WAITS_REMEMBERED)
-    last_ms = next(readings).time_ms
-    for reading in readings:
-        wait_ms = reading.time_ms - last_ms
-        if (
-            waits_ms
-            and wait_ms > _GAP_FACTOR * waits_ms[-1]
-            and wait_ms > _GAP_FACTOR * max(waits_ms)
-        ):
-            message = f"No readings for {spoken(wait_ms / 1000)}: the table has no rows there."
-            gaps[reading.time_ms] = (last_ms + waits_ms[-1], message)
-        waits_ms.append(wait_ms)
-        last_ms = reading.time_ms
+def gaps_in(readings: Readings) -> list[Event]:
+    """Each begins when the next row was due."""
+    waits_ms, gaps = np.diff(readings.time_ms), []
+    for row in (np.flatnonzero(waits_ms[1:] > _GAP_FACTOR * waits_ms[:-1]) + 1).tolist():
+        if waits_ms[row] > _GAP_FACTOR * waits_ms[max(row - _WAITS_REMEMBERED, 0) : row].max():
+            due_ms = int(readings.time_ms[row] + waits_ms[row - 1])
+            lost = spoken(waits_ms.item(row) / 1000)
+            message = f"No readings for {lost}: the table has no rows there."
+            gaps.append(Event(due_ms, readings.point, "gap", None, message))
     return gaps

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from daq_monitor.history.queries.status import PointStatus
 from daq_monitor.model.advice import ACTIONS
 from daq_monitor.model.health import Health
-from daq_monitor.model.indicators import ABOUT
+from daq_monitor.model.indicators import OWN_COLUMNS, about
 from daq_monitor.model.records import RUNNING
 from daq_monitor.model.zones import ZONES
 
@@ -53,18 +53,18 @@ class _Snapshot(Collector):
             for labels, status in self._points
             if status.reading and status.reading.quality in RUNNING and not status.stale
         ]
-        meanings = [(name, about.label) for name, about in ABOUT.items()]
-        for indicator, meaning in (*meanings, ("speed_rpm", "shaft speed")):
-            level = _gauge(indicator, f"The last reading's {meaning}.")
-            for labels, reading in current:
-                if (value := getattr(reading, indicator)) is not None:
-                    level.add_metric(labels, value)
-            yield level
+        own = {n: _gauge(n, f"The last reading's {about(n).label}.") for n in OWN_COLUMNS}
         bands = _gauge("band_level", "The last reading's level, in the band's own unit.", "band")
+        inputs = _gauge("input", "The last reading's value of an input.", "input", "unit")
         for labels, reading in current:
-            for band, value in (reading.bands or {}).items():
-                bands.add_metric([*labels, band], value)
-        yield bands
+            for name, value in reading.values.items():
+                if name in own:
+                    own[name].add_metric(labels, value)
+                elif about(name).kind == "band":
+                    bands.add_metric([*labels, name], value)
+                else:
+                    inputs.add_metric([*labels, about(name).label, about(name).unit], value)
+        yield from (*own.values(), bands, inputs)
         zone = _gauge("zone", "The last reading's zone: 0 is A and 3 is D.")
         for labels, reading in current:
             if reading.zone:

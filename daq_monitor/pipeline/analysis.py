@@ -1,12 +1,10 @@
-"""The closer look that a point's signal gets on a schedule and with each warning."""
+"""The spectra and the diagnosis of a few seconds of a point's signal."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daq_monitor.diagnosis.defect_votes import DefectVotes
 from daq_monitor.diagnosis.diagnose import diagnose_waveform, speed_of, why_unusable
 from daq_monitor.diagnosis.tracking import Untrusted, track
 from daq_monitor.dsp.lines import lines_of
@@ -18,18 +16,12 @@ from daq_monitor.dsp.spectrum import (
     velocity_spectrum,
 )
 from daq_monitor.model.bearings import DefectOrders
-from daq_monitor.model.records import Event, Floats, Json
+from daq_monitor.model.records import Floats, Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.spectra import SCHEDULED, PointSpectra
 from daq_monitor.model.waveform import Waveform
 
-# Worst first: a second that raises several gets one look.
-WARNINGS = ("alarm", "alert", "change", "maintenance_due")
 LONGEST_S = 10
-EVERY_S = 60
-CONFIRM_EVERY_S = 5
-"""While a part has been named, but not often enough to be believed."""
-
 _SHORTEST_S = 4
 _TURNS = 40
 _MOST_LINES = 2048
@@ -47,30 +39,11 @@ class Analysis:
     line_g: float = 0.0
     """The named part's first line in the envelope."""
 
-    def at(self, time_ms: int, reason: str | None = None) -> "Analysis":
-        reason = reason or self.spectra.reason
-        return replace(self, spectra=replace(self.spectra, time_ms=time_ms, reason=reason))
-
-    def inform(self, suspicion: DefectVotes) -> None:
-        if self.spectra.defect:
-            suspicion.add(self.spectra.time_ms, self.spectra.defect, self.line_g)
-
 
 def seconds_to_analyse(shaft_rpm: float | None) -> int:
     """A slow shaft needs longer to show its lines, as far as the signal is kept."""
     turns_s = math.ceil(_TURNS * 60 / shaft_rpm) if shaft_rpm else 0
     return min(LONGEST_S, max(_SHORTEST_S, turns_s))
-
-
-def worst_warning(events: Iterable[Event]) -> str | None:
-    raised = {event.kind for event in events if event.state == "raised"}
-    return next((kind for kind in WARNINGS if kind in raised), None)
-
-
-def explained(event: Event, suspicion: DefectVotes) -> Event:
-    if suspicion.holds and event.state == "raised" and event.kind in WARNINGS:
-        return replace(event, message=f"{event.message} {suspicion.sentence()}")
-    return event
 
 
 def analyse(
@@ -104,8 +77,8 @@ def analyse(
 def still_sound(
     last: PointSpectra, waveform: Waveform, settings: PointSettings, time_ms: int
 ) -> Analysis | None:
-    """The spectra alone, at a tenth of the cost, if the `last` search found no defect, was made
-    within five minutes, and no line of the envelope has come up over the tallest of then."""
+    """The spectra alone, at a tenth of the cost of a diagnosis. They will do if the `last`
+    diagnosis found no defect, is under five minutes old, and the envelope has no taller line."""
     if last.defect != "none" or not 0 <= time_ms - last.time_ms < _SOUND_FOR_MS:
         return None
     if not settings.speed:

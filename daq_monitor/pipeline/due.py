@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from daq_monitor.condition.latch import Latch
 from daq_monitor.condition.limit import LONGEST_OFF_DELAY_S
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import ABOUT
+from daq_monitor.model.indicators import about
 from daq_monitor.model.records import Event
 from daq_monitor.model.times import roughly
 
@@ -33,7 +33,7 @@ class Due:
     checked_h: float = 0.0
     call: Latch = field(default_factory=Latch)
 
-    def check(self, forecast: Forecast, time_ms: int, lead_h: float) -> list[Event]:
+    def check(self, forecast: Forecast, time_ms: int, lead_h: float) -> Event:
         """Only wear calls for maintenance, and the call ends with it."""
         by, left_h, age_h = forecast.life_left_by, forecast.life_left_h.p10, forecast.running_h
         step_s, self.checked_h = 3600 * (age_h - self.checked_h), age_h
@@ -45,10 +45,10 @@ class Due:
             call.flips(left_h <= lead_h, left_h > _CALM_LEADS * lead_h, step_s, 0, off_s)
         if not (by and call.raised):
             message = "Maintenance is no longer expected within the lead time."
-            return [Event(time_ms, forecast.point, "maintenance_due", "cleared", message)]
+            return Event(time_ms, forecast.point, "maintenance_due", "cleared", message)
         when = f"could have to come out within {roughly(left_h)} of running"
         message = (
-            f"Going by its {ABOUT[by].label}, the bearing {when if left_h else 'has to come out'}, "
+            f"Going by its {about(by).label}, the bearing {when if left_h else 'has to come out'}, "
             f"inside the lead time of {roughly(lead_h)}."
         )
-        return [Event(time_ms, forecast.point, "maintenance_due", "raised", message)]
+        return Event(time_ms, forecast.point, "maintenance_due", "raised", message)

@@ -1,21 +1,24 @@
 """One point, step by step: the same for live, replayed, imported and backtested readings."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 from daq_monitor.condition.alarms import AlarmState, LevelAlarms
 from daq_monitor.condition.normal import Normal
-from daq_monitor.condition.sensor import SensorAlarms
-from daq_monitor.condition.speed import believable
+from daq_monitor.condition.rest import Start
 from daq_monitor.condition.standing import Standing, Subject
 from daq_monitor.diagnosis.defect_votes import DefectVotes
 from daq_monitor.model.advice import advise
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
 from daq_monitor.model.forecast import Forecast, Outcome
-from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.indicators import Indicator, about
 from daq_monitor.model.learnt import Evidence
-from daq_monitor.model.records import RUNNING, TRUSTED, Event, Reading, UserAction
+from daq_monitor.model.readings import Readings, Times
+from daq_monitor.model.records import RUNNING, Event, UserAction
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import MINUTE_MS
 from daq_monitor.pipeline.due import Due, forecast_wait_ms
@@ -36,80 +39,114 @@ class Pipeline:
         settings: PointSettings,
         live: bool = False,
         state: PointState | None = None,
-        standing: Iterable[Subject] = (),
         rule: WarningRule = WARNING_RULE,
     ) -> None:
-        self.settings, self._live, self._rule = settings, live, rule
+        self.settings, self.live, self._rule = settings, live, rule
         self.state = state = state or PointState()
         self.prognosis = Prognosis(state.prognosis)
-        self._standing = Standing(standing)
-        self._sensor = SensorAlarms(settings, self._standing)
         self._levels = LevelAlarms(settings, state.levels)
         self._failed = False
+        latches = {_CHANGE: state.normal.change, _SPEED: state.speed.lost, _DUE: state.due.call}
+        self._standing = Standing(subject for subject, each in latches.items() if each.raised)
+        self._standing.update(state.sensor.standing(), self._levels.standing())
         if live:
             state.speed.expected = settings.speed is not None
 
-    def step(self, measured: Reading) -> Outcome:
-        """`measured` has the signal's own quality, and no zone yet."""
-        reading, events = self.learn(measured)
-        events = events and self._standing.admit(events)
-        due = self.state.due
-        has_news = events or self.state.normal.highs != due.highs
-        if has_news or reading.time_ms + self.state.skew_ms >= due.next_forecast_ms:
-            return self.forecast(events)._replace(reading=reading)
-        return Outcome(reading)
-
-    def learn(self, measured: Reading) -> tuple[Reading, list[Event]]:
-        """The order of the steps. A stored reading that is read again needs only these."""
-        state = self.state
-        step_s = state.advance(measured.time_ms, self._live)
-        reading = self._judged(self._sensor.vetted(measured), step_s)
-        events = self._sensor.add(reading, step_s) + self._levels.add(reading, step_s)
-        if state.running and (state.speed.expected or measured.speed_rpm is not None):
-            events += state.speed.add(reading, step_s)
-        try:
-            events += self._estimate(reading)
-        except Exception as error:
-            events.append(self._failure(error))
-        return reading, events
-
-    def _judged(self, measured: Reading, step_s: float) -> Reading:
-        """Stopped or running, at what speed, in which operating state and in which zone."""
-        time_ms, point, mm_s, accel_g, peak_g, kurtosis, _, quality, rpm, named, bands = measured
+    def step(self, measured: Readings, forecasting: bool = True) -> Outcome:
+        """The order of the steps. `measured` has the signal's own qualities, and no zones yet."""
         state, settings = self.state, self.settings
-        may_rest = quality in TRUSTED or quality == "stopped"
-        if may_rest and state.rest.is_stopped(measured, step_s, settings):
-            quality = "stopped"
-        state.running = quality in RUNNING
-        if rpm is not None:
-            rpm = believable(rpm, not state.running)
-        if state.running and settings.states:
-            named = (rpm and settings.state_at(rpm)) or named
-            settings = settings.in_state(named)
-        if state.running:
-            state.operating_state = named
-        zone = settings.limits.zone(mm_s) if state.running and mm_s is not None else None
-        return Reading(
-            time_ms, point, mm_s, accel_g, peak_g, kurtosis, zone, quality, rpm, named, bands
-        )
+        steps_s, skews_ms = state.timing(measured.time_ms, self.live)
+        readings, sensor_events = state.sensor.check(measured, steps_s, settings)
+        readings, starts = state.rest.check(readings, steps_s, settings)
+        readings, speed_events = state.speed.check(readings, steps_s)
+        readings = self._levels.classify(readings)
+        events = sensor_events + self._levels.check(readings, steps_s) + speed_events
+        return self._estimate(readings, skews_ms, starts, events, forecasting)
 
-    def _estimate(self, reading: Reading) -> list[Event]:
-        state, time_ms, events = self.state, reading.time_ms, []
-        if state.rest.has_started:
-            state.rest.has_started = False
+    def _estimate(
+        self,
+        readings: Readings,
+        skews_ms: Times,
+        starts: Mapping[int, Start],
+        found: Iterable[Event],
+        forecasting: bool,
+    ) -> Outcome:
+        """Learn the readings in stretches. A stretch ends where a forecast is due: on schedule,
+        with an event, or at a new high. No forecast therefore sees a later reading."""
+        state, events = self.state, list[Event]()
+        forecasts: list[tuple[int, Sequence[Forecast]]] = []
+        found_at = defaultdict(list)
+        for event in found:
+            found_at[int(readings.time_ms.searchsorted(event.time_ms))].append(event)
+        ends = sorted({len(readings), *starts, *(row + 1 for row in (*starts, *found_at))})
+        unskewed, row = readings.moved(skews_ms), 0
+        while row < len(readings):
+            end = ends[bisect_right(ends, row)]
+            if forecasting:
+                due_row = int(unskewed.time_ms.searchsorted(state.due.next_forecast_ms))
+                end = min(end, max(row, due_row) + 1)
+            taken, learnt = self._learn(unskewed[row:end], starts.get(row))
+            row += taken
+            time_ms = state.last_ms = readings.time_ms.item(row - 1)
+            state.skew_ms = skews_ms.item(row - 1)
+            news = found_at[row - 1] + [replace(event, time_ms=time_ms) for event in learnt]
+            events += (news := self._standing.admit(news))
+            if forecasting and (news or self._forecast_is_due()):
+                made = self.forecast(has_news=bool(news))
+                events += made.events
+                forecasts += made.forecasts
+        return Outcome(readings, events, forecasts)
+
+    def _learn(self, readings: Readings, start: Start | None) -> tuple[int, list[Event]]:
+        """Returns how many of the readings it has taken, and the events at the last of those."""
+        state, events = self.state, []
+        if start:
+            state.run_up_h = start.run_up_h
+        if start and start.kind == "first":
             state.normal, state.due = Normal(), Due()
             self.prognosis.forget_life()
-            events.append(
-                Event(time_ms, reading.point, "change", "cleared", "The machine started.")
-            )
-        elif state.rest.starting:
-            return events
-        if state.skew_ms:
-            reading = reading._replace(time_ms=time_ms + state.skew_ms)
-        if change := state.normal.add(reading, state.setup, state.rest.run_up_h, self._rule):
-            events.append(replace(change, time_ms=time_ms))
-        self.prognosis.add(reading, state.normal.gains)
-        return events
+            events.append(Event(0, readings.point, "change", "cleared", "The machine started."))
+        try:
+            if not (start and start.kind == "possible"):
+                ages, change = state.normal.add(readings, state.setup, state.run_up_h, self._rule)
+                readings = readings[: len(ages.running_ms)]
+                self.prognosis.add(readings, ages)
+                events += [change] if change else []
+        except Exception as error:
+            events.append(self._failure(error))
+        if len(states := readings.operating_state[readings.has_quality(RUNNING)]):
+            state.operating_state = states[-1]
+        return len(readings), events
+
+    def _forecast_is_due(self) -> bool:
+        state, due = self.state, self.state.due
+        now_ms = (state.last_ms or 0) + state.skew_ms
+        return now_ms >= due.next_forecast_ms or due.highs != state.normal.highs
+
+    def forecast(self, has_news: bool = False) -> Outcome:
+        """Forecast each level that has an alarm limit, and call for maintenance if it is time.
+
+        One that is not due, as at the end of a file, changes nothing unless it changes that call.
+        """
+        state, time_ms = self.state, self.state.last_ms or 0
+        is_due = has_news or self._forecast_is_due()
+        due = state.due if is_due else deepcopy(state.due)
+        try:
+            forecaster, limits = self.forecaster(), self._in_state.alarm_limits
+            levels = [name for name in limits if about(name).is_vibration]
+            forecasts = [self.advised(forecaster.forecast(name, limits[name])) for name in levels]
+            call = due.check(forecasts[0], time_ms, self.settings.lead_time_h)
+            wait_ms = forecast_wait_ms(forecasts[0], self.live)
+        except Exception as error:
+            forecasts, call, wait_ms = [], self._failure(error), MINUTE_MS
+        events = self._standing.admit([call])
+        if is_due or events:
+            due.next_forecast_ms, due.highs = time_ms + state.skew_ms + wait_ms, state.normal.highs
+            state.due = due
+        if not self._failed:
+            events += self._clear([_FAILURE], time_ms, "The estimators work again.")
+        self._failed = False
+        return Outcome(None, events, [(time_ms, forecasts)] if forecasts else [])
 
     def ask(
         self, indicator: Indicator, limit: float | None = None, horizon_h: float | None = None
@@ -117,25 +154,6 @@ class Pipeline:
         """By default against the alarm limit of the present operating state."""
         limit = self._in_state.alarm_limits.get(indicator) if limit is None else limit
         return self.advised(self.forecaster().forecast(indicator, limit, horizon_h))
-
-    def forecast(self, events: Iterable[Event] = ()) -> Outcome:
-        """Forecast each indicator that has an alarm limit, and plan the next time."""
-        state, time_ms = self.state, self.state.last_ms or 0
-        try:
-            forecaster, limits = self.forecaster(), self._in_state.alarm_limits
-            forecasts = [self.advised(forecaster.forecast(*each)) for each in limits.items()]
-            news = state.due.check(forecasts[0], time_ms, self.settings.lead_time_h)
-            wait_ms = forecast_wait_ms(forecasts[0], self._live)
-        except Exception as error:
-            forecasts, news, wait_ms = [], [self._failure(error)], MINUTE_MS
-        events = [*events, *self._standing.admit(news)]
-        if not self._failed:
-            events += self._clear([_FAILURE], time_ms, "The estimators work again.")
-        self._failed = False
-        due, now_ms = state.due, time_ms + state.skew_ms
-        if now_ms >= due.next_forecast_ms or events or due.highs != state.normal.highs:
-            due.next_forecast_ms, due.highs = now_ms + wait_ms, state.normal.highs
-        return Outcome(None, events, forecasts, time_ms)
 
     def forecaster(self, settings: PrognosisSettings | None = None) -> Forecaster:
         settings = settings or PrognosisSettings.of(self._in_state)
@@ -145,10 +163,10 @@ class Pipeline:
         """A level that keeps growing past a limit is wear too, even before it raises a `change`."""
         normal, settings = self.state.normal, self._in_state
         reached: dict[Indicator, float] = {}
-        for kind, name in self._levels.standing():
-            limits = settings.alarm_limits if kind == "alarm" else settings.alert_limits
-            highest = normal.highest(name) if kind == "alarm" else 0.0
-            reached[name] = max(limits[name], highest, reached.get(name, 0.0))
+        for kind, limits in (("alert", settings.alert_limits), ("alarm", settings.alarm_limits)):
+            for name in (name for name in limits if (kind, name) in self._standing):
+                highest = normal.highest(name) if kind == "alarm" else 0.0
+                reached[name] = max(limits[name], highest, reached.get(name, 0.0))
         grows = any(normal.departures[n].keeps_growing for n in reached if n in normal.departures)
         raised = {name: each.as_evidence() for name, each in normal.departures.items()}
         return Evidence(raised, normal.shows_wear or grows, reached)
@@ -158,41 +176,39 @@ class Pipeline:
         return self.settings.in_state(self.state.operating_state)
 
     def advised(self, forecast: Forecast) -> Forecast:
-        """By the latches and not the event log, which readings that are only looked at lack."""
-        state, settings = self.state, self._in_state
-        standing = [*self._levels.standing(), *self._sensor.standing()]
-        standing += [_CHANGE] * state.normal.raised + [_SPEED] * state.speed.lost.raised
-        unconfirmed = not self._live and self._levels.is_about_to_raise()
+        # A gap is not the pipeline's to clear, and the call for maintenance follows from this.
+        standing = sorted(s for s in self._standing if s[0] not in ("gap", "maintenance_due"))
+        unconfirmed = not self.live and self._levels.is_about_to_raise()
         advice = advise(standing, forecast.finding, unconfirmed)
-        return replace(forecast, zone_basis=settings.zone_basis, advice=advice)
+        return replace(forecast, zone_basis=self._in_state.zone_basis, advice=advice)
 
-    def mark(self, what: UserAction) -> None:
-        """Take in what a person has said. `withdraw` then clears what no longer holds."""
+    def mark(self, action: UserAction, time_ms: int = 0) -> list[Event]:
+        """Apply a replacement or an accepted level, and clear the warnings that it ends."""
         state = self.state
         state.marks, state.due = state.marks + 1, Due()
-        if what == "accepted":
+        if action == "accepted":
             state.normal.accept()
             self.prognosis.accept()
-            return
-        state.suspicion = DefectVotes()
-        self.prognosis.replace(self.evidence().is_wear if what == "replaced" else what == "failed")
-        state.rest.forget_running()
-        state.normal, state.levels = Normal(), AlarmState()
-        self._levels = LevelAlarms(self.settings, state.levels)
+        else:
+            failed = self.evidence().is_wear if action == "replaced" else action == "failed"
+            self.prognosis.replace(failed)
+            state.rest.forget_running()
+            state.normal, state.levels, state.votes = Normal(), AlarmState(), DefectVotes()
+            self._levels = LevelAlarms(self.settings, state.levels)
+        return self._withdraw(action, time_ms)
 
-    def withdraw(self, what: UserAction, time_ms: int) -> Outcome:
+    def _withdraw(self, action: UserAction, time_ms: int) -> list[Event]:
         """A level that is still high after a replacement will raise its alarm again."""
-        if what == "accepted":
-            message = "The level was accepted as normal."
-            return self.forecast(self._clear([_CHANGE, _DUE], time_ms, message))
+        if action == "accepted":
+            return self._clear([_CHANGE, _DUE], time_ms, "The level was accepted as normal.")
         machine = [each for each in self._standing if each[0] not in ("sensor", "gap", "service")]
-        return self.forecast(self._clear(machine, time_ms, "Cleared by maintenance."))
+        return self._clear(machine, time_ms, "Cleared by maintenance.")
 
     def measure_with(self, setup: str) -> None:
         """The readings to come have this setup. One that is new gets its own normal range."""
         if setup != self.state.setup:
             self.state.setup = setup
-            self.state.suspicion.levels.clear()
+            self.state.votes.levels.clear()
 
     def forget_bands_of(self, old: PointSettings) -> None:
         """Those that have gone or moved: their levels so far say nothing of those to come."""
@@ -200,15 +216,22 @@ class Pipeline:
             self.state.normal.forget(band)
             self.prognosis.forget_band(band)
 
-    def reconcile(self, time_ms: int) -> list[Event]:
-        """After readings were read again, make the steps and the standing events agree."""
-        state, settings, standing = self.state, self.settings, self._standing
+    def reconcile(
+        self, logged: Collection[Subject], actions: Iterable[UserAction], time_ms: int
+    ) -> list[Event]:
+        """After a restart, make the steps agree with what stands in the event log.
+
+        `actions` have been applied, but the warnings that they end are still in the log.
+        """
+        state, settings = self.state, self.settings
+        self._standing = standing = Standing(logged)
+        events = [event for action in actions for event in self._withdraw(action, time_ms)]
         limits = {"alert": settings.alert_limits, "alarm": settings.alarm_limits}
         removed = [(k, s) for k, s in standing if k in limits and s not in limits[k]]
         removed += [] if state.speed.expected else [_SPEED]
-        events = self._clear(removed, time_ms, "It was removed from the configuration.")
+        events += self._clear(removed, time_ms, "It was removed from the configuration.")
         self._levels.agree_with(standing)
-        self._sensor = SensorAlarms(settings, standing)
+        state.sensor.agree_with(standing)
         state.speed.lost.raised = _SPEED in standing
         state.due.call.raised = _DUE in standing
         if not state.normal.raised:
@@ -226,9 +249,3 @@ class Pipeline:
         message = f"An estimator failed, and recording goes on: {error!r}"
         time_ms = self.state.last_ms or 0
         return Event(time_ms, self.settings.name, "service", "raised", message, "estimator")
-
-
-def judged(readings: Iterable[Reading], settings: PointSettings) -> Iterator[Reading]:
-    """Zones and stops for readings that are looked at without being stored."""
-    pipeline = Pipeline(settings)
-    return (pipeline.learn(reading)[0] for reading in readings)

@@ -1,23 +1,34 @@
-"""From one unbroken stream of blocks to readings, for points whose bands may differ."""
+"""From one unbroken stream of samples to readings. It keeps the last seconds of the signal."""
 
+import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from daq_monitor.condition.quality import SignalJudge
 from daq_monitor.dsp.band_meter import BandMeter
 from daq_monitor.dsp.meter import Meter
 from daq_monitor.dsp.recent import RecentBlocks
+from daq_monitor.model.indicators import SPEED, Indicator
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import RUNNING, Block, Measurement, Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.waveform import Waveform
 from daq_monitor.pipeline.analysis import LONGEST_S
 from daq_monitor.pipeline.shaft_speed import ShaftSpeed
 
-Second = Sequence[Measurement]
-"""One measurement from each meter."""
+External = Sequence[Mapping[Indicator, float]]
+"""For each point, the values that a broker or a drive gives at this moment."""
+
+
+class _Second(NamedTuple):
+    start_s: float
+    readings: list[Reading]
 
 
 class Stream:
+    """Positions in it are seconds, as a block's `offset_s` is."""
+
     def __init__(
         self,
         points: Sequence[PointSettings],
@@ -25,34 +36,32 @@ class Stream:
         ranges_g: Sequence[float | None],
         settle_s: float = 0.0,
     ) -> None:
-        self.rate_hz = first.rate_hz
+        self.rate_hz = rate_hz = first.rate_hz
         self.start_s = self.end_s = first.offset_s
-        self._names = [point.name for point in points]
-        self._judges = [SignalJudge(range_g, settle_s) for range_g in ranges_g]
-        self._speeds = {
-            channel: ShaftSpeed(point, channel, first.rate_hz)
-            for channel, point in enumerate(points)
-            if point.speed
-        }
-        self._points = points
+        self.keep_from_s = math.inf
+        """Set it to keep more of the signal than an analysis needs."""
         for point in points:
             for band in point.bands:
-                band.check_at_rate(first.rate_hz, point.top_rpm)
-        self._band_meters = [BandMeter(point.all_bands, first.rate_hz) for point in points]
-        self._rpm = {channel: deque[float | None](maxlen=LONGEST_S) for channel in self._speeds}
-        self.read_s = 0.0
-        """How much signal has become readings."""
-        self._recent = RecentBlocks()
+                band.check_at_rate(rate_hz, point.top_rpm)
+        self._points, self._ranges_g = points, ranges_g
+        self._judges = [SignalJudge(range_g, settle_s) for range_g in ranges_g]
+        self._speeds = [p.speed and ShaftSpeed(p, n, rate_hz) for n, p in enumerate(points)]
+        self._band_meters = [BandMeter(point.all_bands, rate_hz) for point in points]
         bands = list(dict.fromkeys(point.band_hz for point in points))
         self._channels = [[i for i, p in enumerate(points) if p.band_hz == band] for band in bands]
         self._meters = [
-            Meter(first.rate_hz, len(channels), band)
+            Meter(rate_hz, len(channels), band)
             for channels, band in zip(self._channels, bands, strict=True)
         ]
         self._places = [
             (meter := bands.index(point.band_hz), self._channels[meter].index(channel))
             for channel, point in enumerate(points)
         ]
+        self._signal = RecentBlocks()
+        self._waiting: list[_Second] = []
+        self._taken: deque[_Second] = deque()
+        self._taken_s: list[float] = []
+        self._origin_ms = 0
 
     def band_hz(self, channel: int) -> tuple[float, float]:
         return self._meters[self._places[channel][0]].band_hz
@@ -64,68 +73,83 @@ class Stream:
 
     @property
     def pending_s(self) -> float:
+        """How much signal is waiting for its second to complete."""
         return self._meters[0].pending_s
 
-    def feed(self, block: Block) -> list[Second]:
+    @property
+    def waiting_s(self) -> list[float]:
+        """The starts of the seconds that are measured and not yet taken."""
+        return [second.start_s for second in self._waiting]
+
+    def feed(self, block: Block, external: External = ()) -> None:
+        oldest_s = self._waiting[0].start_s if self._waiting else block.offset_s - 1
+        keep_from_s = min(oldest_s - LONGEST_S, self.keep_from_s)
+        self._signal.add(block, keep_from_s)
+        while self._taken and self._taken[0].start_s < keep_from_s - 1:
+            self._taken.popleft()
         self.end_s = block.offset_s + block.duration_s
-        self._recent.add(block, keep_from_s=block.offset_s - LONGEST_S - 1)
         alone = len(self._meters) == 1
         measured = [
             meter.feed(block.samples_g if alone else block.samples_g[channels])
             for meter, channels in zip(self._meters, self._channels, strict=True)
         ]
-        return list(zip(*measured, strict=True))
+        for second in zip(*measured, strict=True):
+            self._complete(second, external)
 
-    def part_second(self) -> Second:
-        return [meter.part_second() for meter in self._meters]
+    def measure_part_second(self) -> None:
+        """For a recording that is shorter than a second."""
+        self._complete([meter.part_second() for meter in self._meters], ())
 
-    def readings(
-        self, second: Second, time_ms: int, external_rpm: Sequence[float | None] | None = None
-    ) -> list[Reading]:
-        """One for each point. Call it once for each second, in order, before the next `feed`.
-
-        `external_rpm` has the speed of each point that a broker or a drive tells.
-        """
-        readings = [
-            judge.judge(name, time_ms, second[meter], row)
-            for name, judge, (meter, row) in zip(
-                self._names, self._judges, self._places, strict=True
-            )
-        ]
-        start_s = self.start_s + second[0].start_s
-        self.read_s = min(second[0].start_s + 1, self.end_s - self.start_s)
-        signal = self._recent.between(start_s, start_s + 1)
+    def take(self, times_ms: Sequence[int]) -> list[Readings]:
+        """A block for each point: the first of the waiting seconds, with these times."""
+        seconds, self._waiting = self._waiting[: len(times_ms)], self._waiting[len(times_ms) :]
+        self._taken += seconds
+        self._taken_s = [second.start_s for second in seconds]
+        self._origin_ms = times_ms[-1] - round(1000 * seconds[-1].start_s)
         return [
-            self._completed(
-                channel, reading, signal, external_rpm[channel] if external_rpm else None
-            )
-            for channel, reading in enumerate(readings)
+            Readings.of([r._replace(time_ms=t) for r, t in zip(rows, times_ms, strict=True)])
+            for rows in zip(*(second.readings for second in seconds), strict=True)
         ]
 
-    def waveform(self, channel: int, duration_s: int) -> Waveform:
-        """The signal up to the end of the last reading. It has no time of day."""
-        point, cut = self._points[channel], self._last(channel, duration_s)
-        waveform = Waveform(point.name, 0, cut.rate_hz, cut.samples_g[0], point.shaft_rpm)
+    def signal_up_to(self, channel: int, row: int, duration_s: float) -> Waveform:
+        """The signal that ends with a reading of the block that was taken last."""
+        until_s = min(self._taken_s[row] + 1, self.end_s)
+        return self.signal(channel, until_s - duration_s, until_s)
+
+    def signal(self, channel: int, since_s: float, until_s: float) -> Waveform:
+        """As much of that stretch as is kept. It is safe from any thread."""
+        point = self._points[channel]
+        cut = self._signal.between(since_s, until_s, slice(channel, channel + 1))
+        start_ms, range_g = self._origin_ms + round(1000 * cut.offset_s), self._ranges_g[channel]
+        waveform = Waveform(
+            point.name, start_ms, cut.rate_hz, cut.samples_g[0], point.shaft_rpm, range_g
+        )
         if point.speed is None:
             return waveform
-        return waveform.turning(point.speed, list(self._rpm[channel])[-duration_s:], cut.tachs_v)
+        during = (s for s in self._taken.copy() if since_s - 0.999 < s.start_s < until_s - 0.001)
+        speeds_rpm = [second.readings[channel].speed_rpm for second in during]
+        return waveform.turning(point.speed, speeds_rpm, cut.tachs_v)
 
-    def _completed(
-        self, channel: int, reading: Reading, second: Block, external_rpm: float | None
-    ) -> Reading:
-        """With its speed, and the levels of its bands."""
-        speed_rpm, shaft_rpm = None, self._points[channel].shaft_rpm
-        if speed := self._speeds.get(channel):
-            speed_rpm = shaft_rpm = speed.rpm(second, external_rpm)
-            self._rpm[channel].append(speed_rpm)
-        bands, meter = None, self._band_meters[channel]
-        if reading.quality in RUNNING:
-            accel_g = second.samples_g[channel]
-            if (needed_s := meter.seconds_needed(shaft_rpm)) > 1:
-                accel_g = self._last(channel, needed_s).samples_g[0]
-            bands = meter.levels(accel_g, shaft_rpm) or None
-        return reading._replace(speed_rpm=speed_rpm, bands=bands)
+    def _complete(self, measured: Sequence[Measurement], external: External) -> None:
+        """Give each channel's second its quality, speed, bands and inputs."""
+        start_s, readings = self.start_s + measured[0].start_s, []
+        second = self._signal.between(start_s, start_s + 1)
+        for channel, point in enumerate(self._points):
+            meter, row = self._places[channel]
+            reading = self._judges[channel].judge(point.name, 0, measured[meter], row)
+            given = dict(external[channel]) if external else {}
+            shaft_rpm, external_rpm = point.shaft_rpm, given.pop(SPEED, None)
+            if speed := self._speeds[channel]:
+                shaft_rpm = speed.rpm(second, external_rpm)
+                given |= {} if shaft_rpm is None else {SPEED: shaft_rpm}
+            bands = self._bands(channel, second, shaft_rpm) if reading.quality in RUNNING else {}
+            readings.append(reading._replace(values={**reading.values, **bands, **given}))
+        self._waiting.append(_Second(start_s, readings))
 
-    def _last(self, channel: int, duration_s: int) -> Block:
-        until_s = self.start_s + self.read_s
-        return self._recent.between(until_s - duration_s, until_s, slice(channel, channel + 1))
+    def _bands(self, channel: int, second: Block, shaft_rpm: float | None) -> dict[str, float]:
+        meter, accel_g = self._band_meters[channel], second.samples_g[channel]
+        if (needed_s := meter.seconds_needed(shaft_rpm)) > 1:
+            until_s = second.offset_s + second.duration_s
+            longer = self._signal.between(until_s - needed_s, until_s, slice(channel, channel + 1))
+            accel_g = longer.samples_g[0]
+        return meter.levels(accel_g, shaft_rpm)

@@ -11,7 +11,7 @@ from daq_monitor.model.forecast import (
     MarkovFigures,
     Quantiles,
 )
-from daq_monitor.model.indicators import ABOUT, VELOCITY, amount
+from daq_monitor.model.indicators import VELOCITY, about, amount
 from daq_monitor.model.times import roughly
 
 
@@ -25,7 +25,7 @@ def life_sentence(forecast: Forecast) -> str:
     if left.p50 == 0:
         return "The wear has reached an alarm limit, so no life is left."
     if left.p50 is not None:
-        going_by = f", going by its {ABOUT[by].label}" if by else ""
+        going_by = f", going by its {about(by).label}" if by else ""
         date = _earliest(forecast.life.replace_date, forecast.life.p10_date)
         likely = f"Most likely {hours(left.p50)} of running ({_spread(left)}){going_by}."
         return f"{likely} Plan for {date}." if by and date else likely
@@ -81,7 +81,7 @@ def time_left(forecast: Forecast | ForecastHeadline) -> str:
     else:
         text = f"{hours(left.p50)} ({_spread(left)})"
     indicator = forecast.indicator
-    return text if indicator == VELOCITY else f"{text}, by {ABOUT[indicator].label}"
+    return text if indicator == VELOCITY else f"{text}, by {about(indicator).label}"
 
 
 def outlook(forecast: Forecast) -> str:
@@ -103,7 +103,7 @@ def outlook(forecast: Forecast) -> str:
 
 def _limit(forecast: Forecast) -> str:
     name = forecast.indicator
-    return f"the {ABOUT[name].label} limit of {amount(name, forecast.limit or 0)}"
+    return f"the {about(name).label} limit of {amount(name, forecast.limit or 0)}"
 
 
 def _spread(left: Quantiles) -> str:

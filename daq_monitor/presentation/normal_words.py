@@ -1,18 +1,18 @@
 """A point's learnt range in words."""
 
-from daq_monitor.model.indicators import ABOUT, amount
+from daq_monitor.model.indicators import OVERALL, about, amount
 from daq_monitor.model.learnt import Learnt
 
 
 def normal_range(learnt: Learnt) -> str:
     where = f" in state {learnt.operating_state}" if learnt.operating_state else ""
     where += f" at {learnt.speed_rpm:.0f} rpm" if learnt.speed_rpm else ""
-    broadband = [name for name in learnt.ranges if name in ABOUT]
-    steady = [name for name in broadband if not ABOUT[name].impulsive] or broadband
+    broadband = [name for name in learnt.ranges if name in OVERALL]
+    steady = [name for name in broadband if not about(name).impulsive] or broadband
     if not steady:
         return f"Still learning what is normal{where}."
     ranges = "; ".join(
-        f"{ABOUT[name].label} {amount(name, each.usual)}, up to {amount(name, each.top)}, "
+        f"{about(name).label} {amount(name, each.usual)}, up to {amount(name, each.top)}, "
         f"warns above {amount(name, each.warns_above)}"
         for name, each in learnt.ranges.items()
         if name in steady

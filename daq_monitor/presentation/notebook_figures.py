@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import ABOUT
-from daq_monitor.model.records import RUNNING, Floats, Reading
-from daq_monitor.model.running import RunningClock
+from daq_monitor.model.indicators import about
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import RUNNING, Floats
+from daq_monitor.model.running import running_hours
 from daq_monitor.model.text import printable
-from daq_monitor.model.units import HOUR_MS
 
 _INK, _WARN, _ALARM = "#27415c", "#b26a00", "#b3261e"
 _MOST_CHANNELS = 16
@@ -35,23 +35,20 @@ def draw_waveforms(
     return figure
 
 
-def draw_forecast(figure: Figure, readings: Sequence[Reading], forecast: Forecast) -> Figure:
-    clock, hours = RunningClock(), []
-    for reading in readings:
-        clock.tick(reading.time_ms, reading.quality)
-        hours.append(clock.running_ms / HOUR_MS)
+def draw_forecast(figure: Figure, readings: Readings, forecast: Forecast) -> Figure:
+    hours = running_hours(readings.time_ms.tolist(), readings.qualities())
     shown = dict.fromkeys((forecast.life_left_by or forecast.indicator, forecast.indicator))
     rows, left, now_h = _rows(figure, len(shown), 2.8), forecast.life_left_h, hours[-1]
     for axes, indicator in zip(rows, shown, strict=True):
-        levels = [getattr(r, indicator) if r.quality in RUNNING else None for r in readings]
-        axes.plot(hours, np.array(levels, float), ".-", color=_INK, linewidth=0.7, markersize=2)
+        levels = np.where(readings.has_quality(RUNNING), readings.column(indicator), np.nan)
+        axes.plot(hours, levels, ".-", color=_INK, linewidth=0.7, markersize=2)
         if left.p10 is not None and left.p50 is not None:
             ends_h = now_h + left.p10, now_h + (left.p90 or left.p50)
             axes.axvspan(*ends_h, color=_WARN, alpha=0.15, lw=0, label="end of life, p10 to p90")
             axes.axvline(now_h + left.p50, color=_WARN, label="most likely")
         if indicator == forecast.indicator and forecast.limit:
             axes.axhline(forecast.limit, color=_ALARM, linestyle="--", label="limit")
-        label, unit = ABOUT[indicator][:2]
+        label, unit = about(indicator)[:2]
         axes.set(ylabel=f"{label} ({unit})" if unit else label, ylim=(0, None), xlim=(0, None))
         if axes.get_legend_handles_labels()[0]:
             axes.legend(frameon=False, loc="best", fontsize="small")

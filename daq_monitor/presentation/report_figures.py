@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from daq_monitor.dsp.lines import hz_of
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY
+from daq_monitor.model.indicators import INDICATORS, VELOCITY, about
 from daq_monitor.model.records import RUNNING, Json
 from daq_monitor.model.times import to_datetime
 from daq_monitor.model.zones import ZONES, ZoneLimits
@@ -46,13 +46,13 @@ def trends(chapter: Chapter) -> list[str]:
     present += [
         band
         for band in dict.fromkeys(name for row in rows for name in row["bands"])
-        if band in asked or f"{ABOUT[band].label.lower()} " in told
+        if band in asked or f"{about(band).label.lower()} " in told
     ]
     has_speed = any(row["speed_rpm"] is not None for row in rows)
     heights = [2.0] + [0.85] * (len(present) - 1 + has_speed)
     figure = Figure((_WIDE_IN, sum(heights) + 0.4), layout="constrained")
     grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
-    titles = [(name, *ABOUT[name][:2]) for name in present] + [("speed_rpm", "speed", "rpm")]
+    titles = [(name, *about(name)[:2]) for name in present] + [("speed_rpm", "speed", "rpm")]
     for axes, title in zip(grid[:, 0], titles, strict=False):
         _trend(axes, chapter, *title)
         for event in chapter.events:
@@ -134,7 +134,7 @@ def fan(forecast: Forecast) -> list[str]:
     )
     axes.plot(p50, levels, color=_INK, label="p50")
     axes.axhline(forecast.limit or 0, color=_ALARM, ls="--", label="limit")
-    label, unit = ABOUT[forecast.indicator][:2]
+    label, unit = about(forecast.indicator)[:2]
     axes.set(xlabel="running hours from the last reading", ylabel=unit or label, xlim=(0, edge_h))
     axes.legend(frameon=False, loc="lower right")
     return [_data_uri(figure, width_in) for width_in in (_WIDE_IN, _NARROW_IN)]

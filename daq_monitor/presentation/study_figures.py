@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.indicators import ABOUT, amount
+from daq_monitor.model.indicators import about, amount
 from daq_monitor.model.text import printable
 from daq_monitor.model.zones import ZONES
 from daq_monitor.offline.backtest import LifeResult
@@ -134,7 +134,7 @@ def _time_charts(study: LifeTestStudy) -> Charts:
 def backtest_charts(lives: Sequence[LifeResult], alpha: float) -> Charts:
     for number, life in enumerate(lives, 1):
         cuts = [cut for cut in life.cuts if cut.stretch == "rising"] or life.cuts
-        goal = f"{ABOUT[life.indicator].label} to {amount(life.indicator, life.limit)}"
+        goal = f"{about(life.indicator).label} to {amount(life.indicator, life.limit)}"
         axes = _chart(f"{life.name}: {goal}", "Running time (h)", "Time left (h)")
         hours, true_h = np.array([(cut.running_h, cut.true_h) for cut in cuts]).reshape(-1, 2).T
         joint = [cut.estimates["joint"] for cut in cuts]

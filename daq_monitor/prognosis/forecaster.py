@@ -10,7 +10,7 @@ import numpy as np
 from daq_monitor.model.advice import Finding
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast, Life, LifeBasis, Quantiles
-from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator
+from daq_monitor.model.indicators import INDICATORS, VELOCITY, Indicator, about
 from daq_monitor.model.learnt import Evidence
 from daq_monitor.model.times import iso
 from daq_monitor.prognosis.blend import Blend
@@ -115,20 +115,20 @@ class Forecaster:
         }
         if not times:
             return None
-        clear = [n for n in times if times[n] > _CLEAR_RISE and not ABOUT[n].impulsive]
+        clear = [n for n in times if times[n] > _CLEAR_RISE and not about(n).impulsive]
         name = max(clear or times, key=times.__getitem__)
         if not self._by:
             return Finding(name, times[name])
         name = self._by if self._by in clear else name
         hours, replace_in_h, _ = self._life_left
         within_h = min((h for h in (hours.p10, replace_in_h) if h is not None), default=None)
-        in_rush = not ABOUT[self._by].impulsive and self.rises[self._by].is_rushing
+        in_rush = not about(self._by).impulsive and self.rises[self._by].is_rushing
         return Finding(name, times[name], True, in_rush, within_h)
 
     @cached_property
     def _life_left(self) -> _LifeLeft:
         kept, evidence = self._kept, self._evidence
-        if max(map(len, self._series.values())) < FEWEST_READINGS:
+        if max(map(len, self._series.values()), default=0) < FEWEST_READINGS:
             return _LifeLeft()
         finished = [life for lives in (kept.state.earlier, *kept.peers.values()) for life in lives]
         alarms = [self._outlook(*each, None) for each in self._settings.alarm_limits.items()]
@@ -179,7 +179,7 @@ class Forecaster:
                 cost_to_failure_per_h=to_failure,
                 saving_per_h=to_failure - per_h,
             )
-        duty = state.duty.share(state.last_ms, state.clock.running_ms)
+        duty = state.duty.share(state.last_ms, state.running_ms)
         dates_ms = (date_ms(state.last_ms, h, duty) for h in (*astuple(hours), replace_in_h))
         p10, p50, p90, due = (None if each is None else iso(each) for each in dates_ms)
         life = replace(life, duty=duty, p10_date=p10, p50_date=p50, p90_date=p90, replace_date=due)

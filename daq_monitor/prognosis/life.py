@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from daq_monitor.model.fitted import Laws
-from daq_monitor.model.indicators import ABOUT, INDICATORS, VELOCITY, Indicator
+from daq_monitor.model.indicators import INDICATORS, VELOCITY, Indicator, about
 from daq_monitor.prognosis.blend import Blend
 from daq_monitor.prognosis.climb import Terms
 from daq_monitor.prognosis.lives import Durations, FinishedLife
@@ -23,14 +23,14 @@ def telling_indicator(rises: Mapping[Indicator, Rise]) -> Indicator:
     """Acceleration RMS if it has risen, then velocity, then a band, and last peak and kurtosis."""
     return max(
         rises,
-        key=lambda n: (n == _LAW_INDICATOR, n == VELOCITY, not ABOUT[n].impulsive, rises[n].climb),
+        key=lambda n: (n == _LAW_INDICATOR, n == VELOCITY, not about(n).impulsive, rises[n].climb),
     )
 
 
 def life_terms(rises: Mapping[Indicator, Rise]) -> Terms:
     """The law was learnt on the broadband RMS. A rise in anything else comes before its climb."""
     by, elapsed_h = telling_indicator(rises), max(each.elapsed_h for each in rises.values())
-    if by not in INDICATORS or ABOUT[by].impulsive:
+    if by not in INDICATORS or about(by).impulsive:
         return Terms(elapsed_h, elapsed_h, LEAST_CLIMB)
     return Terms(elapsed_h, rises[by].recent_h, rises[by].climb)
 

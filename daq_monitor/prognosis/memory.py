@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from base64 import b64decode, b64encode
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from daq_monitor.model.indicators import INDICATORS, Indicator
+from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.records import Floats
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.prognosis.series import LevelSeries
@@ -17,7 +18,6 @@ from daq_monitor.prognosis.series import LevelSeries
 # Each doubling of the time ago gets this many bins, so a year of seconds needs about 500.
 _BINS_PER_OCTAVE = 24
 _BATCH = 256
-_FIELDS = 1 + len(INDICATORS)
 # Levels are kept inside this range, so that their logarithms and squares are finite.
 _LEVEL_RANGE = (1e-9, 1e9)
 
@@ -30,60 +30,64 @@ class LifeMemory:
     """Packed: exact, half the size of decimals, and able to hold NaN inside strict JSON."""
     latest: list[float | None] = field(default_factory=list)
     """The time and levels of each reading that is not in a bin yet."""
-    bands: list[Indicator] = field(default_factory=list)
-    """Those whose columns follow the broadband indicators'."""
+    names: list[Indicator] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._rows()  # Refuses a damaged state at once.
 
     def add(
-        self,
-        running_ms: int,
-        levels: Iterable[float | None],
-        bands: Mapping[Indicator, float] | None = None,
+        self, running_ms: NDArray[np.int64], names: Sequence[Indicator], levels: Floats
     ) -> None:
-        if bands and bands.keys() - self.bands:
-            self._keep_columns(list(dict.fromkeys([*self.bands, *bands])))
-        pending, fields = self.latest, _FIELDS + len(self.bands)
-        pending.append(running_ms)
-        pending += levels
-        if self.bands:
-            pending += map((bands or {}).get, self.bands)
-        if len(pending) >= _BATCH * fields:
-            self.bins, self.latest = _packed(_merged(self._rows(), running_ms)), []
+        """`levels` is shaped (readings, names)."""
+        if not set(names) <= set(self.names):
+            self._keep_columns(list(dict.fromkeys([*self.names, *names])))
+        new = np.full((len(running_ms), 1 + len(self.names)), np.nan)
+        new[:, 0], new[:, [1 + self.names.index(name) for name in names]] = running_ms, levels
+        if len(self.latest) + new.size >= _BATCH * new.shape[1]:
+            # Always after the same readings, so that the bins do not depend on the blocks' sizes.
+            bins, new = self._bins(), np.concatenate((self._latest(), new))
+            whole = len(new) - len(new) % _BATCH
+            for batch in np.split(_as_bins(new[:whole]), whole // _BATCH):
+                bins = _merged(np.concatenate((bins, batch)), batch[-1, 0])
+            self.bins, self.latest, new = _packed(bins), [], new[whole:]
+        self.latest += _with_none(new)
 
     def series(self) -> dict[Indicator, LevelSeries]:
         rows = self._rows()
         if len(rows):
             rows = _merged(rows, rows[-1, 0])
         found = {}
-        for column, indicator in enumerate((*INDICATORS, *self.bands), 2):
+        for column, indicator in enumerate(self.names, 2):
             known = rows[np.isfinite(rows[:, column])]
             found[indicator] = LevelSeries(known[:, 0] / HOUR_MS, known[:, column], known[:, 1])
         return found
 
-    def forget(self, band: Indicator) -> None:
-        self._keep_columns([each for each in self.bands if each != band])
+    def forget(self, name: Indicator) -> None:
+        self._keep_columns([each for each in self.names if each != name])
 
-    def _keep_columns(self, bands: list[Indicator]) -> None:
-        old, fields, self.bands = self.bands, _FIELDS + len(self.bands), bands
-
+    def _keep_columns(self, names: list[Indicator]) -> None:
         def moved(rows: Floats) -> Floats:
-            first = rows.shape[1] - len(old)
-            columns = dict(zip(old, rows.T[first:], strict=True))
+            first = rows.shape[1] - len(self.names)
+            columns = dict(zip(self.names, rows.T[first:], strict=True))
             blank = np.full(len(rows), np.nan)
-            return np.column_stack([rows[:, :first], *(columns.get(n, blank) for n in self.bands)])
+            return np.column_stack([rows[:, :first], *(columns.get(n, blank) for n in names)])
 
-        self.bins = _packed(moved(_unpacked(self.bins).reshape(-1, fields + 1)))
-        latest = moved(np.array(self.latest, float).reshape(-1, fields)).ravel().tolist()
-        self.latest = [None if math.isnan(each) else each for each in latest]
+        self.bins, self.latest = _packed(moved(self._bins())), _with_none(moved(self._latest()))
+        self.names = names
+
+    def _bins(self) -> Floats:
+        return np.frombuffer(b64decode(self.bins), "<f8").reshape(-1, 2 + len(self.names))
+
+    def _latest(self) -> Floats:
+        return np.array(self.latest, float).reshape(-1, 1 + len(self.names))
 
     def _rows(self) -> Floats:
-        fields = _FIELDS + len(self.bands)
-        raw = np.array(self.latest, float).reshape(-1, fields)
-        levels = np.clip(raw[:, 1:], *_LEVEL_RANGE)
-        rows = np.column_stack((raw[:, 0], np.ones(len(raw)), levels))
-        return np.concatenate((_unpacked(self.bins).reshape(-1, fields + 1), rows))
+        return np.concatenate((self._bins(), _as_bins(self._latest())))
+
+
+def _as_bins(readings: Floats) -> Floats:
+    levels = np.clip(readings[:, 1:], *_LEVEL_RANGE)
+    return np.column_stack((readings[:, 0], np.ones(len(readings)), levels))
 
 
 def _merged(rows: Floats, now_ms: float) -> Floats:
@@ -105,5 +109,5 @@ def _packed(values: Floats) -> str:
     return b64encode(values.astype("<f8").tobytes()).decode()
 
 
-def _unpacked(text: str) -> Floats:
-    return np.frombuffer(b64decode(text), "<f8")
+def _with_none(values: Floats) -> list[float | None]:
+    return [None if math.isnan(each) else each for each in values.ravel().tolist()]

@@ -16,7 +16,7 @@ from daq_monitor.model.forecast import (
     Quantiles,
     Survival,
 )
-from daq_monitor.model.indicators import ABOUT, VELOCITY, Indicator
+from daq_monitor.model.indicators import VELOCITY, Indicator, about
 from daq_monitor.model.learnt import Evidence
 from daq_monitor.prognosis.blend import Blend
 from daq_monitor.prognosis.gamma import GammaWear
@@ -72,7 +72,7 @@ class Outlook:
             self.point, self.indicator, level, self.limit, "learning", self.running_h,
             horizon_h=self.horizon_h, earlier_lives=len(self.earlier),
         )  # fmt: skip
-        label = ABOUT[self.indicator].label
+        label = about(self.indicator).label
         if level is None:
             return self._silent(blank, f"This life has no {label} from a running machine yet.")
         readings = round(self.life.counts.sum())
@@ -117,7 +117,7 @@ class Outlook:
         known = replace(
             known, gamma=GammaFigures(_NO_RISE), maintenance=self._maintenance(None, _NO_RISE)
         )
-        label = ABOUT[self.indicator].label
+        label = about(self.indicator).label
         # Age speaks only for a machine that shows nothing.
         if self.indicator in self.evidence.raised:
             reason = f"The {label} is above its normal range, with no steady rise to extend."

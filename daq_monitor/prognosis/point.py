@@ -1,12 +1,14 @@
 """What is kept for a point's forecasts: its readings and its finished lives, in bounded space."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 
-from daq_monitor.model.indicators import INDICATORS, Indicator
-from daq_monitor.model.records import Reading
-from daq_monitor.model.running import RunningClock
+import numpy as np
+
+from daq_monitor.model.indicators import Indicator, about
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.running import Ages
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.prognosis.duty import Duty
 from daq_monitor.prognosis.lives import FinishedLife, Outline
@@ -15,7 +17,6 @@ from daq_monitor.prognosis.outlook import FEWEST_READINGS
 from daq_monitor.prognosis.rise import healthy_level
 from daq_monitor.prognosis.series import LevelSeries
 
-_NO_GAINS: dict[Indicator, float] = {}
 _LIVES_KEPT = 12
 
 
@@ -23,7 +24,7 @@ _LIVES_KEPT = 12
 class Lives:
     """Levels and never zones or fits, so that any limit can be asked for afterwards."""
 
-    clock: RunningClock = field(default_factory=RunningClock)
+    running_ms: int = 0
     memory: LifeMemory = field(default_factory=LifeMemory)
     gains: dict[Indicator, float] = field(default_factory=dict)
     duty: Duty = field(default_factory=Duty)
@@ -40,27 +41,24 @@ class Prognosis:
     @property
     def running_h(self) -> float:
         """The age of this life."""
-        return self.state.clock.running_ms / HOUR_MS
+        return self.state.running_ms / HOUR_MS
 
-    def add(self, reading: Reading, gains: Mapping[Indicator, float] | None = _NO_GAINS) -> None:
-        """`gains` are the logarithms of what takes the reading's speed out of its levels. While
-        they are not known, the reading only adds to the age."""
-        state = self.state
-        state.last_ms = time_ms = reading.time_ms
-        is_running = state.clock.tick(time_ms, reading.quality)
-        if time_ms >= state.duty.next_ms:
-            state.duty.add(time_ms, state.clock.running_ms)
-        if not is_running or gains is None:
-            return
-        levels, bands = reading.levels, reading.bands
-        if gains or state.gains:
-            state.gains = dict(gains)
-            levels = tuple(
-                level and level * math.exp(gains.get(name, 0.0))
-                for name, level in zip(INDICATORS, levels, strict=True)
-            )
-            bands = bands and {n: v * math.exp(gains.get(n, 0.0)) for n, v in bands.items()}
-        state.memory.add(state.clock.running_ms, levels, bands)
+    def add(self, readings: Readings, ages: Ages) -> None:
+        state, time_ms = self.state, readings.time_ms
+        state.last_ms, state.running_ms = time_ms.item(-1), ages.running_ms[-1]
+        while state.last_ms >= state.duty.next_ms:
+            row = int(time_ms.searchsorted(state.duty.next_ms))
+            state.duty.add(time_ms.item(row), ages.running_ms[row])
+        names = tuple(name for name in readings.names if about(name).is_vibration)
+        counted, factors, counts = [], [], []
+        for gains, same in groupby(ages.gains):
+            counts.append(len(list(same)))
+            counted.append(gains is not None)
+            factors.append([math.exp((gains or {}).get(name, 0.0)) for name in names])
+            state.gains = state.gains if gains is None else dict(gains)
+        levels = readings.columns(names).T * np.repeat(factors, counts, axis=0)
+        rows = np.repeat(counted, counts)
+        state.memory.add(np.array(ages.running_ms)[rows], names, levels[rows])
 
     def accept(self) -> None:
         """What the level did so far was not wear. The bearing keeps its age."""
@@ -81,12 +79,7 @@ class Prognosis:
 
     def forget_life(self) -> None:
         state = self.state
-        state.clock, state.memory, state.duty, state.gains = (
-            RunningClock(),
-            LifeMemory(),
-            Duty(),
-            {},
-        )
+        state.running_ms, state.memory, state.duty, state.gains = 0, LifeMemory(), Duty(), {}
 
     def forget_band(self, band: Indicator) -> None:
         self.state.memory.forget(band)

@@ -12,18 +12,18 @@ from daq_monitor.recorder.restore import catch_up
 
 
 def mark(
-    database: Database, name: str, what: UserAction, note: str = "", at_ms: int | None = None
+    database: Database, name: str, action: UserAction, note: str = "", at_ms: int | None = None
 ) -> Event:
     """A running service sees the event, and tells the point's pipeline itself."""
-    path = database.file("Accept it" if what == "accepted" else "Record maintenance")
+    path = database.file("Accept it" if action == "accepted" else "Record maintenance")
     if at_ms is not None and at_ms > now_ms() + 60_000:
         raise InputError(f"--at: {local(at_ms)} is in the future.")
     with as_the_importer(path):
         with database.writing() as connection:
             point = one_point(connection, name)
-            if what == "accepted" and point.id not in extents(connection):
+            if action == "accepted" and point.id not in extents(connection):
                 raise InputError(f"{point.name} has no readings yet, so no level to accept.")
-            event = record_mark(connection, point, what, note, now_ms(), at_ms)
+            event = record_mark(connection, point, action, note, now_ms(), at_ms)
         if not (point.live and service_is_running(path)):
             catch_up(database, name)
     return event

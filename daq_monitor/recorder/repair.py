@@ -12,7 +12,7 @@ from daq_monitor.history.records.points import (
 )
 from daq_monitor.history.records.readings import extents
 from daq_monitor.model.records import Event, Json
-from daq_monitor.recorder.restore import checkpoint, restore, saved_state
+from daq_monitor.recorder.restore import restore, saved_state
 
 _LEARNT = ("state", "normal", "forecasts")
 
@@ -41,7 +41,7 @@ def repair(connection: Connection, time_ms: int, out: Batch) -> None:
             continue
         if point and damage.kind in _LEARNT:
             # Its events are left out: those that the point's readings gave are stored already.
-            checkpoint(restore(connection, point, Batch()), learnt := Batch())
+            restore(connection, point, Batch()).finish(learnt := Batch())
             out.documents |= learnt.documents
         elif point and damage.kind == "pruned":
             body = document(connection, point, "pruned") or {}

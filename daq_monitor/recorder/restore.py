@@ -2,24 +2,28 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import islice
 
 from sqlalchemy import Connection
 
+from daq_monitor.condition.standing import Subject
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.database.damage import UNDECODABLE, report_damage
 from daq_monitor.history.records.batch import Batch
 from daq_monitor.history.records.events import marks, standing_events
 from daq_monitor.history.records.points import Point, all_points, document, one_point
-from daq_monitor.history.records.readings import StoredSpan, extents, readings_of, spans_of
+from daq_monitor.history.records.readings import extents, pages_of_readings, spans_of
 from daq_monitor.history.records.rollups import has_every_second, summaries, tally
 from daq_monitor.model.codec import from_json
 from daq_monitor.model.period import ALL_TIME, Period
-from daq_monitor.model.records import Mark, Reading, UserAction
+from daq_monitor.model.readings import BLOCK_ROWS, Readings
+from daq_monitor.model.records import Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import MINUTE_MS
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.state import VERSION, PointState
+from daq_monitor.recorder.driver import Recorder
 from daq_monitor.recorder.retirement import raise_nothing_if_retired
 
 log = logging.getLogger(__name__)
@@ -35,44 +39,39 @@ def restore(
     settings: PointSettings | None = None,
     live: bool | None = None,
     relearn: bool = False,
-) -> Pipeline:
+) -> Recorder:
     """From the saved state and the few readings after it. What follows from that goes in `out`.
 
     The whole history is read again if the state cannot be used, on `relearn`, or when maintenance
     was dated back.
     """
-    standing = [
-        (event.kind, event.subject)
-        for event in standing_events(connection, site=point.site)
-        if (event.site, event.point) == (point.site, point.name)
-    ]
-    state, said = saved_state(connection, point), marks(connection, point).get(point.name, [])
-    news = said[state.marks :]
+    state, actions = saved_state(connection, point), marks(connection, point).get(point.name, [])
+    news = actions[state.marks :]
     if relearn or any(state.last_ms and mark.time_ms < state.last_ms - MINUTE_MS for mark in news):
         state = PointState()
     settings, live = settings or point.settings, point.live if live is None else live
-    pending = deque(sorted(said[state.marks :], key=lambda mark: mark.time_ms))
-    unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
-    spans = deque(sorted(spans_of(connection, point, unseen), key=lambda s: s.period.since_ms))
+    pending = deque(sorted(actions[state.marks :], key=lambda mark: mark.time_ms))
+    unseen_spans = spans_of(connection, point, _unseen(state))
+    spans = deque(sorted(unseen_spans, key=lambda stored: stored.period.since_ms))
+    # Means are minutes apart, so they are never learnt as a live point's seconds are.
+    from_means = Recorder(Pipeline(settings, False, state))
     if state.last_ms is None:
-        _read_on(Pipeline(settings, False, state), _summarised(connection, point), pending, spans)
+        from_means.relearn(_blocks(_summarised(connection, point)), pending, spans)
     if point.site:
-        _read_on(
-            Pipeline(settings, False, state), _unsent(connection, point, state), pending, spans
-        )
-    pipeline = Pipeline(settings, live, state, standing)
+        from_means.relearn(_blocks(_unsent(connection, point, state)), pending, spans)
+    recorder = Recorder(pipeline := Pipeline(settings, live, state))
     meet_peers(connection, pipeline, point.site)
-    unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
-    _read_on(pipeline, readings_of(connection, point, unseen), pending, spans)
+    pages = pages_of_readings(connection, point.id, point.name, _unseen(state))
+    recorder.relearn(map(Readings.of, pages), pending, spans)
     pipeline.forget_bands_of(point.settings)
     for mark in pending:
         pipeline.mark(mark.what)
     if state.last_ms is not None:
-        for mark in news:
-            if state.last_ms - MINUTE_MS <= mark.time_ms:
-                withdraw(pipeline, mark.what, state.last_ms + 1000, out)
-        out.events += pipeline.reconcile(state.last_ms + 1000)
-    return pipeline
+        recent = [mark.what for mark in news if mark.time_ms >= state.last_ms - MINUTE_MS]
+        if set(recent) - {"accepted"}:
+            out.documents[point.name, "diagnosis"] = {}
+        out.events += pipeline.reconcile(_standing(connection, point), recent, state.last_ms + 1000)
+    return recorder
 
 
 def meet_peers(connection: Connection, pipeline: Pipeline, site: str | None = None) -> Pipeline:
@@ -84,26 +83,11 @@ def meet_peers(connection: Connection, pipeline: Pipeline, site: str | None = No
     return pipeline
 
 
-def withdraw(pipeline: Pipeline, what: UserAction, time_ms: int, out: Batch) -> None:
-    out.take(pipeline.withdraw(what, time_ms))
-    if what != "accepted":
-        out.documents[pipeline.settings.name, "diagnosis"] = {}
-
-
-def checkpoint(pipeline: Pipeline, out: Batch, forecast: bool = True) -> None:
-    """Put in the batch what `restore` will need."""
-    if forecast:
-        out.take(pipeline.forecast())
-    out.keep(pipeline.settings.name, "state", pipeline.state)
-    out.keep(pipeline.settings.name, "normal", pipeline.state.normal.learnt())
-
-
 def catch_up(database: Database, name: str, relearn: bool = False) -> None:
     """Bring the stored state, alarms and forecast of a point up to date, with no service."""
     out = Batch()
     with database.reading() as connection:
-        pipeline = restore(connection, one_point(connection, name), out, relearn=relearn)
-    checkpoint(pipeline, out)
+        restore(connection, one_point(connection, name), out, relearn=relearn).finish(out)
     raise_nothing_if_retired(database, name, out)
     out.store(database, live=False)
 
@@ -137,20 +121,24 @@ def _summarised(connection: Connection, point: Point) -> Iterator[Reading]:
 
 def _unsent(connection: Connection, point: Point, state: PointState) -> Iterator[Reading]:
     """Means by the minute since the saved state, in a fleet that was not sent those seconds."""
-    unseen = ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
-    extent = extents(connection, point).get(point.id)
+    unseen, extent = _unseen(state), extents(connection, point).get(point.id)
     if extent and not has_every_second(connection, point, unseen.within(extent)):
         minutes = summaries(connection, point, unseen.narrowed(MINUTE_MS), 60)
         yield from (each.as_reading() for each in minutes)
 
 
-def _read_on(
-    pipeline: Pipeline, readings: Iterable[Reading], pending: deque[Mark], spans: deque[StoredSpan]
-) -> None:
-    """The readings' events are in the history already."""
-    for reading in readings:
-        while pending and pending[0].time_ms < reading.time_ms:
-            pipeline.mark(pending.popleft().what)
-        while spans and spans[0].period.since_ms <= reading.time_ms:
-            pipeline.measure_with(spans.popleft().span.setup)
-        pipeline.learn(reading)
+def _unseen(state: PointState) -> Period:
+    return ALL_TIME if state.last_ms is None else Period(since_ms=state.last_ms + 1)
+
+
+def _blocks(rows: Iterator[Reading]) -> Iterator[Readings]:
+    while page := list(islice(rows, BLOCK_ROWS)):
+        yield Readings.of(page)
+
+
+def _standing(connection: Connection, point: Point) -> list[Subject]:
+    return [
+        (event.kind, event.subject)
+        for event in standing_events(connection, site=point.site)
+        if (event.site, event.point) == (point.site, point.name)
+    ]

@@ -13,6 +13,7 @@ from daq_monitor.config.loading import Config
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.database.locks import service_is_running
 from daq_monitor.model.errors import InputError, MonitorError
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import RUNNING, Reading
 from daq_monitor.model.settings import PointSettings, SpeedSource, zone_basis
 from daq_monitor.model.times import now_ms
@@ -22,15 +23,16 @@ from daq_monitor.outputs.plant.latest_values import LatestValues
 from daq_monitor.outputs.plant.server import PlantServer
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
+from daq_monitor.recorder.driver import Recorder
 from daq_monitor.service.external_speed import ExternalSpeeds
 from daq_monitor.service.plant_servers import make_plant_servers
 from daq_monitor.service.startup import with_stored_site
 from daq_monitor.service.wiring import (
     history_file,
+    make_external_speeds,
     make_notifiers,
     make_outputs,
     make_source,
-    make_told_speeds,
 )
 from daq_monitor.sources.speed_feed import SpeedFeed
 
@@ -58,9 +60,9 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
         raise InputError(f"database: the folder {path.parent} does not exist.")
     config = with_stored_site(config, path)
     outputs = _try_outputs(config, path, notify)
-    told = make_told_speeds(config)
-    with told:
-        stream, readings = _first_settled_readings(config, where, told)
+    external = make_external_speeds(config)
+    with external:
+        stream, readings = _first_settled_readings(config, where, external)
     return Trial(
         stream.rate_hz,
         [
@@ -73,7 +75,7 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
         outputs,
         [
             f"{point.name} has no speed. {_speed_problem(point.speed, feed)}"
-            for point, reading, feed in zip(config.points, readings, told.feeds, strict=True)
+            for point, reading, feed in zip(config.points, readings, external.feeds, strict=True)
             if point.speed and reading.speed_rpm is None
         ],
         [r.point for r, point in zip(readings, config.points, strict=True) if is_floor(r, point)],
@@ -84,7 +86,7 @@ def _judged(reading: Reading, point: PointSettings) -> Reading:
     """A floor gets no zone, whatever the point's settings take for rest."""
     if reading.quality in RUNNING and is_floor(reading, point):
         return reading._replace(quality="flat" if tachometer_turns(reading, point) else "stopped")
-    return Pipeline(point).learn(reading)[0]
+    return Recorder(Pipeline(point)).learn(Readings.of([reading]))[0].row(0)
 
 
 def _speed_problem(source: SpeedSource, feed: SpeedFeed | None) -> str:
@@ -94,7 +96,7 @@ def _speed_problem(source: SpeedSource, feed: SpeedFeed | None) -> str:
         return "The signal shows no one speed within rpm_range. Is the machine running?"
     if source.tach:
         return f"The pulses on {source.tach} are noisy, or too fast for pulses_per_turn."
-    return "The value that it is told is erratic, or beyond any that the shaft can have."
+    return "The value that it is given is erratic, or beyond any that the shaft can have."
 
 
 def _try_outputs(config: Config, history: Path, notify: bool) -> dict[str, str | None]:
@@ -129,15 +131,16 @@ def _failure_of(trial: Callable[[], None], config: Config) -> str | None:
 
 
 def _first_settled_readings(
-    config: Config, where: str | None, told: ExternalSpeeds
+    config: Config, where: str | None, external: ExternalSpeeds
 ) -> tuple[Stream, list[Reading]]:
     source = make_source(config, "check", where)
     stream, readings = None, []
     with closing(source.blocks()) as blocks:
         for block in blocks:
             stream = stream or Stream(config.points, block, source.ranges_g, source.settle_s)
-            for second in stream.feed(block):
-                readings = stream.readings(second, now_ms(), told.rpm())
+            stream.feed(block, external.values())
+            for _ in stream.waiting_s:
+                readings = [second.row(0) for second in stream.take([now_ms()])]
             settled = readings and all(reading.quality != "settling" for reading in readings)
             lack_speed = [
                 channel
@@ -147,7 +150,7 @@ def _first_settled_readings(
             if (settled and not lack_speed) or stream.end_s > source.settle_s + _SETTLES_WITHIN_S:
                 break
             # A simulator or a recording would run out before the broker or the drive has answered.
-            if config.file.source.kind != "ni" and any(told.feeds[each] for each in lack_speed):
+            if config.file.source.kind != "ni" and any(external.feeds[each] for each in lack_speed):
                 time.sleep(block.duration_s / 3)
     if stream is None or not readings:
         raise InputError("The source ended before a whole second of signal.")

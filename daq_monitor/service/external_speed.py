@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from daq_monitor.model.indicators import SPEED
+from daq_monitor.pipeline.stream import External
 from daq_monitor.sources.speed_feed import SpeedFeed
 
 
@@ -19,5 +21,6 @@ class ExternalSpeeds:
         for feed in filter(None, self.feeds):
             feed.close()
 
-    def rpm(self) -> list[float | None]:
-        return [feed.rpm() if feed else None for feed in self.feeds]
+    def values(self) -> External:
+        speeds_rpm = (feed.rpm() if feed else None for feed in self.feeds)
+        return [{} if rpm is None else {SPEED: rpm} for rpm in speeds_rpm]

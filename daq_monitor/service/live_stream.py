@@ -2,18 +2,19 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 
 from daq_monitor.history.records.batch import Batch
 from daq_monitor.history.records.readings import Span
 from daq_monitor.model.records import Event, EventKind, EventState
 from daq_monitor.model.times import now_ms, spoken
+from daq_monitor.model.waveform import Waveform
+from daq_monitor.pipeline.analysis import seconds_to_analyse
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.service.acquisition import Arrival, Loss
+from daq_monitor.service.capturing import CaptureRequests
 from daq_monitor.service.clock import Timeline, step_message
 from daq_monitor.service.external_speed import ExternalSpeeds
 from daq_monitor.service.live_point import LivePoint
-from daq_monitor.service.recent_signal import RecentSignal
 from daq_monitor.sources.source import Source
 
 log = logging.getLogger(__name__)
@@ -27,14 +28,14 @@ class Processor:
         source: Source,
         source_name: str,
         points: Sequence[LivePoint],
-        signal: RecentSignal,
+        captures: CaptureRequests,
         timeline: Timeline,
         in_gap: set[str],
-        told: ExternalSpeeds,
+        external: ExternalSpeeds,
     ) -> None:
-        self._told = told
+        self._external = external
         self._source, self._source_name, self.points = source, source_name, points
-        self._signal, self.timeline, self._in_gap = signal, timeline, in_gap
+        self._captures, self.timeline, self._in_gap = captures, timeline, in_gap
         self._stream: Stream | None = None
         self.seconds = 0
 
@@ -43,18 +44,23 @@ class Processor:
         if self._stream is None or not self._stream.continues_with(block):
             self._stream = self._begin_stream(arrival, out)
         stream = self._stream
-        position_s = block.offset_s - stream.start_s
-        self.timeline.observe(arrival.wall_ms, position_s + block.duration_s)
-        self._signal.add(replace(block, offset_s=position_s))
-        for second in stream.feed(block):
-            start_s, last_ms = second[0].start_s, self.timeline.last_ms
-            time_ms = self.timeline.stamp()
-            self._signal.origin_ms = time_ms - round(start_s * 1000)
+        self.timeline.observe(arrival.wall_ms, block.offset_s - stream.start_s + block.duration_s)
+        stream.feed(block, self._external.values())
+        for start_s in stream.waiting_s:
+            last_ms, time_ms = self.timeline.last_ms, self.timeline.stamp()
             self._report_time(time_ms, last_ms, out)
-            readings = stream.readings(second, time_ms, self._told.rpm())
-            for point, reading in zip(self.points, readings, strict=True):
-                point.add(reading, start_s, out)
+            for point, second in zip(self.points, stream.take([time_ms]), strict=True):
+                point.add(second, stream, start_s, out)
             self.seconds += 1
+        self._captures.save_complete(stream)
+
+    def latest_waveform(self, name: str) -> Waveform | None:
+        """Safe from any thread."""
+        for channel, point in enumerate(self.points):
+            if point.name == name and (stream := self._stream) and stream.end_s > stream.start_s:
+                wanted_s = point.recorder.analyses.wanted_s or seconds_to_analyse(None)
+                return stream.signal(channel, stream.end_s - wanted_s, stream.end_s)
+        return None
 
     def lose(self, loss: Loss, out: Batch) -> None:
         last_ms = self.timeline.last_ms
@@ -66,8 +72,9 @@ class Processor:
                 out.events.append(Event(time_ms, point.name, "gap", "raised", loss.cause))
 
     def end_stream(self) -> None:
+        if self._stream:
+            self._captures.save_complete(self._stream, has_ended=True)
         self._stream = None
-        self._signal.end_stream()
 
     def _begin_stream(self, arrival: Arrival, out: Batch) -> Stream:
         block, before = arrival.block, self._stream
@@ -80,8 +87,7 @@ class Processor:
             self._tell_all(self.timeline.next_ms, "gap", None, message, out)
         self.end_stream()
         self.timeline.start(first_sample_ms)
-        self._signal.origin_ms = self.timeline.next_ms
-        settings = [point.pipeline.settings for point in self.points]
+        settings = [point.settings for point in self.points]
         settle_s = 0 if before else self._source.settle_s
         stream = Stream(settings, block, self._source.ranges_g, settle_s)
         for channel, (point, each) in enumerate(zip(self.points, settings, strict=True)):

@@ -1,7 +1,8 @@
 """What is wrong with the service itself just now. `status` shows it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from daq_monitor.model.errors import MonitorError
 
@@ -27,6 +28,16 @@ class Problems:
     def resolve(self, part: str) -> None:
         if self._by_part.pop(part, None):
             log.info("%s works again.", part)
+
+    @contextmanager
+    def reporting(self, part: str) -> Iterator[None]:
+        """An error inside is reported and goes no further. A success resolves the problem."""
+        try:
+            yield
+        except Exception as error:
+            self.report(part, error)
+        else:
+            self.resolve(part)
 
     def current(self) -> dict[str, str]:
         return self._by_part.copy()

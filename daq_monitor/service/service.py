@@ -23,9 +23,9 @@ from daq_monitor.model.times import now_ms
 from daq_monitor.model.units import DAY_MS, HOUR_MS
 from daq_monitor.model.waveform import Waveform
 from daq_monitor.outputs.plant.latest_values import LatestValues
-from daq_monitor.recorder.restore import checkpoint
 from daq_monitor.service import systemd
 from daq_monitor.service.acquisition import Acquisition, Arrival, End, Loss
+from daq_monitor.service.capturing import CaptureRequests, CaptureWriter
 from daq_monitor.service.clock import Timeline
 from daq_monitor.service.history_writer import HistoryWriter
 from daq_monitor.service.live_point import LivePoint
@@ -33,9 +33,8 @@ from daq_monitor.service.live_stream import Processor
 from daq_monitor.service.output_threads import Follower, Retention
 from daq_monitor.service.plant_servers import make_plant_servers, serving_the_plant
 from daq_monitor.service.problems import Problems
-from daq_monitor.service.recent_signal import CaptureWriter, RecentSignal
 from daq_monitor.service.startup import Resumed, resume, with_stored_site
-from daq_monitor.service.wiring import history_file, make_outputs, make_source, make_told_speeds
+from daq_monitor.service.wiring import history_file, make_external_speeds, make_outputs, make_source
 from daq_monitor.sources.simulator import Simulator
 from daq_monitor.sources.source import Source
 
@@ -84,8 +83,7 @@ class Service:
         self._capture_writer = CaptureWriter(
             self.captures, file.captures.quota_mb * 1e6, self.problems
         )
-        self._signal = RecentSignal(config.points, source.ranges_g, self._capture_writer)
-        self._told = make_told_speeds(config)
+        self._external = make_external_speeds(config)
         self._processor = self._make_processor(resumed)
         outputs = make_outputs(
             config, database, resumed.last_event_id, self._history_writer.buffer.held_up_events
@@ -130,7 +128,7 @@ class Service:
             thread.start()
         systemd.notify("READY=1")
         try:
-            with self._told:
+            with self._external:
                 self._loop(duration_s)
         finally:
             self._shut_down()
@@ -143,10 +141,7 @@ class Service:
             )
 
     def latest_waveform(self, name: str) -> Waveform | None:
-        for channel, point in enumerate(self._processor.points):
-            if point.name == name:
-                return self._signal.latest(channel, point.diagnosis_s)
-        return None
+        return self._processor.latest_waveform(name)
 
     def health(self) -> Health:
         lags = {follower.output.name: follower.lag_s for follower in self._followers}
@@ -163,27 +158,23 @@ class Service:
         )
 
     def _make_processor(self, resumed: Resumed) -> Processor:
-        points = []
-        for channel, pipeline in enumerate(resumed.pipelines):
-            scheduled = [
-                c for c in self.captures.of(pipeline.settings.name) if c.reason == "scheduled"
-            ]
+        points, requests = [], CaptureRequests(self._capture_writer)
+        every_ms = self._config.file.captures.every_h * HOUR_MS
+        for channel, recorder in enumerate(resumed.recorders):
+            scheduled = [c for c in self.captures.of(recorder.name) if c.reason == "scheduled"]
             last_ms = scheduled[-1].time_ms if scheduled else 0
-            every_ms = self._config.file.captures.every_h * HOUR_MS
-            points.append(
-                LivePoint(channel, pipeline, self._signal, self.problems, every_ms, last_ms)
-            )
+            points.append(LivePoint(channel, recorder, requests, self.problems, every_ms, last_ms))
             if isinstance(self._source, Simulator):
-                self._source.set_age(channel, pipeline.prognosis.running_h * 3600)
+                self._source.set_age(channel, recorder.pipeline.prognosis.running_h * 3600)
         kind = self._config.file.source.kind
         return Processor(
             self._source,
             "playback" if kind == "replay" else kind,
             points,
-            self._signal,
+            requests,
             Timeline(resumed.last_ms, self._acquisition.real_time),
             resumed.in_gap,
-            self._told,
+            self._external,
         )
 
     def _loop(self, duration_s: float) -> None:
@@ -207,12 +198,11 @@ class Service:
     def _process(self, item: Arrival | Loss | None) -> None:
         out = Batch()
         for channel, point in enumerate(self._processor.points):
-            for _, what in self._history_writer.marks.get(point.name, [])[
-                point.pipeline.state.marks :
-            ]:
-                if what != "accepted" and not self._bearing_is_replaced(channel):
+            marks = self._history_writer.marks.get(point.name, [])
+            for _, action in marks[point.recorder.pipeline.state.marks :]:
+                if action != "accepted" and not self._bearing_is_replaced(channel):
                     break
-                point.mark(what, self._event_time_ms(), out)
+                point.recorder.mark(action, self._event_time_ms(), out)
         if isinstance(item, Arrival):
             self._processor.receive(item, out)
             self.problems.resolve("source")
@@ -256,7 +246,7 @@ class Service:
         self._processor.end_stream()
         out = Batch()
         for point in self._processor.points:
-            checkpoint(point.pipeline, out)
+            point.recorder.finish(out)
         out.events.append(
             Event(self._event_time_ms(), None, "service", None, "The service stopped.")
         )

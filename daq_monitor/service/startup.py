@@ -22,8 +22,9 @@ from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import spoken
 from daq_monitor.pipeline.point import Pipeline
+from daq_monitor.recorder.driver import Recorder
 from daq_monitor.recorder.repair import repair
-from daq_monitor.recorder.restore import checkpoint, meet_peers, restore
+from daq_monitor.recorder.restore import meet_peers, restore
 from daq_monitor.service.task_names import task_owners
 
 _LEARNT_AGAIN = " The normal range is learnt again, and the bearing keeps its age."
@@ -31,7 +32,7 @@ _LEARNT_AGAIN = " The normal range is learnt again, and the bearing keeps its ag
 
 @dataclass(frozen=True, slots=True)
 class Resumed:
-    pipelines: list[Pipeline]
+    recorders: list[Recorder]
     last_ms: int | None
     """The time of the newest reading of any configured point."""
     in_gap: set[str]
@@ -75,15 +76,15 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
     out.documents["", "captures"] = folder_record(history, config.captures_folder)
     if config.file.source.grpc:
         out.documents["", "tasks"] = {"owners": task_owners(config, history, connection)}
-    pipelines = []
+    recorders = []
     for settings in configured:
         point = known.get(settings.name)
-        pipeline = (
+        recorder = (
             restore(connection, point, out, settings, True)
             if point
-            else meet_peers(connection, Pipeline(settings, True))
+            else Recorder(meet_peers(connection, Pipeline(settings, True)))
         )
-        pipelines.append(pipeline)
+        recorders.append(recorder)
         if point and point.live and point.name in ends_ms:
             out.events.append(_downtime(point.name, ends_ms[point.name] + 1000, now_ms, cause))
         if change := _change(point, settings, bool(earlier_runs)):
@@ -91,9 +92,9 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
                 change += _LEARNT_AGAIN
             out.events.append(Event(time_ms, settings.name, "service", None, change))
             out.documents[settings.name, "diagnosis"] = {}
-        checkpoint(pipeline, out)
+        recorder.finish(out)
 
-    for one, other in permutations(pipelines, 2):
+    for one, other in permutations([recorder.pipeline for recorder in recorders], 2):
         if one.settings.shares_bearing_with(other.settings):
             # The list itself, so that a life which ends while the service runs is shared at once.
             one.prognosis.peers[other.settings.name] = other.state.prognosis.earlier
@@ -111,7 +112,7 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
     )
     repair(connection, time_ms, out)
     in_gap = names & {event.point for event in standing if event.kind == "gap"}
-    return Resumed(pipelines, last_ms, in_gap, last_event_id(connection), out)
+    return Resumed(recorders, last_ms, in_gap, last_event_id(connection), out)
 
 
 def _account_for_rig(connection: Connection, config: Config, time_ms: int, out: Batch) -> None:

@@ -119,10 +119,10 @@ def _playback(config: Config) -> Source:
     return Playback(recording)
 
 
-def make_told_speeds(config: Config) -> ExternalSpeeds:
+def make_external_speeds(config: Config) -> ExternalSpeeds:
     """Nothing connects yet."""
-    told = {p.speed for p in config.points if p.speed and (p.speed.mqtt or p.speed.modbus)}
-    feeds = {speed: _speed_feed(config, speed) for speed in told}
+    sources = {p.speed for p in config.points if p.speed and (p.speed.mqtt or p.speed.modbus)}
+    feeds = {speed: _speed_feed(config, speed) for speed in sources}
     return ExternalSpeeds(
         [feeds.get(point.speed) if point.speed else None for point in config.points]
     )

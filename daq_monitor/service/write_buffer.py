@@ -69,9 +69,9 @@ class Buffer:
         """The oldest go first."""
         waiting = self._waiting
         del waiting.events[:-_LOG_ROWS], waiting.forecasts[:-_LOG_ROWS], waiting.spectra[:-_SPECTRA]
-        for _, readings in waiting.readings.values():
+        for key, (span, readings) in waiting.readings.items():
             if (excess := len(readings) - READINGS_PER_POINT) > 0:
-                first = readings[0]
+                first = readings.row(0)
                 if first.point not in self._losses.keys() | self._reported.keys():
                     log.error("%s: the buffer is full, and readings are being lost.", first.point)
                 cause = "readings were lost: the history could not be written for too long."
@@ -79,4 +79,4 @@ class Buffer:
                 event, count = self._losses.get(first.point, began)
                 self._losses[first.point] = (event, count + excess)
                 self.lost_readings += excess
-                del readings[:excess]
+                waiting.readings[key] = (span, readings[excess:])

@@ -1,16 +1,12 @@
 """One point's indicators against time, as whole columns."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
-from daq_monitor.model.indicators import INDICATORS, Indicator
-from daq_monitor.model.records import QUALITIES, Reading
-
-_BATCH = 10_000
+from daq_monitor.model.indicators import Indicator
+from daq_monitor.model.readings import Readings
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,28 +45,8 @@ class Trend:
         """From the first row to the last."""
         return int(self.time_ms[-1] - self.time_ms[0])
 
-    def readings(self, point: str, start_ms: int | None = None) -> Iterator[Reading]:
+    def readings(self, point: str, start_ms: int | None = None) -> Readings:
         """`start_ms` is the time of elapsed 0 (1970 by default), or moves the first dated row."""
         shift_ms = 0 if start_ms is None else start_ms - (self.start_ms or 0)
-        for first in range(0, len(self), _BATCH):
-            rows = slice(first, first + _BATCH)
-            fields = zip(
-                (self.time_ms[rows] + shift_ms).tolist(),
-                repeat(point),
-                *(self._with_none(name, rows) for name in INDICATORS),
-                repeat(None),
-                map(QUALITIES.__getitem__, self.quality[rows].tolist()),
-                self._with_none("speed_rpm", rows),
-                map(self.states.__getitem__, self.state[rows].tolist()),
-                repeat(None),
-            )
-            yield from map(tuple.__new__, repeat(Reading), fields)  # skips a call for each row
-
-    def _with_none(self, name: str, rows: slice) -> list[float | None]:
-        if name not in self.values:
-            return [None] * len(self.time_ms[rows])
-        column = self.values[name][rows]
-        values: list[float | None] = column.tolist()
-        for row in np.flatnonzero(np.isnan(column)).tolist():
-            values[row] = None
-        return values
+        states = np.array(self.states, object)[self.state] if len(self.states) > 1 else None
+        return Readings.measured(point, self.time_ms + shift_ms, self.values, self.quality, states)

@@ -10,12 +10,12 @@ from sqlalchemy import Connection
 from daq_monitor.history.queries.overview import Choice, Order, overview, small_trend
 from daq_monitor.history.queries.status import Condition, PointStatus, statuses, with_forecasts
 from daq_monitor.history.queries.trend import trend
-from daq_monitor.history.records.bands import band_names
 from daq_monitor.history.records.events import acknowledge, events_in, standing_events
 from daq_monitor.history.records.forecasts import past_forecasts
 from daq_monitor.history.records.points import one_point, points_named
 from daq_monitor.history.records.readings import extents
 from daq_monitor.history.records.rollups import SUMMARY_FIELDS
+from daq_monitor.history.records.values import band_names
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY, Indicator, indicator_named

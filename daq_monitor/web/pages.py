@@ -11,14 +11,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from daq_monitor.model.advice import ACTION_TITLES, UNCONFIRMED
 from daq_monitor.model.bearings import PART_NAMES
-from daq_monitor.model.indicators import ABOUT
+from daq_monitor.model.indicators import OVERALL
 from daq_monitor.model.records import EVENT_KINDS
 from daq_monitor.web.backend import Served
 
 STATIC = Path(__file__).with_name("static")
 # What the scripts say in the same words as the terminal and the report.
 _WORDS = {
-    "indicators": {name: (about.label, about.unit) for name, about in ABOUT.items()},
+    "indicators": {name: (each.label, each.unit) for name, each in OVERALL.items()},
     "actions": ACTION_TITLES,
     "parts": PART_NAMES,
     "unconfirmed": UNCONFIRMED,

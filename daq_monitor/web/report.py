@@ -15,7 +15,7 @@ from daq_monitor.history.records.readings import extents, page_of_readings, span
 from daq_monitor.history.records.rollups import tally
 from daq_monitor.history.records.spectra import now_and_baseline
 from daq_monitor.model.errors import MonitorError
-from daq_monitor.model.indicators import ABOUT, amount
+from daq_monitor.model.indicators import about, amount
 from daq_monitor.model.period import Period
 from daq_monitor.model.times import local, now_ms, spoken
 from daq_monitor.presentation import forecast_words, report_figures
@@ -64,7 +64,7 @@ def render(report: Report) -> str:
         report=report,
         figures=report_figures,
         wording=forecast_words,
-        labels=ABOUT,
+        about=about,
         normal_range=normal_range,
         amount=amount,
         local=local,

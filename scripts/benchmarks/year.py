@@ -1,44 +1,39 @@
-from sqlalchemy import text
+from dataclasses import replace
+
+import numpy as np
 
 from daq_monitor import History
 from daq_monitor.history.database.connection import Database
+from daq_monitor.history.records.batch import Batch
 from daq_monitor.history.records.points import one_point
-from daq_monitor.history.records.rollups import roll_up, summaries
+from daq_monitor.history.records.readings import Span
+from daq_monitor.history.records.rollups import summaries
+from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.period import ALL_TIME
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.settings import PointSettings
 from scripts.benchmarks.browser import FIRST_CHARTS, first_visits_s
 from scripts.benchmarks.timing import DAQ_MONITOR, best_of, run
 from tests.support.rig import Rig
 
 DAY_MS = 86_400_000
 READINGS = 365 * 86_400
-FILL = """
-WITH RECURSIVE n(t) AS (SELECT :first_ms UNION ALL SELECT t + 1000 FROM n WHERE t < :last_ms)
-INSERT INTO seconds (point_id, time_ms, span_id, velocity_rms_mm_s, accel_rms_g, accel_peak_g,
-    kurtosis, zone, quality)
-SELECT 1, t, 1, 0.45 + random() / 1e20, 0.1 + random() / 1e21,
-    0.4 + random() / 1e20, 3 + random() / 1e20, 0, 0 FROM n
-"""
 
 
 def a_year_of_history(rig):
-    """A minute of the real service, and the year before it written straight into its span."""
+    """A minute of the real service, and the year before it stored without being judged."""
     rig.configure()
     rig.run("60s")
     end_ms = rig.readings()[0]["time_ms"]
+    random, span = np.random.default_rng(0), Span.of(PointSettings("bearing"), "simulator", "")
     with Database.open(rig.db, "write") as database:
         for first_ms in range(end_ms - 365 * DAY_MS, end_ms, DAY_MS):
-            day = {
-                "point_id": 1,
-                "span_id": 1,
-                "first_ms": first_ms,
-                "last_ms": first_ms + DAY_MS - 1000,
-            }
-            with database.writing() as connection:
-                connection.execute(text(FILL), day)
-                roll_up(connection, [day])
-                connection.execute(
-                    text("UPDATE spans SET first_ms = min(first_ms, :first_ms)"), day
-                )
+            time_ms = np.arange(first_ms, first_ms + DAY_MS, 1000)
+            levels = random.uniform(0.1, 1, (4, len(time_ms))).round(6)
+            day = Readings.measured("bearing", time_ms, dict(zip(INDICATORS, levels, strict=True)))
+            batch = Batch()
+            batch.add_readings(span, replace(day, zone=np.zeros(len(day), np.int8)))
+            batch.store(database, live=False)
 
 
 def year(folder):

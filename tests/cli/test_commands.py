@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from daq_monitor.history.records.batch import Batch
-from daq_monitor.offline import storing
 from tests.support.signals import write_trend
 
 START = "2026-01-01T00:00:00Z"
@@ -48,6 +47,7 @@ def test_history_as_json_csv_and_summaries(cli, load):
             "speed_rpm": None,
             "operating_state": None,
             "bands": {},
+            "inputs": {},
         }
     ]
     assert cli("history", "--csv").out.splitlines()[:2] == [
@@ -106,7 +106,8 @@ def test_parts_in_any_order_give_the_forecast_of_the_whole(cli, load):
 
 def test_an_interrupted_import_is_finished_by_running_it_again(cli, tmp_path, monkeypatch):
     file = write_trend(tmp_path / "trend.csv", WEARING, 600)
-    monkeypatch.setattr(storing, "_READINGS_PER_TRANSACTION", 150)
+    for module in ("model.readings", "offline.intake"):
+        monkeypatch.setattr(f"daq_monitor.{module}.BLOCK_ROWS", 150)
     assert cli("import", file, "--point", "p", "--db", "clean.db").code == 0
     store, calls = Batch.store, iter([True, True, False])
     with monkeypatch.context() as patch:

@@ -1,25 +1,32 @@
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq_monitor.condition.alarms import LevelAlarms
+from daq_monitor.condition.alarms import AlarmState, LevelAlarms
 from daq_monitor.condition.sensor import SensorAlarms
-from daq_monitor.model.records import Reading
+from daq_monitor.model.indicators import INDICATORS
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import QUALITIES
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
 
 
-def events(levels, kind="alarm", step_s=1, watcher=LevelAlarms, **settings):
+def events(levels, kind="alarm", step_s=1, **settings):
     """Each level is a velocity, or a velocity and a quality. Returns (index, state) pairs."""
-    alarms = watcher(PointSettings("p", **settings))
-    found = []
-    for index, level in enumerate(levels):
-        value, quality = level if isinstance(level, tuple) else (level, "ok")
-        found += alarms.add(
-            Reading(1000 * step_s * index, "p", value, value, value, 3, None, quality), step_s
-        )
+    pairs = [level if isinstance(level, tuple) else (level, "ok") for level in levels]
+    values = [value for value, _ in pairs]
+    readings = Readings.measured(
+        "p",
+        1000 * step_s * np.arange(len(pairs)),
+        dict(zip(INDICATORS, (values, values, values, [3] * len(pairs)), strict=True)),
+        [QUALITIES.index(quality) for _, quality in pairs],
+    )
+    point, steps_s = PointSettings("p", **settings), [step_s] * len(pairs)
+    found = LevelAlarms(point, AlarmState()).check(readings, steps_s)
+    found += SensorAlarms().check(readings, steps_s, point)[1]
     return [
         (event.time_ms // (1000 * step_s), event.state or event.subject)
         for event in found
@@ -92,7 +99,7 @@ def test_zone_events_follow_the_same_delays():
 
 def test_an_intermittent_sensor_is_one_fault():
     levels = [1, (0, "flat"), 1, (0, "railed"), (1, "settling"), 1, (0, "flat")] + [1] * 9
-    assert events(levels, "sensor", watcher=SensorAlarms) == [(1, "raised"), (11, "cleared")]
+    assert events(levels, "sensor") == [(1, "raised"), (11, "cleared")]
 
 
 @given(st.lists(st.sampled_from([0.1, 4.1, 4.5, 4.6, 20]), max_size=300))

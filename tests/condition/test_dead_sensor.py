@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import Block
 from daq_monitor.model.settings import PointSettings, SpeedSource
 from daq_monitor.pipeline.point import Pipeline
@@ -24,13 +25,14 @@ def watch(volts, mv_per_g=100, settings=None, rpm=lambda second: None, range_is_
     settings = settings or PointSettings("p", sensitivity_mv_per_g=mv_per_g)
     block = Block(Input(RATE_HZ).convert(volts)[None] * 1000 / mv_per_g, RATE_HZ, 0)
     stream = Stream([PointSettings("p")], block, [5000 / mv_per_g if range_is_known else None], 2)
-    pipeline, readings, events = Pipeline(settings, live=True), [], []
-    for n, second in enumerate(stream.feed(block)):
-        (measured,) = stream.readings(second, 1000 * n)
-        outcome = pipeline.step(measured._replace(speed_rpm=rpm(n)))
-        readings.append(outcome.reading)
-        events += [(e.kind, e.state, e.time_ms // 1000) for e in outcome.events if e.state]
-    return readings, events
+    stream.feed(block)
+    seconds = range(len(stream.waiting_s))
+    (measured,) = stream.take([1000 * n for n in seconds])
+    values = dict(zip(measured.names, measured.values, strict=True))
+    values["speed_rpm"] = [rpm(n) for n in seconds]
+    measured = Readings.measured("p", measured.time_ms, values, measured.quality)
+    readings, events, _ = Pipeline(settings, live=True).step(measured)
+    return list(readings), [(e.kind, e.state, e.time_ms // 1000) for e in events if e.state]
 
 
 @given(

@@ -101,8 +101,7 @@ def test_a_new_speed_does_not_clear_a_warning():
 def test_an_accepted_level_is_normal_and_a_rise_from_it_warns():
     pipeline = run(machine(np.repeat([1, 2], [12 * DAY, 20]))).pipeline
     age_h = pipeline.prognosis.running_h
-    pipeline.mark("accepted")
-    assert "change" in [event.kind for event in pipeline.withdraw("accepted", 0).events]
+    assert "change" in [event.kind for event in pipeline.mark("accepted")]
     assert pipeline.prognosis.running_h == age_h
     assert pipeline.state.normal.learnt().ranges["accel_rms_g"].usual == pytest.approx(0.6, rel=0.1)
     later = machine(np.repeat([2, 3.2], [5 * DAY, 20]), first=12 * DAY + 20)
@@ -115,7 +114,7 @@ def test_a_restart_changes_no_verdict():
     rpm = np.resize(np.repeat([900, 1200], 45), 3000) * (level > 0)
     whole, broken = (run(machine(level, speed_rpm=rpm), restart_every=n) for n in (0, 97))
     assert len(whole.events) > 4
-    assert (whole.events, whole.readings) == (broken.events, broken.readings)
+    assert (whole.events, list(whole.readings)) == (broken.events, list(broken.readings))
 
 
 def test_the_state_is_bounded_at_any_spread_of_speeds_and_levels():

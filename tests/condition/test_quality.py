@@ -3,6 +3,7 @@ import pytest
 
 from daq_monitor import Meter
 from daq_monitor.condition.quality import SignalJudge
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.pipeline.point import Pipeline
 from tests.support.signals import tone_g
@@ -16,7 +17,8 @@ NOISE = np.random.default_rng(0).normal(size=RATE_HZ)
 def qualities(*seconds, range_g=50, **rest):
     signal, running = SignalJudge(range_g), Pipeline(PointSettings("p", **rest))
     measured = Meter(RATE_HZ).feed(np.concatenate(seconds))
-    readings = [running.learn(signal.judge("p", 0, second, 0))[0] for second in measured]
+    rows = [signal.judge("p", 1000 * n, second, 0) for n, second in enumerate(measured)]
+    readings = running.step(Readings.of(rows)).readings
     assert all((r.zone is not None) == (r.quality in ("ok", "clipped")) for r in readings)
     return [reading.quality for reading in readings]
 

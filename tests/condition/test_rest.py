@@ -32,7 +32,7 @@ def test_the_first_rest_is_found_after_a_slow_coast_down(coast_s):
 def test_an_import_knows_a_first_rest_from_its_start():
     level = np.r_[np.zeros(200), SHIFTS]
     pipeline = Pipeline(LARGE)
-    pipeline.state.rest.foresee(machine(level), LARGE)
+    pipeline.state.rest.foresee([machine(level)], LARGE)
     assert run(machine(level), pipeline).stopped.tolist() == (level == 0).tolist()
 
 

@@ -22,7 +22,9 @@ from daq_monitor.history.records.cursors import save_positions
 from daq_monitor.history.records.points import one_point
 from daq_monitor.history.records.readings import Span
 from daq_monitor.history.records.rollups import summaries, tally
+from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.period import ALL_TIME, Period
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import QUALITIES, RUNNING, Reading
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import iso
@@ -39,12 +41,13 @@ def database(tmp_path):
 
 def reading(time_ms, level=1.0, quality="ok", point="p"):
     zone = POINT.limits.zone(level) if quality in RUNNING else None
-    return Reading(time_ms, point, level, level / 7, level / 3, 3 + level, zone, quality)
+    values = dict(zip(INDICATORS, (level, level / 7, level / 3, 3 + level), strict=True))
+    return Reading(time_ms, point, values, quality, zone)
 
 
 def store(database, readings, span=None):
     batch = Batch(points=[(POINT, False)])
-    batch.readings_of(span or Span.of(POINT, "import", "test")).extend(readings)
+    batch.add_readings(span or Span.of(POINT, "import", "test"), Readings.of(readings))
     return batch.store(database, live=False)
 
 
@@ -67,9 +70,11 @@ def test_the_view_agrees_with_the_library(database):
     store(database, readings)
     with closing(sqlite3.connect(database.path)) as connection:
         rows = connection.execute("SELECT * FROM readings ORDER BY time").fetchall()
-    assert rows == [(iso(each.time_ms), *each[1:8]) for each in readings]
+    assert rows == [(iso(each.time_ms), each.point, *each.cells[:6]) for each in readings]
     with History.open(database.path) as history:
-        assert [row[1:8] for row in history.readings("p")] == [each[1:8] for each in readings]
+        assert [row[1:8] for row in history.readings("p")] == [
+            (each.point, *each.cells[:6]) for each in readings
+        ]
 
 
 def test_the_public_reader(database, tmp_path):
@@ -118,7 +123,8 @@ def assert_summarised(found, kept, step_s):
         assert (summary.time_ms, summary.count) == (time_ms, len(readings))
         assert summary.worst_zone == max((r.zone for r in readings if r.zone), default=None)
         expected = [min(levels), statistics.mean(levels), max(levels)] if levels else [None] * 3
-        assert [*summary.levels("velocity_rms_mm_s").values()] == pytest.approx(expected)
+        parts = [summary.values(part).get("velocity_rms_mm_s") for part in ("min", "mean", "max")]
+        assert parts == pytest.approx(expected)
 
 
 def test_a_reading_takes_at_most_80_bytes(database):
@@ -129,9 +135,8 @@ def test_a_reading_takes_at_most_80_bytes(database):
         batch = Batch(points=[(point, True) for point in points])
         for point, span in zip(points, spans, strict=True):
             times = range(START_MS + 60_000 * minute, START_MS + 60_000 * (minute + 1), 1000)
-            batch.readings_of(span).extend(
-                reading(t, chance.random(), point=point.name) for t in times
-            )
+            rows = [reading(t, chance.random(), point=point.name) for t in times]
+            batch.add_readings(span, Readings.of(rows))
         batch.store(database, live=True)
     assert (size_of(database) - empty_bytes) / (150 * 60 * 4) <= 80
 

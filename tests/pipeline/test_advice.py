@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from daq_monitor.model.advice import advise
+from daq_monitor.model.forecast import Outcome
 from daq_monitor.model.indicators import VELOCITY
-from daq_monitor.model.records import Reading
+from daq_monitor.model.readings import Readings
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
 from daq_monitor.pipeline.point import Pipeline
@@ -33,9 +34,7 @@ def history(random):
             np.full(rows, level),
             np.ones(rows),
         ][kind]
-        stretch = list(machine(levels, step_s, first))
-        if kind == 6:
-            stretch = [each._replace(quality="flat") for each in stretch]
+        stretch = machine(levels, step_s, first, quality="flat" if kind == 6 else "ok")
         level, first = to if kind in (1, 2, 3, 4) else 1.0 if kind == 7 else level, first + rows
         yield stretch, random.choice([None, "accepted", "replaced"], p=[0.9, 0.05, 0.05])
 
@@ -70,15 +69,15 @@ def test_the_answers_never_contradict_each_other():
                 if event.state:
                     which = event.kind, event.subject
                     (standing.add if event.state == "raised" else standing.remove)(which)
-            if outcome.forecasts:
-                seen.add(check(outcome.forecasts, standing))
+            for _, forecasts in outcome.forecasts:
+                seen.add(check(forecasts, standing))
 
         for stretch, said in history(np.random.default_rng(seed)):
-            for reading in stretch:
-                take(pipeline.step(reading))
+            for row in range(len(stretch)):
+                take(pipeline.step(stretch[row : row + 1]))
             if said:
-                pipeline.mark(str(said))
-                take(pipeline.withdraw(str(said), stretch[-1].time_ms))
+                take(Outcome(events=pipeline.mark(str(said), stretch.row(-1).time_ms)))
+                take(pipeline.forecast())
             pipeline = restarted(pipeline)
     assert len(seen) == 6  # Each action, and act_now both with and without wear.
 
@@ -88,20 +87,16 @@ def test_the_answers_never_contradict_each_other():
 def test_the_outside_stories(shared, monkeypatch, number, seed):
     def answer(seconds, velocity, accel, machine_class="I"):
         pipeline = Pipeline(PointSettings("p", machine_class, MACHINE_CLASSES[machine_class]))
-        rows = zip(seconds.tolist(), velocity.tolist(), accel.tolist(), strict=True)
-        measured = [
-            Reading(START_MS + round(1000 * at), "p", *two, None, None, None, "ok")
-            for at, *two in rows
-        ]
-        pipeline.state.rest.foresee(measured, pipeline.settings)
-        events = [event for each in measured for event in pipeline.learn(each)[1]]
-        last = pipeline.forecast(events)
-        said = last.forecasts[0].to_json()
+        values = {VELOCITY: velocity, "accel_rms_g": accel}
+        measured = Readings.measured("p", START_MS + np.round(1000 * seconds), values)
+        pipeline.state.rest.foresee([measured], pipeline.settings)
+        events, last = pipeline.step(measured, forecasting=False).events, pipeline.forecast()
+        said = last.forecasts[0][1][0].to_json()
         return {
             "life": said["life_left_h"],
             "limit": said["hours_to_limit"],
             "action": said["advice"]["action"],
-            "raised": {event.kind for event in last.events if event.state == "raised"},
+            "raised": {event.kind for event in [*events, *last.events] if event.state == "raised"},
         }
 
     stories = tool(shared, "check_stories")

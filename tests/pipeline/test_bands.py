@@ -14,8 +14,8 @@ GEAR = replace(LARGE, bands=(Band("gear", "g", (300, 400), alarm=1.0),))
 
 
 def with_band(level, gear_g, first=0):
-    bands = [{"gear_g": each} if each else None for each in gear_g * noise(len(gear_g), 0.1, 7)]
-    return machine(level, first=first, bands=bands)
+    gear_g = np.where(gear_g, gear_g * noise(len(gear_g), 0.1, 7), np.nan)
+    return machine(level, first=first, gear_g=gear_g)
 
 
 def changes(done):

@@ -40,7 +40,8 @@ def test_it_all_clears_once_the_machine_has_been_better_for_over_a_week():
 def test_one_indicator_at_its_limit_does_not_hold_back_anothers_call():
     settings = replace(SMALL, alarms={"accel_rms_g": 1.2}, on_delay_s=1e9)
     level = np.r_[np.ones(300), np.linspace(1, 3.6, 200)]
-    measured = (each._replace(velocity_rms_mm_s=5.0) for each in machine(level))
+    measured = machine(level)
+    measured.column("velocity_rms_mm_s")[:] = 5.0
     [event] = (
         e for _, e in run(measured, Pipeline(settings)).events if e.kind == "maintenance_due"
     )

@@ -19,8 +19,9 @@ def speeds(source, samples_g=None, volts=None, rate_hz=RATE, told=None, **point)
     whole = Block(samples_g[None], rate_hz, 0, {} if volts is None else {"key": volts})
     stream, found = Stream([PointSettings("p", speed=source, **point)], whole, [None]), []
     for first in range(0, len(samples_g), 1999):
-        for second in stream.feed(whole.cut(first, first + 1999)):
-            found.append(stream.readings(second, 0, told and [told[len(found)]])[0].speed_rpm)
+        external_rpm = told[min(len(found), len(told) - 1)] if told else None
+        stream.feed(whole.cut(first, first + 1999), [{"speed_rpm": external_rpm}])
+        found += [stream.take([0])[0].row(0).speed_rpm for _ in stream.waiting_s]
     return found
 
 

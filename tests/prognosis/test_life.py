@@ -25,8 +25,7 @@ LIFE = np.r_[np.ones(600), np.geomspace(1, 5, 300)]
 
 def fed(measured, pipeline=None):
     pipeline = pipeline or Pipeline(LARGE)
-    for reading in measured:
-        pipeline.learn(reading)
+    pipeline.step(measured, forecasting=False)
     return pipeline
 
 
@@ -185,8 +184,8 @@ STRETCH = st.tuples(
 def test_any_trend_gets_an_answer_or_a_reason_in_two_figures(stretches, indicator, step_s):
     pipeline, first = Pipeline(replace(LARGE, costs=Costs(1, 20))), 0
     for start, end, count, said in stretches:
-        for reading in readings(step_s, first, **{indicator: np.linspace(start, end, count)}):
-            assert "service" not in [event.kind for event in pipeline.learn(reading)[1]]
+        measured = readings(step_s, first, **{indicator: np.linspace(start, end, count)})
+        assert "service" not in [e.kind for e in pipeline.step(measured, forecasting=False).events]
         forecast, first = pipeline.ask(indicator, 5), first + count
         json.dumps(forecast.to_json(), allow_nan=False)
         left = [each for each in astuple(forecast.life_left_h) if each is not None]

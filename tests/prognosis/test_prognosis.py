@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from daq_monitor.model.codec import from_json, to_json
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Quantiles
-from daq_monitor.model.records import Reading
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import QUALITIES
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
 from daq_monitor.pipeline.point import Pipeline
@@ -36,9 +37,11 @@ class Point(Pipeline):
 
 def fed(levels, step_h=1.0, prognosis=None, start_h=0.0, quality="ok"):
     prognosis = prognosis or Point()
-    for number, level in enumerate(np.asarray(levels).tolist()):
-        time_ms = round((start_h + number * step_h) * 3.6e6)
-        prognosis.learn(Reading(time_ms, "p", level, level, None, None, None, quality))
+    time_ms = np.round((start_h + np.arange(len(levels)) * step_h) * 3.6e6)
+    values = dict.fromkeys(("velocity_rms_mm_s", "accel_rms_g"), levels)
+    if len(levels):
+        measured = Readings.measured("p", time_ms, values, QUALITIES.index(quality))
+        prognosis.step(measured, forecasting=False)
     return prognosis
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq_monitor.model.codec import from_json, to_json
-from daq_monitor.model.records import Reading
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import QUALITIES, STOPPED
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import MACHINE_CLASSES
 from daq_monitor.pipeline.point import Pipeline
@@ -22,13 +23,11 @@ def noise(count, deviation=0.04, seed=1):
     return np.random.default_rng(seed).lognormal(0, deviation, count)
 
 
-def readings(step_s=600, first=0, quality="ok", **columns):
-    """Each column is named as a reading's field."""
-    lists = {name: np.asarray(values).tolist() for name, values in columns.items()}
-    blank = Reading(0, "p", None, None, None, None, None, quality)
-    for number, values in enumerate(zip(*lists.values(), strict=True), first):
-        time_ms = START_MS + round(1000 * step_s * number)
-        yield blank._replace(time_ms=time_ms, **dict(zip(lists, values, strict=True)))
+def readings(step_s=600, first=0, quality="ok", operating_state=None, **columns):
+    """Each column is named as an indicator. None is not measured."""
+    numbers = first + np.arange(len(next(iter(columns.values()))))
+    time_ms = START_MS + np.round(1000 * step_s * numbers)
+    return Readings.measured("p", time_ms, columns, QUALITIES.index(quality), operating_state)
 
 
 def machine(level, step_s=600, first=0, **columns):
@@ -42,13 +41,13 @@ def machine(level, step_s=600, first=0, **columns):
 def restarted(pipeline):
     saved = json.dumps(to_json(pipeline.state), allow_nan=False)
     state = from_json(PointState, json.loads(saved))
-    return Pipeline(pipeline.settings, pipeline._live, state, pipeline._standing)
+    return Pipeline(pipeline.settings, pipeline.live, state)
 
 
 @dataclass
 class Run:
     pipeline: Pipeline
-    readings: list
+    readings: Readings
     events: list
     """Each with the number of its reading."""
 
@@ -57,15 +56,15 @@ class Run:
 
     @property
     def stopped(self):
-        return np.array([reading.quality == "stopped" for reading in self.readings])
+        return self.readings.has_quality(STOPPED)
 
 
 def run(measured, pipeline=None, restart_every=0):
-    done = Run(pipeline or Pipeline(LARGE), [], [])
-    for number, reading in enumerate(measured):
-        if restart_every and not number % restart_every:
+    done, size = Run(pipeline or Pipeline(LARGE), None, []), restart_every or len(measured)
+    for first in range(0, len(measured), size):
+        if restart_every:
             done.pipeline = restarted(done.pipeline)
-        outcome = done.pipeline.step(reading)
-        done.readings.append(outcome.reading)
-        done.events += [(number, event) for event in outcome.events]
+        judged, events, _ = done.pipeline.step(measured[first : first + size])
+        done.readings = done.readings + judged if first else judged
+        done.events += [(int(measured.time_ms.searchsorted(e.time_ms)), e) for e in events]
     return done

@@ -190,7 +190,7 @@ def test_each_kind_gives_the_velocity_and_nothing_else(read, kind):
 )
 def test_an_acceleration_is_rms_or_peak_as_it_says(read, heading, cell, field):
     first = read(table(f"time,{heading}", f"{{t}},{cell}"))[0]
-    assert getattr(first, field) == pytest.approx(0.3)
+    assert first.level(field) == pytest.approx(0.3)
     assert first.levels.count(None) == 3
 
 
@@ -303,7 +303,7 @@ def test_the_rows_of_a_long_table_become_one_reading(read, text):
     readings = read(text)
     assert [r.velocity_rms_mm_s for r in readings] == pytest.approx(LEVELS)
     assert [r.accel_rms_g * 10 for r in readings] == pytest.approx(LEVELS)
-    assert {(r.point, r.kurtosis, r.speed_rpm) for r in readings} == {("FAN", 3, 1480)}
+    assert {(r.point, r.level("kurtosis"), r.speed_rpm) for r in readings} == {("FAN", 3, 1480)}
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq_monitor.model.errors import InputError
+from daq_monitor.model.indicators import INDICATORS
 from daq_monitor.model.records import QUALITIES, READING_FIELDS, Reading
 from daq_monitor.model.text import csv_lines
 from daq_monitor.model.times import to_ms
@@ -109,7 +110,7 @@ def test_units_are_converted(trend):
     [reading] = trend(
         "hours,Velocity (in/s RMS),Peak [m/s²],Excess kurtosis\n2,0.1,19.6133,0.5\n"
     ).readings("p", 5)
-    assert reading[:8] == (
+    assert (reading.time_ms, reading.point, *reading.cells[:6]) == (
         7_200_005,
         "p",
         pytest.approx(2.54),
@@ -250,8 +251,11 @@ LEVELS = st.none() | st.floats(0, 1e5)
     st.sampled_from(["pump", "=SUM(A1)", "-x", 'a, "b"; c', "Süd 7", "#2", "Total", "12"]),
 )
 def test_our_own_export_comes_back_unchanged(tmp_path_factory, rows, point):
+    def measured(levels):
+        return {n: v for n, v in zip(INDICATORS, levels, strict=True) if v is not None}
+
     readings = [
-        Reading(1_772_323_200_123 + 1000 * n, name, *row[:4], None, row[4])
+        Reading(1_772_323_200_123 + 1000 * n, name, measured(row[:4]), row[4])
         for n, row in enumerate(rows)
         for name in ("other", point)
     ]

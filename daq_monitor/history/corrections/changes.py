@@ -24,7 +24,7 @@ from daq_monitor.history.database.schema import (
 )
 from daq_monitor.history.records.points import Point, document
 from daq_monitor.history.records.readings import StoredSpan, extents, spans_of
-from daq_monitor.history.records.rollups import roll_up_again
+from daq_monitor.history.records.summing import roll_up_again
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.units import HOUR_MS, MINUTE_MS

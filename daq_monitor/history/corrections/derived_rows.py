@@ -10,7 +10,7 @@ from daq_monitor.history.database.schema import documents, event_log, forecast_l
 from daq_monitor.history.records.logs import append_rows
 from daq_monitor.history.records.points import Point
 from daq_monitor.history.records.readings import StoredSpan
-from daq_monitor.history.records.rollups import roll_up_again
+from daq_monitor.history.records.summing import roll_up_again
 from daq_monitor.model.records import Json
 
 _VERDICT = seconds.c["zone", "quality", "operating_state"]

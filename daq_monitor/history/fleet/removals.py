@@ -24,7 +24,7 @@ from daq_monitor.history.database.schema import (
 from daq_monitor.history.fleet.keys import has_rig_key, rig_key
 from daq_monitor.history.fleet.periods import covers, union
 from daq_monitor.history.records.points import as_stored
-from daq_monitor.history.records.rollups import roll_up_unless_fewer
+from daq_monitor.history.records.summing import roll_up_unless_fewer
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.period import Period
 from daq_monitor.model.units import HOUR_MS, MINUTE_MS

@@ -29,7 +29,7 @@ from daq_monitor.history.fleet.bulk import execute_with_rows, in_order, insert_r
 from daq_monitor.history.fleet.keys import free_keys
 from daq_monitor.history.records.cursors import Backlog, Positions, backlogs
 from daq_monitor.history.records.readings import LIVE_SOURCES
-from daq_monitor.history.records.rollups import hours_from_minutes_sql, roll_up_unless_fewer
+from daq_monitor.history.records.summing import hours_from_minutes_sql, roll_up_unless_fewer
 from daq_monitor.model.period import Period
 from daq_monitor.model.times import now_ms
 from daq_monitor.model.units import HOUR_MS, MINUTE_MS

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, text
 
-from daq_monitor.history.records.bands import unpacked
 from daq_monitor.history.records.points import Point, are_few
 from daq_monitor.history.records.readings import Span
-from daq_monitor.model.records import QUALITIES, Reading
-from daq_monitor.model.zones import ZONES
+from daq_monitor.history.records.values import READING_COLUMNS, stored_reading
+from daq_monitor.model.records import Reading
 
 
 class Newest(NamedTuple):
@@ -22,12 +21,11 @@ class Newest(NamedTuple):
     """The time of the reading before it. It is not looked up for a live point."""
 
 
-_VALUES = ("time_ms", *Reading._fields[2:])
-_OWN = ", ".join((*_VALUES, "span_id"))
+_OWN = ", ".join((*READING_COLUMNS, "span_id"))
 _SELECT = f"""SELECT p.id, coalesce({{stored_ms}}, s.stored_ms),
     CASE WHEN NOT p.live THEN (SELECT time_ms FROM seconds WHERE point_id = p.id
         AND time_ms < r.time_ms ORDER BY time_ms DESC LIMIT 1) END,
-    {", ".join(f"r.{name}" for name in _VALUES)},
+    {", ".join(f"r.{name}" for name in READING_COLUMNS)},
     {", ".join(f's."{each.name}"' for each in fields(Span))}
     FROM points p CROSS JOIN {{newest}} JOIN spans s ON s.id = r.span_id"""
 _QUERIES = {
@@ -55,15 +53,11 @@ def newest_readings(connection: Connection, points: Sequence[Point]) -> dict[int
     elif connection.dialect.name == "postgresql":
         # Compiling the query would take longer than running it.
         connection.execute(text("SET LOCAL jit = off"))
-    found, end = {}, 3 + len(_VALUES)
+    found, end = {}, 3 + len(READING_COLUMNS)
     for row in map(tuple, connection.execute(query).all()):
-        point_id, stored_ms, previous_ms, time_ms = row[:4]
+        point_id, stored_ms, previous_ms = row[:3]
         if point_id in names:
-            *levels, zone, quality, rpm, state, bands = row[4:end]
-            span, zone = Span(*row[end:]), None if zone is None else ZONES[zone]
-            bands = unpacked(bands, (span.bands or "").split("\n"))
-            reading = Reading._make(
-                (time_ms, names[point_id], *levels, zone, QUALITIES[quality], rpm, state, bands)
-            )
+            span = Span(*row[end:])
+            reading = stored_reading(names[point_id], span.bands, row[3:end])
             found[point_id] = Newest(reading, span, stored_ms, previous_ms)
     return found

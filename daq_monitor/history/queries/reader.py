@@ -67,7 +67,10 @@ class History:
         period = Period.between(since, until)
         with self._database.reading() as connection:
             found = in_time_order(connection, points_named(connection, point), period)
-            return [ReadingRecord(to_datetime(r.time_ms), *r[1:8], p.site) for r, p in found]
+            return [
+                ReadingRecord._make((to_datetime(r.time_ms), r.point, *r.cells[:6], p.site))
+                for r, p in found
+            ]
 
     def events(
         self, point: str | None = None, *, since: When = None, until: When = None

@@ -121,7 +121,7 @@ class PointStatus:
     def to_json(self) -> Json:
         judged = self.judged_by
         limits, forecast = judged.limits, self.forecast
-        empty: Json = dict.fromkeys(("time", *READING_FIELDS[2:])) | {"bands": {}}
+        empty: Json = dict.fromkeys(("time", *READING_FIELDS[2:])) | {"bands": {}, "inputs": {}}
         life = ("life_left_h", "life_left_by", "replace_in_h")
         brief = ("indicator", "level", "limit", "phase", "hours_to_limit", "reason", *life, "life")
         return {

@@ -5,10 +5,10 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from daq_monitor.history.fleet.partitions import dropped_before_ms
-from daq_monitor.history.records.bands import band_totals
 from daq_monitor.history.records.points import Point
 from daq_monitor.history.records.readings import extents, page_of_readings
-from daq_monitor.history.records.rollups import Summary, has_every_second, summaries
+from daq_monitor.history.records.rollups import Summary, band_totals, has_every_second, summaries
+from daq_monitor.model.indicators import OWN_COLUMNS
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Json
 from daq_monitor.model.units import HOUR_MS
@@ -49,8 +49,11 @@ def _with_hourly_bands(
     rows = []
     for step in steps:
         bands = hours.get(step.time_ms // HOUR_MS * HOUR_MS)
-        if bands and not step.bands and step.totals["running"]:
-            rows.append(replace(step, bands=bands).to_json("max") | {"bands_step_s": 3600})
+        if bands and not step.totals.keys() - OWN_COLUMNS and step.counts["running"]:
+            rows.append(
+                replace(step, totals={**step.totals, **bands}).to_json("max")
+                | {"bands_step_s": 3600}
+            )
         else:
             rows.append(step.to_json("max"))
     return rows

@@ -7,11 +7,14 @@ from sqlalchemy import text
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.records.events import store_events
 from daq_monitor.history.records.forecasts import forecast_row, insert_forecast_rows
+from daq_monitor.history.records.new_readings import Stretch, store_readings
 from daq_monitor.history.records.points import point_ids, save_document, save_point
-from daq_monitor.history.records.readings import Span, Stretch, store_readings
+from daq_monitor.history.records.readings import Span
+from daq_monitor.history.records.spectra import store_spectra
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.forecast import Forecast, Outcome
-from daq_monitor.model.records import Event, Json, Reading
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import Event, Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.spectra import PointSpectra
 from daq_monitor.model.times import now_ms
@@ -26,7 +29,7 @@ class Batch:
 
     points: list[tuple[PointSettings, bool]] = field(default_factory=list)
     """New or changed points, and whether each is live."""
-    readings: dict[str, tuple[Span, list[Reading]]] = field(default_factory=dict)
+    readings: dict[str, tuple[Span, Readings]] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     forecasts: list[tuple[int, Forecast]] = field(default_factory=list)
     spectra: list[PointSpectra] = field(default_factory=list)
@@ -35,23 +38,22 @@ class Batch:
     placements: list[tuple[str, str, int]] = field(default_factory=list)
     """Point name, fingerprint and start."""
 
-    def readings_of(self, span: Span) -> list[Reading]:
-        """The list to append this span's next readings to."""
-        return self.readings.setdefault(span.key, (span, []))[1]
+    def add_readings(self, span: Span, readings: Readings) -> None:
+        before = self.readings.get(span.key)
+        self.readings[span.key] = (span, before[1] + readings if before else readings)
 
-    def take(self, outcome: Outcome, span: Span | None = None) -> None:
-        reading, events, forecasts, time_ms = outcome
-        if reading and span:
-            self.readings_of(span).append(reading)
-        self.events += events
-        if forecasts:
-            body = {"forecasts": [each.to_json() for each in forecasts]}
-            self.documents[forecasts[0].point, "forecasts"] = body
+    def take(self, outcome: Outcome) -> None:
+        """Its events and forecasts."""
+        self.events += outcome.events
+        for time_ms, forecasts in outcome.forecasts:
             self.forecasts += [
                 (time_ms, each)
                 for each in forecasts
                 if each.level is not None or (each is forecasts[0] and each.life.basis)
             ]
+        for _, newest in outcome.forecasts[-1:]:
+            body = {"forecasts": [each.to_json() for each in newest]}
+            self.documents[newest[0].point, "forecasts"] = body
 
     def keep(self, point: str, kind: str, record: object) -> None:
         """As it is at this moment."""
@@ -64,7 +66,7 @@ class Batch:
     def extend(self, later: "Batch") -> None:
         self.points += later.points
         for span, readings in later.readings.values():
-            self.readings_of(span).extend(readings)
+            self.add_readings(span, readings)
         self.events += later.events
         self.forecasts += later.forecasts
         self.spectra += later.spectra
@@ -77,18 +79,12 @@ class Batch:
             for settings, is_live in self.points:
                 save_point(connection, settings, is_live)
             ids = point_ids(connection)
-            stretches = [
-                Stretch(ids[readings[0].point], span, readings, now_ms())
-                for span, readings in self.readings.values()
-                if readings
-            ]
-            added = store_readings(connection, stretches)
+            stretches = [Stretch(ids[r.point], span, r) for span, r in self.readings.values()]
+            added = store_readings(connection, stretches, now_ms())
             store_events(connection, self.events, ids, live)
             rows = [forecast_row(ids[each.point], at_ms, each) for at_ms, each in self.forecasts]
             insert_forecast_rows(connection, rows)
             if self.spectra:
-                from daq_monitor.history.records.spectra import store_spectra  # It needs NumPy.
-
                 store_spectra(connection, self.spectra, ids)
             for (name, kind), body in self.documents.items():
                 save_document(connection, name, kind, body)

@@ -1,39 +1,25 @@
-"""Storing and fetching the per-second rows."""
+"""Fetching the per-second rows, and the spans that they belong to."""
 
 import os
-from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
-from itertools import repeat
-from operator import itemgetter
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from itertools import chain
+from typing import Any, Self
 
-from sqlalchemy import Connection, Row, bindparam, func, insert, select, text
+from sqlalchemy import Connection, Row, func, select
 
 from daq_monitor.history.database.schema import seconds, spans
-from daq_monitor.history.records.bands import names_by_span, packed, roll_up_bands, unpacked
 from daq_monitor.history.records.points import Point, are_few
-from daq_monitor.history.records.rollups import roll_up
+from daq_monitor.history.records.values import READING_COLUMNS, listed_by_span, stored_reading
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.records import QUALITIES, Reading
 from daq_monitor.model.settings import PointSettings, zone_basis
-from daq_monitor.model.zones import ZONES, Zone, ZoneLimits
+from daq_monitor.model.zones import ZoneLimits
 
 LIVE_SOURCES = ("ni", "simulator", "playback")
 
-_ZONE_CODES: dict[Zone | None, int] = {zone: code for code, zone in enumerate(ZONES)}
-_QUALITY_CODES = {quality: code for code, quality in enumerate(QUALITIES)}
-_VALUES = Reading._fields[2:]
-_COLUMNS = seconds.c["point_id", "span_id", "time_ms", *_VALUES]
-_INSERT = f"""INSERT INTO seconds ({", ".join(_COLUMNS.keys())})
-    VALUES ({", ".join("?" * len(_COLUMNS))}) ON CONFLICT DO NOTHING"""
-_FIND_SPANS = select(*spans.c["key", "id", "last_ms"]).where(
-    spans.c.key.in_(bindparam("keys", expanding=True))
-)
-_EXTEND_SPAN = text(
-    "UPDATE spans SET last_ms = :last_ms, stored_ms = :stored_ms WHERE id = :span_id"
-)
-_READING = select(*seconds.c["time_ms", "span_id", *_VALUES])
+_PAGE = 5000
+_READING = select(*seconds.c["span_id", *READING_COLUMNS])
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +37,7 @@ class Span:
     sample_rate_hz: float | None
     sensitivity_mv_per_g: float | None
     bands: str | None = None
-    """The indicators of its bands, one a line."""
+    """The indicators of its bands and inputs, one a line."""
     key: str = field(default_factory=lambda: os.urandom(12).hex(), compare=False)
 
     @classmethod
@@ -64,10 +50,12 @@ class Span:
         rate_hz: float | None = None,
     ) -> Self:
         limits, (low_hz, high_hz) = settings.limits, band_hz or (None, None)
+        packed = [band.indicator for band in settings.all_bands if rate_hz]
+        packed += [each.indicator for each in settings.inputs]
         return cls(
             source, origin, settings.machine_class, limits.good, limits.alert, limits.alarm,
             low_hz, high_hz, rate_hz, settings.sensitivity_mv_per_g,
-            "\n".join(band.indicator for band in settings.all_bands) if rate_hz else None,
+            "\n".join(packed) or None,
         )  # fmt: skip
 
     @classmethod
@@ -109,129 +97,38 @@ class StoredSpan:
         return cls(Span.from_row(row), row.id, Period(row.first_ms, row.last_ms + 1), row.stored_ms)
 
 
-class Stretch(NamedTuple):
-    """The next readings of a span, in increasing time."""
-
-    point_id: int
-    span: Span
-    readings: Sequence[Reading]
-    stored_ms: int
-
-
-def store_readings(connection: Connection, stretches: Sequence[Stretch]) -> int:
-    """Extend a rig's spans and roll-ups. A time that a point already has is left as it is.
-
-    Storing the same readings again changes nothing. Returns how many were new.
-    """
-    stretches = [stretch for stretch in stretches if stretch.readings]
-    known, opened = _open_spans(connection, stretches) if stretches else ({}, [])
-    rows: list[tuple[Any, ...]] = []
-    extended, banded = [], []
-    for point_id, span, readings, stored_ms in stretches:
-        span_id, last_ms = known[span.key]
-        if fresh := readings[bisect_right(readings, last_ms, key=itemgetter(0)) :]:
-            rows += _rows(point_id, span_id, fresh, span)
-            banded += [(point_id, span_id, fresh)] if span.bands else []
-            ids = {"point_id": point_id, "span_id": span_id, "stored_ms": stored_ms}
-            extended.append(ids | {"first_ms": fresh[0].time_ms, "last_ms": fresh[-1].time_ms})
-    added = connection.exec_driver_sql(_INSERT, rows).rowcount if rows else 0
-    if added:
-        connection.execute(_EXTEND_SPAN, extended)
-        roll_up(connection, extended)
-        if added < len(rows):
-            banded = [(p, s, _those_stored(connection, p, s, fresh)) for p, s, fresh in banded]
-        roll_up_bands(connection, ((point_id, fresh) for point_id, _, fresh in banded))
-    elif opened:
-        connection.execute(spans.delete().where(spans.c.key.in_(opened)))
-    return added
-
-
-def _those_stored(
-    connection: Connection, point_id: int, span_id: int, readings: Sequence[Reading]
-) -> Sequence[Reading]:
-    """Without those whose times the point had already."""
-    during = seconds.c.time_ms.between(readings[0].time_ms, readings[-1].time_ms)
-    query = select(seconds.c.time_ms).filter_by(point_id=point_id, span_id=span_id).where(during)
-    times_ms = set(connection.scalars(query))
-    return [reading for reading in readings if reading.time_ms in times_ms]
-
-
-def _rows(
-    point_id: int, span_id: int, readings: Sequence[Reading], span: Span
-) -> Iterator[tuple[Any, ...]]:
-    """Column by column, which is quicker and names only the values that are stored as codes."""
-    columns: dict[str, Any] = dict(zip(Reading._fields, zip(*readings, strict=True), strict=True))
-    columns["zone"] = map(_ZONE_CODES.get, columns["zone"])
-    columns["quality"] = map(_QUALITY_CODES.get, columns["quality"])
-    names = span.bands.split("\n") if span.bands else None
-    columns["bands"] = map(packed, columns["bands"], repeat(names)) if names else repeat(None)
-    del columns["point"]
-    return zip(repeat(point_id), repeat(span_id), *columns.values())
-
-
-def _open_spans(
-    connection: Connection, stretches: Sequence[Stretch]
-) -> tuple[dict[str, tuple[int, int]], list[str]]:
-    """Each span's id and last time by its key, and the keys of those that had to be added."""
-
-    def find() -> dict[str, tuple[int, int]]:
-        rows = connection.execute(_FIND_SPANS, {"keys": [each.span.key for each in stretches]})
-        return {row.key: (row.id, row.last_ms) for row in rows}
-
-    known = find()
-    new: list[dict[str, Any]] = [
-        asdict(span)
-        | {"point_id": point_id, "stored_ms": stored_ms}
-        | {"first_ms": readings[0].time_ms, "last_ms": readings[0].time_ms - 1}
-        for point_id, span, readings, stored_ms in stretches
-        if span.key not in known
-    ]
-    if new:
-        connection.execute(insert(spans), new)
-    return find() if new else known, [row["key"] for row in new]
-
-
-def _readings(connection: Connection, point: Point, rows: Sequence[Any]) -> list[Reading]:
-    if not rows:
-        return []
-    times_ms, span_ids, *values = zip(*rows, strict=True)
-    columns: dict[str, Any] = dict(zip(_VALUES, values, strict=True))
-    columns["zone"] = map(dict(enumerate(ZONES)).get, columns["zone"])
-    columns["quality"] = map(QUALITIES.__getitem__, columns["quality"])
-    if any(columns["bands"]):
-        names = names_by_span(connection, point.id, span_ids)
-        columns["bands"] = map(unpacked, columns["bands"], map(names.__getitem__, span_ids))
-    return list(map(Reading, times_ms, repeat(point.name), *columns.values()))
-
-
 def page_of_readings(
     connection: Connection, point: Point, period: Period, most: int, span_id: int | None = None
 ) -> list[Reading]:
-    query = _READING.where(
-        seconds.c.point_id == point.id,
-        seconds.c.time_ms >= period.since_ms,
-        seconds.c.time_ms < period.until_ms,
-    )
-    if span_id is not None:
-        query = query.where(seconds.c.span_id == span_id)
-    rows = connection.execute(query.order_by(seconds.c.time_ms).limit(most)).all()
-    return _readings(connection, point, rows)
+    return next(pages_of_readings(connection, point.id, point.name, period, most, span_id), [])
 
 
 def readings_of(
-    connection: Connection,
-    point: Point,
-    period: Period = ALL_TIME,
-    page: int = 5000,
-    span_id: int | None = None,
+    connection: Connection, point: Point, period: Period = ALL_TIME, page: int = _PAGE
 ) -> Iterator[Reading]:
     """Oldest first, in flat memory."""
-    while True:
-        readings = page_of_readings(connection, point, period, page, span_id)
-        yield from readings
-        if len(readings) < page:
+    return chain.from_iterable(pages_of_readings(connection, point.id, point.name, period, page))
+
+
+def pages_of_readings(
+    connection: Connection,
+    point_id: int,
+    name: str,
+    period: Period,
+    page: int = _PAGE,
+    span_id: int | None = None,
+) -> Iterator[list[Reading]]:
+    """No page is empty."""
+    query = _READING.where(seconds.c.point_id == point_id, seconds.c.time_ms < period.until_ms)
+    if span_id is not None:
+        query = query.where(seconds.c.span_id == span_id)
+    query, since_ms = query.order_by(seconds.c.time_ms).limit(page), period.since_ms
+    while rows := connection.execute(query.where(seconds.c.time_ms >= since_ms)).all():
+        listed = listed_by_span(connection, point_id, [row[0] for row in rows])
+        yield [stored_reading(name, listed.get(row[0]), row[1:]) for row in rows]
+        if len(rows) < page:
             return
-        period = Period(readings[-1].time_ms + 1, period.until_ms)
+        since_ms = rows[-1].time_ms + 1
 
 
 def has_readings(connection: Connection, point: Point, period: Period, span_id: int) -> bool:
@@ -240,7 +137,7 @@ def has_readings(connection: Connection, point: Point, period: Period, span_id: 
 
 def stop_times(connection: Connection, point: Point) -> Iterator[int]:
     stops = select(seconds.c.time_ms).filter_by(
-        point_id=point.id, quality=_QUALITY_CODES["stopped"]
+        point_id=point.id, quality=QUALITIES.index("stopped")
     )
     return iter(connection.scalars(stops))
 

@@ -90,11 +90,10 @@ class LatestValues:
         # A reader sees a reading together with the alarm that it raised, or neither.
         points = self._points.copy()
         for _, readings in batch.readings.values():
-            if readings:
-                present, _ = points[readings[-1].point]
-                count = present.count + len(readings)
-                present = replace(present, reading=readings[-1], count=count, is_fresh=True)
-                points[present.name] = present, self._clock()
+            present, _ = points[readings.point]
+            count = present.count + len(readings)
+            present = replace(present, reading=readings.row(-1), count=count, is_fresh=True)
+            points[present.name] = present, self._clock()
         for event in batch.events:
             if event.state and event.point in points:
                 present, read_at_s = points[event.point]

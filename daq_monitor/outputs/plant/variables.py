@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from asyncua import ua
 
+from daq_monitor.model.records import READING_FIELDS
 from daq_monitor.outputs.plant.latest_values import FLAGS, Present, Trust
 
 
@@ -59,7 +60,8 @@ _STATUS_OF_LEVELS_AND_FLAGS: dict[Trust, tuple[int, int]] = {
 def values_of(present: Present) -> dict[str, ua.DataValue]:
     reading, now = present.reading, datetime.now(UTC)
     read_at = reading and datetime.fromtimestamp(reading.time_ms / 1000, UTC)
-    levels = {name: getattr(reading, name, None) for name in _OF_THE_READING}
+    cells = dict(zip(READING_FIELDS[2:], reading.cells, strict=True)) if reading else {}
+    levels = {name: cells.get(name) for name in _OF_THE_READING}
     levels |= {f"life_left_h.{name}": h for name, h in asdict(present.life_left_h).items()}
     flags = {"quality": reading and reading.quality, **dict(zip(FLAGS, present.flags, strict=True))}
     flags |= {f"advice.{name}": text for name, text in asdict(present.advice).items()}

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from daq_monitor.model.indicators import ABOUT, VELOCITY
+from daq_monitor.model.indicators import VELOCITY, about
 from daq_monitor.tables.headings import MM_S_PER, RPM_PER
 from daq_monitor.tables.trends.assignments import FIELDS, SCALES, Assignment, Field
 from daq_monitor.tables.trends.meaning import Meaning, Quantity, family
@@ -41,7 +41,7 @@ class Unread:
 
 
 def label_of(field: Field) -> str:
-    return "shaft speed" if field == "speed" else ABOUT[field].label
+    return "shaft speed" if field == "speed" else about(field).label
 
 
 def role_of(field: Field) -> str:

@@ -17,19 +17,20 @@ from daq_monitor.offline import arguments
 
 if TYPE_CHECKING:
     from daq_monitor.sources.recordings import ReadOptions
-    from daq_monitor.tables.grid import Grid
+    from daq_monitor.tables.cells.grid import Grid
 
-_FIELDS = (
-    "number",
-    "name",
-    "holds",
-    "unit",
-    "rate_hz",
-    "samples",
-    "duration_s",
-    "start",
-    "selected",
-)
+_TITLES = {
+    "number": "#",
+    "name": "channel",
+    "holds": "holds",
+    "unit": "unit",
+    "rate_hz": "rate Hz",
+    "samples": "{about}samples",
+    "duration_s": "{about}seconds",
+    "start": "start",
+    "selected": "read",
+}
+_FIELDS = tuple(_TITLES)
 
 
 def inspect(
@@ -75,14 +76,15 @@ def inspect(
 def _trend_table(
     file: Path, options: "ReadOptions", point: str | None, is_asked: bool
 ) -> "Grid | None":
-    from daq_monitor.sources.recordings.formats import is_table
-    from daq_monitor.tables.grid import open_grid
-    from daq_monitor.tables.trends.preview import is_trend
+    from daq_monitor.sources.recordings.survey import is_table
 
     if not is_table(file):
         if is_asked:
             raise InputError(f"--point and --column are for a trend, and {file} is a recording.")
         return None
+    from daq_monitor.tables import open_grid
+    from daq_monitor.tables.preview import is_trend
+
     notes: list[str] = []
     table = open_grid(file, notes.append, options.decimal, point)
     if not (is_asked or is_trend(table)):
@@ -94,7 +96,7 @@ def _trend_table(
 
 def _as_recording(table: "Grid", options: "ReadOptions") -> Json:
     """A trend's JSON has a recording's fields too."""
-    from daq_monitor.tables.grid import ignore
+    from daq_monitor.tables.files import ignore
 
     with suppress(InputError):
         return _described(table.path, options, ignore)
@@ -112,8 +114,8 @@ def _first_of(folder: Path, glob: str | None, options: "ReadOptions") -> Path:
 
 def _described(file: Path, options: "ReadOptions", note: Note) -> Json:
     from daq_monitor.sources.recordings.choice import choose_channels
-    from daq_monitor.sources.recordings.formats import survey
     from daq_monitor.sources.recordings.recording import still_needed
+    from daq_monitor.sources.recordings.survey import survey
 
     contents = survey(file, options, note)
     chosen: list[int] = []
@@ -121,25 +123,11 @@ def _described(file: Path, options: "ReadOptions", note: Note) -> Json:
         chosen = choose_channels(file, contents, options)
     channels = []
     for index, channel in enumerate(contents.channels):
-        rate_hz = options.rate_hz or channel.rate_hz
+        rate_hz, start_ms = options.rate_hz or channel.timing.rate_hz, channel.timing.start_ms
         duration_s = channel.samples / rate_hz if rate_hz and channel.samples else None
-        start = iso(channel.start_ms) if channel.start_ms else None
-        values = (
-            index + 1,
-            channel.name,
-            channel.kind or channel.aside or "a waveform",
-            channel.unit,
-            rate_hz,
-        )
-        channels.append(
-            dict(
-                zip(
-                    _FIELDS,
-                    (*values, channel.samples, duration_s, start, index in chosen),
-                    strict=True,
-                )
-            )
-        )
+        what = channel.name, channel.holds or channel.excluded_as or "a waveform", channel.unit
+        when = rate_hz, channel.samples, duration_s, iso(start_ms) if start_ms else None
+        channels.append(dict(zip(_FIELDS, (index + 1, *what, *when, index in chosen), strict=True)))
     return {
         "file": str(file),
         "format": contents.format,
@@ -156,17 +144,7 @@ def _show(found: Json) -> None:
     speed = f", shaft at {found['shaft_rpm']:g} rpm" if found["shaft_rpm"] else ""
     about = "about " if found["length_is_estimate"] else ""
     print_table(
-        (
-            "#",
-            "channel",
-            "holds",
-            "unit",
-            "rate Hz",
-            f"{about}samples",
-            f"{about}seconds",
-            "start",
-            "read",
-        ),
+        [title.format(about=about) for title in _TITLES.values()],
         (
             [*(row[field] for field in _FIELDS[:-1]), "yes" if row["selected"] else ""]
             for row in found["channels"]

@@ -1,6 +1,7 @@
 """`inspect` for a trend: what each column would become, and what `import` still needs."""
 
 import sys
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from daq_monitor.cli.output import note, print_table, say
@@ -9,44 +10,34 @@ from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso
 
 if TYPE_CHECKING:
-    from daq_monitor.tables.dates import DateOrder
-    from daq_monitor.tables.grid import Grid
+    from daq_monitor.tables.cells.grid import Grid
+    from daq_monitor.tables.layout import DateOrder
 
 FIELDS = ("number", "name", "tag", "role", "unit", "reason")
 
 
 def described(
-    table: "Grid", point: str | None, columns: list[str], order: "DateOrder | None"
+    grid: "Grid", point: str | None, columns: list[str], order: "DateOrder | None"
 ) -> Json:
-    from daq_monitor.tables import Doubt, Trend
-    from daq_monitor.tables.trends.preview import preview
+    from daq_monitor.tables import NeedsOptions, Trend
+    from daq_monitor.tables.guess.trend import guess_trend_layout
+    from daq_monitor.tables.preview import preview
 
-    found = preview(table, point, columns, order, note)
-    rows = (
-        (
-            fate.column + 1,
-            table.headings[fate.column].label,
-            fate.tag,
-            fate.role,
-            fate.unit,
-            fate.reason,
-        )
-        for fate in found.fates
-    )
-    trend = found.outcome if isinstance(found.outcome, Trend) else None
-    if trend is not None:
-        needs = (
-            [] if point or trend.point else ["Say which point it belongs to, with --point NAME."]
-        )
-    elif isinstance(found.outcome, Doubt):
-        needs = [with_command(found.outcome, sys.argv[1:])]
+    layout = guess_trend_layout(grid, point, columns, order, by_date=True, note=note)
+    uses, outcome = preview(grid, layout, point, note)
+    trend = outcome if isinstance(outcome, Trend) else None
+    point = point or (trend.point if trend else None)
+    if trend:
+        needs = [] if point else ["Say which point it belongs to, with --point NAME."]
+    elif isinstance(outcome, NeedsOptions):
+        needs = [with_command(outcome, sys.argv[1:])]
     else:
-        needs = [str(found.outcome)]
+        needs = [str(outcome)]
     start_ms = trend.start_ms if trend else None
     return {
         "kind": "trend",
-        "columns": [dict(zip(FIELDS, row, strict=True)) for row in rows],
-        "point": point or (trend.point if trend else None),
+        "columns": [asdict(use) for use in uses],
+        "point": point,
         "readings": len(trend) if trend else None,
         "start": None if start_ms is None else iso(start_ms),
         "duration_s": trend.span_ms / 1000 if trend else None,

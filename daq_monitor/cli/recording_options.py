@@ -15,7 +15,7 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.offline.arguments import mark_of, order_of
 
 if TYPE_CHECKING:
-    from daq_monitor.tables import Doubt, Trend
+    from daq_monitor.tables import NeedsOptions, Trend
 
 Channel = Annotated[
     list[str] | None,
@@ -82,7 +82,7 @@ def trend_in(
     decimal: str | None,
     by_date: bool = False,
 ) -> "Trend":
-    from daq_monitor.tables import Doubt, read_trend
+    from daq_monitor.tables import NeedsOptions, read_trend
 
     order, mark = order_of(date_order), mark_of(decimal)
     try:
@@ -95,13 +95,13 @@ def trend_in(
             columns=column or (),
             by_date=by_date,
         )
-    except Doubt as doubt:
-        raise InputError(with_command(doubt, sys.argv[1:])) from None
+    except NeedsOptions as refusal:
+        raise InputError(with_command(refusal, sys.argv[1:])) from None
 
 
-def with_command(doubt: "Doubt", arguments: Sequence[str]) -> str:
+def with_command(refusal: "NeedsOptions", arguments: Sequence[str]) -> str:
     """The refusal, ending in the command as it was typed, with the options that settle it."""
-    pairs = list(zip(doubt.options[::2], doubt.options[1::2], strict=True))
+    pairs = list(zip(refusal.options[::2], refusal.options[1::2], strict=True))
     settled = {_subject(*pair) for pair in pairs}
     kept, words = [], iter(arguments)
     for word in words:
@@ -112,7 +112,7 @@ def with_command(doubt: "Doubt", arguments: Sequence[str]) -> str:
         else:
             kept.append(word)
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return f"{doubt.sentence} run: {join(['daq-monitor', *kept, *doubt.options])}"
+    return f"{refusal.sentence} run: {join(['daq-monitor', *kept, *refusal.options])}"
 
 
 def _subject(option: str, value: str) -> str:

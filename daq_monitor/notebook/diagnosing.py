@@ -17,7 +17,7 @@ from daq_monitor.offline import arguments
 from daq_monitor.offline.diagnosing import diagnose_channels
 from daq_monitor.sources.recordings.options import RATES_HZ
 from daq_monitor.sources.recordings.stretch import Signal
-from daq_monitor.tables.headings import read_heading
+from daq_monitor.tables.notation.headings import read_heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

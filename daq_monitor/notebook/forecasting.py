@@ -19,7 +19,7 @@ from daq_monitor.notebook import inputs
 from daq_monitor.offline.arguments import mark_of, order_of
 from daq_monitor.offline.forecast import Question
 from daq_monitor.presentation.forecast_words import grounds, life_sentence
-from daq_monitor.tables import Doubt, Trend, read_trend
+from daq_monitor.tables import NeedsOptions, Trend, read_trend
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,8 +96,10 @@ def forecast(
                     decimal=mark_of(decimal and str(decimal)),
                     columns=_assignments(columns),
                 )
-            except Doubt as doubt:
-                raise InputError(f"{doubt.sentence} pass {_as_keywords(doubt.options)}") from None
+            except NeedsOptions as refusal:
+                raise InputError(
+                    f"{refusal.sentence} pass {_as_keywords(refusal.options)}"
+                ) from None
             settings = replace(settings, name=point or table.point or settings.name)
             found = question.of_trend(table, path, settings, inputs.note)
     return Forecast(

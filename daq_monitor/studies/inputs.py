@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.records import Floats
 from daq_monitor.model.zones import ZONES
-from daq_monitor.tables import Table, read_table
-from daq_monitor.tables.dates import DateOrder
-from daq_monitor.tables.grid import ignore, open_grid
-from daq_monitor.tables.headings import MM_S_PER, SECONDS_PER, read_heading
-from daq_monitor.tables.numbers import Decimal
-from daq_monitor.tables.timeline import Timeline, find_time_columns
+from daq_monitor.tables import read_table
+from daq_monitor.tables.guess.times import find_time_columns, guess_time_layout
+from daq_monitor.tables.layout import DateOrder, Decimal
+from daq_monitor.tables.notation.headings import MM_S_PER, SECONDS_PER, read_heading
+from daq_monitor.tables.values.table import Table
 
 MOST_INSPECTIONS = 1000
 MOST_LEVELS = 20_000
@@ -124,15 +123,14 @@ def read_levels(
     note: Note,
 ) -> Levels:
     table = _read(path, decimal, note, _FEWEST_LEVELS, MOST_LEVELS)
-    source = open_grid(path, ignore, decimal)
-    time_columns, number = find_time_columns(source), _named(table, _ROW_NUMBER)
+    time_columns, number = find_time_columns(table.grid), _named(table, _ROW_NUMBER)
     index = _level_column(table, column, {*time_columns, number})
     values = _bounded(table, index)
     _refuse(table, values < _SMALLEST, "a gamma law needs levels above 0")
     times: Floats = np.arange(len(table), dtype=float)
     if time_columns:
-        timeline = Timeline(source, time_columns, date_order, note)
-        times = np.concatenate([timeline.seconds(rows) for rows in source.rows(ignore)]) / 3600
+        time = guess_time_layout(table.grid, time_columns, date_order, note)
+        times = table.seconds(time, note) / 3600
     elif number is not None and table.is_numeric(number):
         times = _filled(table, number)
     rows = _sorted_rows(table, times, "time" if time_columns else "measurement", note)

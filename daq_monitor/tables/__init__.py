@@ -1,8 +1,11 @@
-"""Delimited text and spreadsheets as people save them, for recordings, trends and studies alike."""
+"""Text, workbooks and Parquet as people save them, for recordings, trends and studies alike.
 
-from daq_monitor.tables.table import Table, read_table
+A table is read in three stages: `cells` splits the file, `guess` fills in a `layout`, and `values`
+reads the cells as the layout says.
+"""
+
+from daq_monitor.tables.files import NeedsOptions
+from daq_monitor.tables.opening import open_grid, read_table, read_trend
 from daq_monitor.tables.trend import Trend
-from daq_monitor.tables.trends.assignments import Doubt
-from daq_monitor.tables.trends.reader import read_trend
 
-__all__ = ["Doubt", "Table", "Trend", "read_table", "read_trend"]
+__all__ = ["NeedsOptions", "Trend", "open_grid", "read_table", "read_trend"]

@@ -1,6 +1,7 @@
-"""Opens a user's file, and turns whatever its parser throws into a sentence."""
+"""Opens a user's file, and turns whatever keeps it from being read into a sentence."""
 
 import gzip
+import shlex
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,18 @@ GZIP_MARK = b"\x1f\x8b"
 ZIP_MARK = b"PK\x03\x04"
 PARQUET_MARKS = (b"PAR1", b"PARE")
 MEGABYTE = 1_000_000
+
+
+class NeedsOptions(InputError):
+    """A refusal that options can settle. Its message leads up to them."""
+
+    def __init__(self, sentence: str, *options: str) -> None:
+        super().__init__(f"{sentence} give {shlex.join(options)}")
+        self.sentence, self.options = sentence, options
+
+
+def ignore(_: str) -> None:
+    """The `Note` for a first look at lines that will be read again."""
 
 
 @contextmanager

@@ -237,7 +237,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("message", REFUSED)
-def test_a_doubt_is_named(read, message):
+def test_what_is_ambiguous_is_named(read, message):
     with pytest.raises(InputError, match=message):
         read(*REFUSED[message])
 

@@ -9,7 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.tables import parquet, read_table
+from daq_monitor.tables import read_table
+from daq_monitor.tables.cells import parquet
 from tests.support.signals import tone_g
 
 TIMES = pd.date_range("2026-03-16 08:00", periods=20, freq="h", tz="Europe/Berlin")

@@ -3,7 +3,7 @@ import pytest
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.tables import read_table
-from daq_monitor.tables.headings import read_heading
+from daq_monitor.tables.notation.headings import read_heading
 
 
 @pytest.mark.parametrize(

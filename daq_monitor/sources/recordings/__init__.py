@@ -2,6 +2,6 @@
 
 from daq_monitor.sources.recordings.options import ReadOptions
 from daq_monitor.sources.recordings.recording import Recording, open_parts, open_recording
-from daq_monitor.sources.recordings.series import Snapshot, plan_series
+from daq_monitor.sources.recordings.snapshots import Snapshot, plan_series
 
 __all__ = ["ReadOptions", "Recording", "Snapshot", "open_parts", "open_recording", "plan_series"]

@@ -1,7 +1,5 @@
 """Which channels to read, at what rate, and how their values become g."""
 
-import math
-import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,46 +9,52 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.model.units import MM_S2_PER_G
 from daq_monitor.sources.recordings.contents import Channel, Contents
 from daq_monitor.sources.recordings.options import RATES_HZ, ReadOptions
-from daq_monitor.tables.headings import G_PER, MM_S_PER, MV_PER, read_heading, unit_named, words
+from daq_monitor.tables.notation.headings import (
+    G_PER,
+    MM_S_PER,
+    MV_PER,
+    contains,
+    read_heading,
+    unit_named,
+    words,
+)
 
 _MOST_LISTED = 12
-_TOGETHER_MS = 100
 _FOR_IMPORT = " A table of levels against time is for `import`."
 
 
 def choose_channels(path: Path, contents: Contents, options: ReadOptions) -> list[int]:
     tachs = choose_tachs(path, contents, options).values()
     channels = [
-        replace(channel, kind="the tachometer") if index in tachs else channel
+        replace(channel, holds="the tachometer") if index in tachs else channel
         for index, channel in enumerate(contents.channels)
     ]
     if options.channels:
         chosen = list(dict.fromkeys(_find(path, channels, text) for text in options.channels))
         for channel in (channels[index] for index in chosen):
-            if channel.kind:
+            if channel.holds:
                 raise InputError(
-                    f"--channel: {channel.name!r} in {path} holds {channel.kind}, not a time "
-                    "record "
-                    f"of vibration. The channels are {_listed(channels)}."
+                    f"--channel: {channel.name!r} in {path} holds {channel.holds}, not a time "
+                    f"record of vibration. The channels are {_listed(channels)}."
                 )
         return chosen
     chosen = _vibration_channels(channels, options)
     if not chosen:
         found = f": {_listed(channels)}" if channels else ""
-        advice = _FOR_IMPORT if any(channel.kind == "levels" for channel in channels) else ""
-        if any(channel.aside for channel in channels):
+        advice = _FOR_IMPORT if any(channel.holds == "levels" for channel in channels) else ""
+        if any(channel.excluded_as for channel in channels):
             advice += " If the file is wrong about one, give it as --channel."
         raise InputError(
             f"{path} has no vibration channel, that is, no time record of acceleration, velocity "
             f"or voltage{found}.{advice}"
         )
-    doubt = contents.doubt
+    why = contents.needs_channel and "not every column looks like vibration, and none has a unit"
     for part in in_parts(channels, chosen):
         lengths = [channels[index].samples or 0 for index in part]
-        doubt = "its channels differ in length" if min(lengths) < max(lengths) / 2 else doubt
-    if doubt and len(chosen) > 1:
+        why = "its channels differ in length" if min(lengths) < max(lengths) / 2 else why
+    if why and len(chosen) > 1:
         raise InputError(
-            f"{path}: {doubt}. Pick the signal with --channel, from {_listed(channels)}."
+            f"{path}: {why}. Pick the signal with --channel, from {_listed(channels)}."
         )
     return chosen
 
@@ -58,9 +62,9 @@ def choose_channels(path: Path, contents: Contents, options: ReadOptions) -> lis
 def choose_tachs(path: Path, contents: Contents, options: ReadOptions) -> dict[str, int]:
     tachs = {text: _find(path, contents.channels, text, "--tach") for text in options.tachs}
     for channel in (contents.channels[index] for index in tachs.values()):
-        if channel.kind not in (None, "a speed") or channel.samples == 0:
+        if channel.holds not in (None, "a speed") or channel.samples == 0:
             raise InputError(
-                f"--tach: {channel.name!r} in {path} holds {channel.kind or 'nothing'}, not "
+                f"--tach: {channel.name!r} in {path} holds {channel.holds or 'nothing'}, not "
                 f"pulses. The channels are {_listed(contents.channels)}."
             )
     return tachs
@@ -70,30 +74,21 @@ def in_parts(channels: Sequence[Channel], chosen: Sequence[int]) -> list[list[in
     """The chosen channels, grouped by their rate, start and gaps."""
     parts: list[list[int]] = []
     for index in chosen:
-        part = next((p for p in parts if _in_step(channels[p[0]], channels[index])), None)
+        timing = channels[index].timing
+        part = next((p for p in parts if channels[p[0]].timing.is_in_step(timing)), None)
         if part is None:
             parts.append(part := [])
         part.append(index)
     return parts
 
 
-def _in_step(one: Channel, other: Channel) -> bool:
-    """A channel that states no rate or no start is taken to share the other's."""
-    rates_agree = not (one.rate_hz and other.rate_hz) or math.isclose(
-        one.rate_hz, other.rate_hz, rel_tol=1e-6
-    )
-    starts_agree = (
-        not (one.start_ms and other.start_ms) or abs(one.start_ms - other.start_ms) < _TOGETHER_MS
-    )
-    return rates_agree and starts_agree and one.timing == other.timing
-
-
 def choose_rate_hz(path: Path, channels: Sequence[Channel], options: ReadOptions) -> float:
-    rates = sorted({channel.rate_hz for channel in channels if channel.rate_hz is not None})
-    if len(rates) > 1 and rates[-1] > rates[0] * (1 + 1e-6):
-        listed = ", ".join(f"{c.name!r} at {c.rate_hz or 0:g} Hz" for c in channels[:_MOST_LISTED])
+    rates = sorted(filter(None, {channel.timing.rate_hz for channel in channels}))
+    if rates and rates[-1] > rates[0] * (1 + 1e-6):
+        each = (f"{c.name!r} at {c.timing.rate_hz or 0:g} Hz" for c in channels[:_MOST_LISTED])
         raise InputError(
-            f"{path} mixes sample rates: {listed}. Pick channels of one rate with --channel."
+            f"{path} mixes sample rates: {', '.join(each)}. Pick channels of one rate with "
+            "--channel."
         )
     if options.rate_hz:
         return options.rate_hz
@@ -149,7 +144,9 @@ def g_per_value(path: Path, channel: Channel, options: ReadOptions) -> float:
 def _vibration_channels(channels: Sequence[Channel], options: ReadOptions) -> list[int]:
     """Accelerations if there are any, else velocities, voltages, what is said or named to be
     vibration, and last the rest."""
-    signals = {n: c for n, c in enumerate(channels) if not (c.kind or c.aside) and c.samples != 0}
+    signals = {
+        n: c for n, c in enumerate(channels) if not (c.holds or c.excluded_as) and c.samples != 0
+    }
     accelerations = [n for n, channel in signals.items() if channel.unit in G_PER]
     velocities = [n for n, channel in signals.items() if channel.unit in MM_S_PER]
     voltages = [n for n, channel in signals.items() if channel.unit in MV_PER]
@@ -158,8 +155,7 @@ def _vibration_channels(channels: Sequence[Channel], options: ReadOptions) -> li
     unitless = [n for n, channel in signals.items() if not channel.unit]
     wanted = "velocity" if unit_named(options.unit or "") in MM_S_PER else "acceleration"
     stated = [n for n in unitless if signals[n].quantity == wanted]
-    pattern = "vel|vib" if wanted == "velocity" else "acc|vib"
-    named = [n for n in unitless if re.search(pattern, signals[n].name, re.IGNORECASE)]
+    named = [n for n in unitless if contains(signals[n].name.lower(), f"vib {wanted[:3]}")]
     return accelerations or velocities or voltages or stated or named or unitless
 
 
@@ -186,8 +182,8 @@ def _find(path: Path, channels: Sequence[Channel], text: str, option: str = "--c
 def _listed(channels: Sequence[Channel]) -> str:
     listed = [
         f"{number} {channel.name!r}"
-        + (f" ({what})" if (what := channel.kind or channel.unit) else "")
-        + (f" ({channel.aside})" if channel.aside and not channel.kind else "")
+        + (f" ({what})" if (what := channel.holds or channel.unit) else "")
+        + (f" ({channel.excluded_as})" if channel.excluded_as and not channel.holds else "")
         for number, channel in enumerate(channels[:_MOST_LISTED], 1)
     ]
     more = len(channels) - len(listed)

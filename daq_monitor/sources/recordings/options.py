@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.tables.dates import DateOrder
-from daq_monitor.tables.headings import G_PER, MM_S_PER, MV_PER, unit_named
-from daq_monitor.tables.numbers import Decimal
+from daq_monitor.tables.layout import DateOrder, Decimal
+from daq_monitor.tables.notation.headings import G_PER, MM_S_PER, MV_PER, unit_named
 
 RATES_HZ = (100.0, 10e6)
 

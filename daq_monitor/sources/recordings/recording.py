@@ -1,4 +1,4 @@
-"""A recording with every question settled, as a source of blocks in g."""
+"""A recording whose channels, rate and unit are known, as a source of blocks in g."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,12 +17,14 @@ from daq_monitor.sources.recordings.choice import (
     in_parts,
     unit_of,
 )
-from daq_monitor.sources.recordings.contents import FEWEST_SAMPLES, Array, Channel, Contents, Piece
-from daq_monitor.sources.recordings.formats import survey
+from daq_monitor.sources.recordings.contents import FEWEST_SAMPLES, Channel, Contents
 from daq_monitor.sources.recordings.options import ReadOptions
+from daq_monitor.sources.recordings.pieces import Array
+from daq_monitor.sources.recordings.survey import survey
+from daq_monitor.sources.recordings.timing.spacing import Origin
 from daq_monitor.sources.recordings.velocity_probe import differentiated
 from daq_monitor.tables.files import reading
-from daq_monitor.tables.headings import MM_S_PER, MV_PER, unit_named
+from daq_monitor.tables.notation.headings import MM_S_PER, MV_PER, unit_named
 
 Answer = TypeVar("Answer")
 _SHORTEST_S = 0.01
@@ -47,34 +49,25 @@ class Recording:
     _g_per_value: Sequence[float]
     _velocities: Sequence[int]
     _tachs: Mapping[str, int]
+    _origin: Origin
 
     @property
     def shaft_rpm(self) -> float | None:
         return self.contents.shaft_rpm
 
     def blocks(self) -> Iterator[Block]:
-        own_rate_hz = self.contents.channels[self.chosen[0]].rate_hz or self.rate_hz
-        stretch = own_rate_hz / self.rate_hz  # --rate stretches the file's gaps with its samples
-        origin_s, count, rate_hz = 0.0, 0, self.rate_hz
+        timing = self.contents.channels[self.chosen[0]].timing
         with reading(self.path, self.contents.format):
-            for samples, after_gap_s, piece_hz in self._pieces():
-                next_hz = piece_hz if piece_hz and piece_hz != own_rate_hz else self.rate_hz
-                if after_gap_s is not None or next_hz != rate_hz:
-                    origin_s = max((after_gap_s or 0) * stretch, origin_s + count / rate_hz)
-                    count, rate_hz = 0, next_hz
+            stored = self.contents.read([*self.chosen, *self._tachs.values()])
+            pieces = timing.even_pieces(stored, self.rate_hz, self._origin)
+            if self._velocities:
+                pieces = differentiated(pieces, self._velocities)
+            for (samples, *_), rate_hz, offset_s in timing.offsets(pieces, self.rate_hz):
                 if samples.dtype not in (np.float32, np.float64):
                     samples = samples.astype(np.float64)
-                samples, pulses = np.split(samples, [len(self.chosen)])
-                tachs_v = dict(zip(self._tachs, pulses, strict=True))
-                yield Block(
-                    self._in_g(samples, rate_hz), rate_hz, origin_s + count / rate_hz, tachs_v
-                )
-                count += samples.shape[1]
-
-    def _pieces(self) -> Iterator[Piece]:
-        read = self.contents.read([*self.chosen, *self._tachs.values()])
-        pieces = (piece for piece in read if piece.samples.size)
-        return differentiated(pieces, self._velocities) if self._velocities else pieces
+                tachs_v = dict(zip(self._tachs, samples[len(self.chosen) :], strict=True))
+                samples_g = self._in_g(samples[: len(self.chosen)], rate_hz)
+                yield Block(samples_g, rate_hz, offset_s, tachs_v)
 
     def _in_g(self, samples: Array, rate_hz: float) -> Array:
         factors = [
@@ -91,16 +84,16 @@ class Recording:
 def open_recording(path: Path, options: ReadOptions, note: Note) -> Recording:
     """All the chosen channels as one, for work that does not mind when each began."""
     contents, chosen = _settled(path, options, note)
-    if len({contents.channels[index].timing for index in chosen}) > 1:
+    if len({contents.channels[index].timing.group for index in chosen}) > 1:
         raise InputError(f"{path}: its channels are timed apart. Pick one with --channel.")
-    return _recording(path, contents, chosen, chosen, options)
+    return _recording(path, contents, chosen, chosen, options, note)
 
 
 def open_parts(path: Path, options: ReadOptions, note: Note) -> list[Recording]:
     """One for each group of the chosen channels that has its own rate, start or gaps."""
     contents, chosen = _settled(path, options, note)
     parts = in_parts(contents.channels, chosen)
-    return [_recording(path, contents, part, chosen, options) for part in parts]
+    return [_recording(path, contents, part, chosen, options, note) for part in parts]
 
 
 def _settled(path: Path, options: ReadOptions, note: Note) -> tuple[Contents, list[int]]:
@@ -116,7 +109,12 @@ def _settled(path: Path, options: ReadOptions, note: Note) -> tuple[Contents, li
 
 
 def _recording(
-    path: Path, contents: Contents, part: list[int], chosen: list[int], options: ReadOptions
+    path: Path,
+    contents: Contents,
+    part: list[int],
+    chosen: list[int],
+    options: ReadOptions,
+    note: Note,
 ) -> Recording:
     channels = [contents.channels[index] for index in part]
     tachs = choose_tachs(path, contents, options)
@@ -134,7 +132,7 @@ def _recording(
         path,
         tuple(names[chosen.index(index)] for index in part),
         rate_hz,
-        next((channel.start_ms for channel in channels if channel.start_ms), None),
+        next(filter(None, (channel.timing.start_ms for channel in channels)), None),
         samples / rate_hz if samples else None,
         tuple(
             None if n in velocities else contents.full_scale and contents.full_scale * factor
@@ -145,11 +143,12 @@ def _recording(
         factors,
         velocities,
         tachs,
+        Origin(path, contents.row_word, note, bool(options.rate_hz)),
     )
 
 
 def still_needed(path: Path, contents: Contents, options: ReadOptions) -> list[str]:
-    """Everything that stands between this file and a replay, so that one try reveals it all."""
+    """All that a replay of this file still lacks, so that one refusal can name it all."""
     needs: list[str] = []
 
     def attempt(question: Callable[..., Answer], about: object) -> Answer | None:
@@ -160,8 +159,8 @@ def still_needed(path: Path, contents: Contents, options: ReadOptions) -> list[s
             return None
 
     chosen = attempt(choose_channels, contents) or []
-    if not chosen and contents.doubt and not options.channels:
-        chosen = [n for n, channel in enumerate(contents.channels) if not channel.kind][-1:]
+    if not chosen and contents.needs_channel and not options.channels:
+        chosen = [n for n, channel in enumerate(contents.channels) if not channel.holds][-1:]
     parts = in_parts(contents.channels, chosen)
     for channels in ([contents.channels[index] for index in part] for part in parts):
         rate_hz, samples = attempt(choose_rate_hz, channels), _shortest(channels)
@@ -191,11 +190,13 @@ def _remarks(
         yield f"full scale is taken as 1 {unit}. If it is not, give it with --scale."
     if any(unit_of(channel, options) in MM_S_PER for channel in chosen):
         yield "the acceleration figures are worked out from the velocity."
-    yield from (f"{c.name!r} is {c.aside}, but is read as asked." for c in chosen if c.aside)
+    yield from (
+        f"{c.name!r} is {c.excluded_as}, but is read as asked." for c in chosen if c.excluded_as
+    )
     others = [
-        f"{c.name} ({c.aside})" if c.aside else c.name
+        f"{c.name} ({c.excluded_as})" if c.excluded_as else c.name
         for n, c in enumerate(contents.channels)
-        if n not in (*indices, *tachs) and not c.kind and c.samples != 0
+        if n not in (*indices, *tachs) and not c.holds and c.samples != 0
     ]
     if others and not options.channels:
         yield f"left out, unless --channel asks for them: {', '.join(others[:12])}."
@@ -205,7 +206,7 @@ def _remarks(
 
 
 def _overridden(chosen: Sequence[Channel], options: ReadOptions) -> Iterator[str]:
-    for own_hz in {channel.rate_hz for channel in chosen if channel.rate_hz}:
+    for own_hz in filter(None, {channel.timing.rate_hz for channel in chosen}):
         if options.rate_hz and abs(own_hz / options.rate_hz - 1) > 1e-3:
             yield f"--rate {options.rate_hz:g} overrides the file's {own_hz:g} Hz."
     if own := {c.unit for c in chosen if c.unit not in (None, unit_of(c, options))}:

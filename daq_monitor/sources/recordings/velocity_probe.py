@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from daq_monitor.sources.recordings.contents import Array, Piece
+from daq_monitor.sources.recordings.pieces import Array, Piece
 
 _HALF = 32
 _LAGS = np.arange(-_HALF, _HALF + 1)

@@ -5,7 +5,7 @@ import pytest
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.times import to_ms
 from daq_monitor.sources.recordings import ReadOptions, plan_series
-from daq_monitor.sources.recordings.series import time_in_name
+from daq_monitor.sources.recordings.snapshots import time_in_name
 
 
 def plan(folder, names, glob=None):

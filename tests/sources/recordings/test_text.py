@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.sources.recordings.spacing import Origin, Timed, evenly
-from daq_monitor.sources.recordings.timebase import rate_from_times
+from daq_monitor.sources.recordings.timing.rates import rate_from_times
+from daq_monitor.sources.recordings.timing.spacing import Origin, Timed, evenly
 
 START = datetime(2026, 3, 1, 23, 59, 59, tzinfo=UTC)
 

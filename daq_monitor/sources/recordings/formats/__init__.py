@@ -1,0 +1,1 @@
+"""A module for each binary or instrument format. Its `survey` reports what the file says."""

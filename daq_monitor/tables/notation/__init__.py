@@ -1,0 +1,1 @@
+"""How people write numbers, dates, units and headings. Every stage uses it."""

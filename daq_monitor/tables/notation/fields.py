@@ -1,0 +1,19 @@
+"""What a trend's column of numbers can become: an indicator, or the shaft's speed."""
+
+from daq_monitor.model.indicators import INDICATORS, VELOCITY, about
+from daq_monitor.tables.layout import SPEED
+from daq_monitor.tables.notation.headings import G_PER, MM_S_PER, RPM_PER
+
+ACCEL_RMS, ACCEL_PEAK, KURTOSIS = "accel_rms_g", "accel_peak_g", "kurtosis"
+FIELDS = (*INDICATORS, SPEED)
+SCALES = {VELOCITY: MM_S_PER, ACCEL_RMS: G_PER, ACCEL_PEAK: G_PER, SPEED: RPM_PER}
+"""From each unit that a field may be written in to its own."""
+
+
+def label_of(field: str) -> str:
+    return "shaft speed" if field == SPEED else about(field).label
+
+
+def role_of(field: str) -> str:
+    """Its short name for `--column`."""
+    return "velocity" if field == VELOCITY else field.removesuffix("_g")

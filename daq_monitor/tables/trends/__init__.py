@@ -1,1 +1,0 @@
-"""Tables of levels against time: what each column means, and whose each row is."""

@@ -1,0 +1,1 @@
+"""The third stage: times and levels from the cells, as the layout says. It guesses nothing."""

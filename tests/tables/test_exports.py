@@ -22,6 +22,7 @@ def table(header, *rows, count=8):
             "t": f"{time:%FT%TZ}", "late": f"{time:%FT%T}.400Z", "later": f"{time:%FT%H:05:00Z}",
             "wall": f"{time + timedelta(hours=1):%F %T}", "ms": round(time.timestamp() * 1000),
             "v": level, "i": level / 25.4, "g": level / 10, "mg": level * 100, "n": n,
+            "us": f"{time:%m/%d/%Y %I:%M %p}",
             "ticks": round(time.timestamp() + 11_644_473_600) * 10**7,
         }  # fmt: skip
         lines += [row.format(**cells) for row in rows]
@@ -118,6 +119,9 @@ VELOCITY = {
     "Home Assistant": (
         table(HOME, "sensor.fan_vibration,{v},{t}", "sensor.fan_temp,9,{t}", "switch.x,on,{t}"),
         "fan", "state=velocity:mm/s",
+    ),
+    "a time with AM beside several columns of text": (
+        table("Time (UTC),Machine,Location,Operator,Note,Vel (mm/s)", "{us},fan,DE,Al,ok,{v}"),
     ),
     "a zone in the heading": (table("Time (UTC+01:00),Vel (mm/s)", "{wall},{v}"),),
     "a zone in a title": (table("Time zone: Europe/Berlin\nTime,Vel (mm/s)", "{wall},{v}"),),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -50,7 +51,8 @@ class Column(Heading):
 
     @cached_property
     def is_numeric(self) -> bool:
-        return mostly(split_number, self.filled[:CELLS_JUDGED])
+        filled = (cell for cell in self.sample if not is_missing(cell))
+        return mostly(split_number, list(islice(filled, CELLS_JUDGED)))
 
 
 def mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Self
 
@@ -15,7 +16,8 @@ from daq_monitor.tables.files import open_unpacked, reading
 
 LONGEST_LINE = 1_000_000
 LONGEST_CELL_LINES = 50
-_BATCH_BYTES = 1 << 19
+# Arrow is faster on large batches, but many callers want only a file's first rows.
+_SMALL_BATCHES, _SMALL_BYTES, _LARGE_BYTES = 12, 1 << 19, 1 << 20
 
 _CONTROL_CODES = bytes([*range(1, 9), *range(14, 26)])
 _ESCAPES = re.compile(rb"\x1b\[[0-9;]*m|[\0\x1a]")  # a terminal's colours, and a crash's zeros
@@ -90,26 +92,32 @@ def _end_of_rows(data: bytes) -> int:
 def _as_utf8(path: Path, note: Note) -> Generator[bytes]:
     """With line feeds for all line endings."""
     with open_unpacked(path) as file:
-        data, is_cut = _read_batch(file)
+        data, is_cut = _read_batch(file, _SMALL_BYTES)
         decoder = io.IncrementalNewlineDecoder(decoder_for(data, path, note), True)
-        while True:
-            is_last = is_cut or not data
-            text = decoder.decode(data, final=is_last).replace("\ufeff", "")
-            if is_cut:
-                note(f"{path} is cut off. Its complete lines are used.")
-                text = text[: text.rfind("\n") + 1]
-            yield text.encode(errors="replace")
-            if is_last:
-                return
-            data, is_cut = _read_batch(file)
+        sizes = chain(repeat(_SMALL_BYTES, _SMALL_BATCHES), repeat(_LARGE_BYTES))
+        while data and not is_cut:
+            is_plain = data.isascii() and b"\0" not in data and b"\r" not in data
+            yield (
+                data if is_plain and decoder.getstate() == (b"", 0) else _utf8(decoder.decode(data))
+            )
+            data, is_cut = _read_batch(file, next(sizes))
+        last = _utf8(decoder.decode(data, final=True))
+        if is_cut:
+            note(f"{path} is cut off. Its complete lines are used.")
+        yield last[: last.rfind(b"\n") + 1] if is_cut else last
 
 
-def _read_batch(file: io.BufferedIOBase) -> tuple[bytes, bool]:
+def _utf8(text: str) -> bytes:
+    return text.replace("\ufeff", "").encode(errors="replace")
+
+
+def _read_batch(file: io.BufferedIOBase, size: int) -> tuple[bytes, bool]:
     """Some bytes, and whether a gzip stream broke off after them."""
-    data = b""
+    parts: list[bytes] = []
     try:
-        while len(data) < _BATCH_BYTES and (more := file.read1(_BATCH_BYTES)):
-            data += more
+        while size > 0 and (more := file.read1(size)):
+            parts.append(more)
+            size -= len(more)
     except EOFError:
-        return data, True
-    return data, False
+        return b"".join(parts), True
+    return b"".join(parts), False

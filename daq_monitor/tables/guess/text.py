@@ -31,6 +31,7 @@ from daq_monitor.tables.notation.numbers import (
 
 _EXCEL_HINT = re.compile(r'"?sep=([^\w"])"?', re.IGNORECASE)
 _SETTING = re.compile(r"(?i).*(rate|freq|\bfs\b|\bdt\b|delta|interval|units?\b|:\s*$|=)")
+_COMMA_AND_WORD = re.compile(r",[^\W\d]|[^\W\d],\S")  # unlike a decimal comma, or that of a date
 _LINES_JUDGED = 12
 
 Row = list[str]
@@ -75,7 +76,8 @@ def _separator(lines: Sequence[str]) -> str:
     if not body or not present or (present[0] == "," and _only_decimal_commas(lines, body)):
         return ONE_COLUMN
     tabs_are_padding = present[0] == "\t" and all(",\t" in line for line in bare)
-    if present == [","] or (present[0] in "\t;|" and not tabs_are_padding):
+    commas_part_words = present[0] == "," and all(_COMMA_AND_WORD.search(line) for line in bare)
+    if present == [","] or commas_part_words or (present[0] in "\t;|" and not tabs_are_padding):
         return present[0]
     return max([*present, ONE_COLUMN], key=lambda mark: _share_of_values(body, mark))
 

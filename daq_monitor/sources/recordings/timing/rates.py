@@ -9,7 +9,7 @@ LONGEST_HOLE = 16
 TIMES_JUDGED = 60_000
 
 # Rates that converters run at: products of small primes, the CD family, and NI's 51.2 kS/s over n.
-_USUAL_RATES_HZ = np.unique(
+_USUAL_RATES_HZ = np.sort(
     [2.0**a * 3**b * 5**c for a in range(24) for b in range(2) for c in range(8)]
     + [11_025.0 * 2**n for n in range(5)]
 )

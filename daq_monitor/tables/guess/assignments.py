@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.indicators import VELOCITY
+from daq_monitor.model.indicators import ACCELERATION, PEAK, VELOCITY
 from daq_monitor.tables.layout import SPEED
-from daq_monitor.tables.notation.fields import ACCEL_PEAK, ACCEL_RMS, FIELDS, SCALES
+from daq_monitor.tables.notation.fields import FIELDS, SCALES
 from daq_monitor.tables.notation.headings import (
     SECONDS_PER,
     Heading,
@@ -18,8 +18,8 @@ from daq_monitor.tables.notation.headings import (
 _ROLES = {
     **{role: role for role in (*FIELDS, "time", "point", "state", "quality", "ignore")},
     **dict.fromkeys(("velocity", "velocity_rms", "vel"), VELOCITY),
-    **dict.fromkeys(("accel_rms", "accel", "acceleration"), ACCEL_RMS),
-    **dict.fromkeys(("accel_peak", "peak"), ACCEL_PEAK),
+    **dict.fromkeys(("accel_rms", "accel", "acceleration"), ACCELERATION),
+    **dict.fromkeys(("accel_peak", "peak"), PEAK),
     **dict.fromkeys(("speed_rpm", "rpm"), SPEED),
     "operating_state": "state",
 }
@@ -48,7 +48,7 @@ def read_assignment(text: str, headings: Sequence[Heading]) -> Assignment:
     if unit_text and unit not in scales:
         known = f"one of {', '.join(scales)}" if scales else "needed"
         raise InputError(f"--column: the unit {unit_text[:60]!r} for {word} is not {known}.")
-    if split_detectors(unit_text)[1] - {"peak" if role == ACCEL_PEAK else "rms"}:
+    if split_detectors(unit_text)[1] - {"peak" if role == PEAK else "rms"}:
         raise InputError(f"--column: {unit_text!r} is not {word}. A peak never stands in for RMS.")
     return Assignment(name.strip(), role, unit, read_heading(word).unit)
 

@@ -1,25 +1,18 @@
 """Which indicator some numbers are, and in what unit, or else why they are not read."""
 
-from daq_monitor.model.indicators import VELOCITY
+from daq_monitor.model.indicators import ACCELERATION, KURTOSIS, PEAK, VELOCITY
 from daq_monitor.tables.guess.assignments import Assignment
 from daq_monitor.tables.guess.meaning import Meaning
 from daq_monitor.tables.layout import SPEED, Level, Skipped
-from daq_monitor.tables.notation.fields import (
-    ACCEL_PEAK,
-    ACCEL_RMS,
-    KURTOSIS,
-    SCALES,
-    label_of,
-    role_of,
-)
+from daq_monitor.tables.notation.fields import SCALES, label_of, role_of
 from daq_monitor.tables.notation.headings import MM_S_PER, RPM_PER, contains, word_set
 
 _SHAFT = word_set("shaft running motor spindle welle")
 _USUAL_UNITS = {"mm/s", "in/s", "g", "mg", "m/s²"}
 _FASTEST_MM_S = 500
 _ROUGHEST_MM_S = 50  # ISO 10816's table ends at 45
-_QUANTITIES = {VELOCITY: "velocity", ACCEL_RMS: "acceleration", ACCEL_PEAK: "acceleration"}
-_DETECTORS = {VELOCITY: {"rms"}, ACCEL_RMS: {"rms"}, ACCEL_PEAK: {"peak"}}
+_QUANTITIES = {VELOCITY: "velocity", ACCELERATION: "acceleration", PEAK: "acceleration"}
+_DETECTORS = {VELOCITY: {"rms"}, ACCELERATION: {"rms"}, PEAK: {"peak"}}
 
 
 def judge(meaning: Meaning, given: Assignment | None, typical: float | None) -> Level | Skipped:
@@ -61,7 +54,7 @@ def _field(meaning: Meaning) -> str | Skipped:
     if len(detectors) > 1:
         return Skipped("is said to be both RMS and peak", None, True)
     if meaning.quantity == "acceleration":
-        return ACCEL_PEAK if "peak" in detectors else ACCEL_RMS
+        return PEAK if "peak" in detectors else ACCELERATION
     if "peak" in meaning.detectors:
         return Skipped("is a peak velocity, which cannot be turned into RMS", None, True)
     if "peak" in detectors:

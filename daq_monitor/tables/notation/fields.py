@@ -1,12 +1,11 @@
 """What a trend's column of numbers can become: an indicator, or the shaft's speed."""
 
-from daq_monitor.model.indicators import INDICATORS, VELOCITY, about
+from daq_monitor.model.indicators import ACCELERATION, INDICATORS, PEAK, VELOCITY, about
 from daq_monitor.tables.layout import SPEED
 from daq_monitor.tables.notation.headings import G_PER, MM_S_PER, RPM_PER
 
-ACCEL_RMS, ACCEL_PEAK, KURTOSIS = "accel_rms_g", "accel_peak_g", "kurtosis"
 FIELDS = (*INDICATORS, SPEED)
-SCALES = {VELOCITY: MM_S_PER, ACCEL_RMS: G_PER, ACCEL_PEAK: G_PER, SPEED: RPM_PER}
+SCALES = {VELOCITY: MM_S_PER, ACCELERATION: G_PER, PEAK: G_PER, SPEED: RPM_PER}
 """From each unit that a field may be written in to its own."""
 
 

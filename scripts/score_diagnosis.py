@@ -18,7 +18,7 @@ import numpy as np
 from daq_monitor.diagnosis.diagnose import diagnose
 from daq_monitor.diagnosis.patterns import PARTS
 from daq_monitor.diagnosis.tracking import RpmRange, Tachometer
-from daq_monitor.diagnosis.verdict import Bars
+from daq_monitor.diagnosis.verdict import Thresholds
 from daq_monitor.dsp.speedometer import VibrationSpeedometer
 from daq_monitor.model.bearings import DefectOrders, bearing_named
 from daq_monitor.sources.recordings import ReadOptions, open_recording
@@ -166,7 +166,7 @@ def print_run_ups(random):
 
 def print_bars():
     """Choose the bars on each rig, and score them on the other. A wrong name costs three right."""
-    grid = [Bars(*pair) for pair in product((0.06, 0.09, 0.12, 0.16, 0.2), (28, 38, 48))]
+    grid = [Thresholds(*pair) for pair in product((0.06, 0.09, 0.12, 0.16, 0.2), (28, 38, 48))]
     scores = {rig: {bars: Counter() for bars in grid} for rig in ("cwru", "hit")}
     for case, bars in product(labelled(), grid):
         scores[case.name.split("-")[0]][bars][case.outcome(case.verdict(bars))] += 1
@@ -176,7 +176,7 @@ def print_bars():
         best = [bars for bars in grid if merits[bars] == max(merits.values())]
         chosen = best[len(best) // 2]
         held_out[f"{chosen} from {rig}, on {other}"] = scores[other][chosen]
-    print_table("Bars", held_out)
+    print_table("Thresholds", held_out)
 
 
 def print_speeds():

@@ -46,7 +46,7 @@ def watch(database: Database, address: str, ended: Callable[[], bool]) -> None:
     logging.getLogger("daq_monitor").setLevel(logging.ERROR)
     moments = _moments(database, ended)
     if not sys.stdout.isatty():
-        return _narrate(moments)
+        return _print_lines(moments)
     with Live(console=Console(), auto_refresh=False) as live:
         for moment in moments:
             live.update(_panel(moment, address), refresh=True)
@@ -68,22 +68,22 @@ def _moments(database: Database, ended: Callable[[], bool]) -> Iterator[_Moment]
         yield _Moment(status, status.reading, status.forecast, rows, events)
 
 
-def _narrate(moments: Iterator[_Moment]) -> None:
+def _print_lines(moments: Iterator[_Moment]) -> None:
     """For a pipe or a log file: a line now and then, and each event."""
-    told: set[int | None] = set()
+    printed: set[int | None] = set()
     due_h = 0.0
     for moment in moments:
-        news = [event for event in moment.events if event.id not in told]
-        told |= {event.id for event in news}
+        new_events = [event for event in moment.events if event.id not in printed]
+        printed |= {event.id for event in new_events}
         age_h = moment.forecast.running_h
-        if news or age_h >= due_h:
+        if new_events or age_h >= due_h:
             due_h = age_h + _PLAIN_LINE_EVERY_H
             level = f"{moment.reading.velocity_rms_mm_s:.2f} mm/s, zone {moment.reading.zone}"
             left = life_left(moment.forecast)
             action = ACTION_TITLES[moment.status.advice.action]
             level += f" ({moment.status.zone_basis})"
             say(f"{hours(age_h):>8}  {level}. {action}, life left: {left}")
-        for event in news:
+        for event in new_events:
             say(f"{'':8}  {event.kind}: {event.message}")
         sys.stdout.flush()
 
@@ -105,8 +105,8 @@ def _panel(moment: _Moment, address: str) -> RenderableType:
     facts.add_row("Life left", life_left(moment.forecast))
     facts.add_row("Time to limit", time_left(moment.forecast))
     facts.add_row("Diagnosis", Text(diagnosis.summary if diagnosis else "not yet"))
-    news = [Text.assemble((f"{e.kind}: ", "dim"), e.message) for e in moment.events[-2:]]
-    body = Group(facts, "", *_chart(moment), "", *news)
+    new_events = [Text.assemble((f"{e.kind}: ", "dim"), e.message) for e in moment.events[-2:]]
+    body = Group(facts, "", *_chart(moment), "", *new_events)
     return Panel(body, title="daq-monitor demo", subtitle=address, width=80)
 
 

@@ -53,10 +53,12 @@ def _say(found: Pruning, done: bool) -> None:
     for detail, at_ms in found.before_ms.items():
         own = [each for each in found.partitions if each.detail == detail]
         months, size_mb = len({each.month for each in own}), sum(e.size_bytes for e in own) / 1e6
-        strays = detail == "minutes" and found.has_stray_minutes
+        rows = ", and rows in no partition" * (
+            detail == "minutes" and found.has_unpartitioned_minutes
+        )
         say(
             f"{'Dropped' if done else 'This would drop'} the {detail} before {iso(at_ms)[:10]}: "
-            f"{months} month(s) and {size_mb:,.1f} MB{', and rows in no partition' * strays}."
+            f"{months} month(s) and {size_mb:,.1f} MB{rows}."
         )
     if not done:
         say("Nothing was changed. Add --yes to do it; only a backup can bring them back.")

@@ -1,4 +1,4 @@
-"""From a band's keys to the band. Each refusal names it."""
+"""From a band's configuration keys to a `Band`. Each error names the band."""
 
 from dataclasses import replace
 from typing import Literal
@@ -21,7 +21,7 @@ def with_band(point: PointSettings, given: BandConfig, rate_hz: float | None) ->
         raise InputError(f"{it} has both hz and orders. Give one.")
     if given.orders and not (point.shaft_rpm or point.speed):
         raise InputError(f"{it} is in orders, so the point needs shaft_rpm or speed.")
-    band = _limited(_unlimited(point, given), given)
+    band = _with_limits(_without_limits(point, given), given)
     if band.indicator in INDICATORS:
         raise InputError(f"{it} has the name of an indicator. Give it another.")
     if rate_hz:
@@ -29,7 +29,7 @@ def with_band(point: PointSettings, given: BandConfig, rate_hz: float | None) ->
     return replace(point, bands=(*point.bands, band))
 
 
-def _unlimited(point: PointSettings, given: BandConfig) -> Band:
+def _without_limits(point: PointSettings, given: BandConfig) -> Band:
     if given.hz or given.orders:
         is_high = given.hz and given.hz[1] > _VELOCITY_UP_TO_HZ
         return Band(
@@ -51,7 +51,7 @@ def _unit(given: BandConfig) -> Literal["mm_s", "g"] | None:
     return "g" if in_g else "mm_s" if in_mm_s else None
 
 
-def _limited(band: Band, given: BandConfig) -> Band:
+def _with_limits(band: Band, given: BandConfig) -> Band:
     if _unit(given) not in (None, band.unit):
         raise InputError(f"The band {band.name!r} takes alert_{band.unit} and alarm_{band.unit}.")
     alert, alarm = given.alert_g or given.alert_mm_s, given.alarm_g or given.alarm_mm_s

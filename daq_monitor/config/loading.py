@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
 
@@ -56,9 +58,17 @@ class Config:
         return self.path(self.file.captures.folder) if self.file.captures.folder else None
 
 
-class _Wrong(Exception):
+class _SettingError(Exception):
     def __init__(self, location: Location, message: str) -> None:
         self.location, self.message = location, message
+
+
+@contextmanager
+def _checking(*location: str | int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise _SettingError(location, str(error).replace("--orders", "bearing_orders")) from None
 
 
 def load_config(path: Path) -> Config:
@@ -67,8 +77,8 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path} holds no settings. It needs at least `source` and `points`.")
     try:
         return config_from(document.content, path.parent)
-    except _Wrong as wrong:
-        raise document.error(wrong.location, wrong.message) from None
+    except _SettingError as error:
+        raise document.error(error.location, error.message) from None
 
 
 def config_from(content: Json, folder: Path) -> Config:
@@ -77,20 +87,22 @@ def config_from(content: Json, folder: Path) -> Config:
     except ValidationError as error:
         raise _explained(error.errors()[0]) from None
     _check_points(file)
-    points = tuple(
-        _with_bands(_settings(point, index, folder), index, file)
-        for index, point in enumerate(file.points)
-    )
-    if file.source.kind != "replay":
-        for index, point in enumerate(points):
-            try:
-                band_at_rate(point.band_hz, file.source.sample_rate_hz or DEFAULT_RATE_HZ)
-            except InputError as error:
-                raise _Wrong(("points", index, "band_hz"), str(error)) from None
-    return Config(file, folder, points)
+    is_replay = file.source.kind == "replay"
+    rate_hz = file.source.sample_rate_hz or (None if is_replay else DEFAULT_RATE_HZ)
+    points = []
+    for index, given in enumerate(file.points):
+        point = _settings(given, index, folder)
+        for number, band in enumerate(given.bands):
+            with _checking("points", index, "bands", number):
+                point = with_band(point, band, rate_hz)
+        if rate_hz and not is_replay:
+            with _checking("points", index, "band_hz"):
+                band_at_rate(point.band_hz, rate_hz)
+        points.append(point)
+    return Config(file, folder, tuple(points))
 
 
-def _explained(error: ErrorDetails) -> _Wrong:
+def _explained(error: ErrorDetails) -> _SettingError:
     location = [step for step in error["loc"] if step != "[key]"]
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "It must")
     if error["type"] == "unknown_key":
@@ -105,7 +117,7 @@ def _explained(error: ErrorDetails) -> _Wrong:
         message += f", not {str(error['input'])[:40]!r}"
         if error["input"] == VELOCITY:
             message += ". Velocity's limits come from machine_class or limits_mm_s"
-    return _Wrong(location, message if message.endswith((".", "?")) else f"{message}.")
+    return _SettingError(location, message if message.endswith((".", "?")) else f"{message}.")
 
 
 def _check_points(file: ConfigFile) -> None:
@@ -113,26 +125,26 @@ def _check_points(file: ConfigFile) -> None:
     for index, point in enumerate(file.points):
         earlier = file.points[:index]
         if any(other.name == point.name for other in earlier):
-            raise _Wrong(("points", index, "name"), f"Two points are named {point.name!r}.")
+            raise _SettingError(("points", index, "name"), f"Two points are named {point.name!r}.")
         if point.speed and point.speed.mqtt and not file.mqtt:
             message = "It needs the `mqtt` section, which names the broker."
-            raise _Wrong(("points", index, "speed", "mqtt"), message)
+            raise _SettingError(("points", index, "speed", "mqtt"), message)
         if not on_ni:
             continue
         for key in ("channel", "sensitivity_mv_per_g"):
             if getattr(point, key) is None:
-                raise _Wrong(("points", index, key), "It is required for source kind ni.")
+                raise _SettingError(("points", index, key), "It is required for source kind ni.")
         channel = str(point.channel)
         if not _ONE_NI_CHANNEL.fullmatch(channel):
             message = f"{channel!r} is not one input. Write it like cDAQ1Mod1/ai0."
-            raise _Wrong(("points", index, "channel"), message)
+            raise _SettingError(("points", index, "channel"), message)
         if any(str(other.channel).lower() == channel.lower() for other in earlier):
-            raise _Wrong(("points", index, "channel"), f"Two points use {channel}.")
+            raise _SettingError(("points", index, "channel"), f"Two points use {channel}.")
         if tach := point.speed and point.speed.tach:
             is_taken = any(str(other.channel).lower() == tach.lower() for other in file.points)
             if is_taken or not _ONE_NI_CHANNEL.fullmatch(tach):
                 message = f"{tach!r} must be one input with no sensor on it, like cDAQ1Mod1/ai3."
-                raise _Wrong(("points", index, "speed", "tach"), message)
+                raise _SettingError(("points", index, "speed", "tach"), message)
 
 
 def _settings(point: PointConfig, index: int, folder: Path) -> PointSettings:
@@ -141,7 +153,7 @@ def _settings(point: PointConfig, index: int, folder: Path) -> PointSettings:
     limits = limits or MACHINE_CLASSES[machine_class or "I"]
     if point.maintenance_mm_s and point.maintenance_mm_s > limits.alarm:
         message = f"It must not be above the alarm limit of {limits.alarm:g} mm/s."
-        raise _Wrong(("points", index, "maintenance_mm_s"), message)
+        raise _SettingError(("points", index, "maintenance_mm_s"), message)
     slow = point.shaft_rpm is not None and point.shaft_rpm < SLOW_BELOW_RPM
     orders = _orders(point, index)
     taken_as_written = point.model_dump(
@@ -169,31 +181,15 @@ def _settings(point: PointConfig, index: int, folder: Path) -> PointSettings:
     )
 
 
-def _with_bands(point: PointSettings, index: int, file: ConfigFile) -> PointSettings:
-    rate_hz = file.source.sample_rate_hz or (
-        None if file.source.kind == "replay" else DEFAULT_RATE_HZ
-    )
-    for number, band in enumerate(file.points[index].bands):
-        try:
-            point = with_band(point, band, rate_hz)
-        except InputError as error:
-            raise _Wrong(("points", index, "bands", number), str(error)) from None
-    return point
-
-
 def _orders(point: PointConfig, index: int) -> DefectOrders | None:
-    try:
-        if point.bearing_geometry:
+    if point.bearing_geometry:
+        with _checking("points", index, "bearing_geometry"):
             return DefectOrders.from_geometry(**point.bearing_geometry.model_dump())
-        if point.bearing_orders:
+    if point.bearing_orders:
+        with _checking("points", index, "bearing_orders"):
             return DefectOrders.from_orders(*point.bearing_orders)
+    with _checking("points", index, "bearing"):
         return bearing_named(point.bearing) if point.bearing else None
-    except InputError as error:
-        key = next(
-            k for k in ("bearing_geometry", "bearing_orders", "bearing") if getattr(point, k)
-        )
-        message = str(error).replace("--orders", "bearing_orders")
-        raise _Wrong(("points", index, key), message) from None
 
 
 def _curve(path: Path, index: int) -> Json:
@@ -208,4 +204,4 @@ def _curve(path: Path, index: int) -> Json:
         cause = f"{path}: {error}"
     except (ValueError, RecursionError):
         cause = f"{path} is not a curve saved by `study life-test --save-curve`."
-    raise _Wrong(("points", index, "curve"), cause)
+    raise _SettingError(("points", index, "curve"), cause)

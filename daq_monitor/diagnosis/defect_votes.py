@@ -1,4 +1,4 @@
-"""A verdict that holds from one analysis to the next: which part, since when, and how it grows."""
+"""The suspected defect over successive analyses: which part, since when, and how it grows."""
 
 import math
 from dataclasses import dataclass, field
@@ -49,7 +49,7 @@ class DefectVotes:
         self.analyses, self.clean = self.analyses + 1, 0
         self.levels.append((time_ms, round(math.log(max(line_g, 1e-9)), 3)))
         if len(self.levels) > _MOST_LEVELS:
-            # The one whose neighbours are closest, so that the rest stay spread over the time.
+            # Drop the one whose neighbours are closest, so the rest stay spread out.
             times = [time for time, _ in self.levels]
             del self.levels[min(range(1, _MOST_LEVELS), key=lambda n: times[n + 1] - times[n - 1])]
 

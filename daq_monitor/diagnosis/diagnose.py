@@ -17,7 +17,7 @@ from daq_monitor.diagnosis.tracking import (
     checked_range,
     track,
 )
-from daq_monitor.diagnosis.verdict import BARS, Bars, Judge
+from daq_monitor.diagnosis.verdict import THRESHOLDS, Judge, Thresholds
 from daq_monitor.dsp.envelope import Envelopes, demodulate
 from daq_monitor.dsp.shaft import shaft_between
 from daq_monitor.dsp.spectrum import Spectrum, fast_length, noise_floor, velocity_spectrum
@@ -88,7 +88,11 @@ class Diagnosis:
 
 
 def diagnose(
-    samples_g: Floats, rate_hz: float, speed: Speed, orders: DefectOrders, bars: Bars = BARS
+    samples_g: Floats,
+    rate_hz: float,
+    speed: Speed,
+    orders: DefectOrders,
+    thresholds: Thresholds = THRESHOLDS,
 ) -> Diagnosis:
     """`speed` is in rpm and right within about 3 %, or is a range or a tachometer's signal."""
     strikes = strike_orders(orders)
@@ -106,11 +110,13 @@ def diagnose(
             tracked.samples_g, rate_hz, about_hz, (HARMONICS + 0.4) * fastest, 1.1 * fastest
         )
         others = [order for part, order in strikes.items() if part != "cage"]
-        shaft_hz, doubt = _shaft_hz(tracked, velocity, envelopes, others)
+        shaft_hz, speed_error = _shaft_hz(tracked, velocity, envelopes, others)
     except Untrusted as reason:
         return Diagnosis("unclear", str(reason), given_rpm, duration_s)
     slowest, quickest = tracked.shares
-    verdict = Judge(Bearing(orders, shaft_hz, doubt), envelopes, quickest - slowest, bars).verdict()
+    verdict = Judge(
+        Bearing(orders, shaft_hz, speed_error), envelopes, quickest - slowest, thresholds
+    ).verdict()
     lines = shaft_lines(velocity, shaft_hz)
     return Diagnosis(
         verdict.defect,
@@ -127,7 +133,7 @@ def diagnose(
 
 
 def speed_of(waveform: Waveform) -> Speed | None:
-    """The best that it has kept."""
+    """The best record of the speed that the waveform has."""
     if waveform.tach_v is not None:
         return Tachometer(waveform.tach_v, waveform.pulses_per_turn or 1)
     if waveform.rpm_range:

@@ -14,7 +14,7 @@ from daq_monitor.model.records import Floats
 NOISE_DB = 8.0
 """One bin of noise in a hundred stands this far above the floor."""
 LINE_DB = 12.0
-"""And one in 60,000 this far."""
+"""One bin of noise in 60,000 stands this far above the floor."""
 
 _SMEAR = 0.003  # of a defect line's frequency
 _HUMP_ORDERS = 0.12  # a ball's defect comes and goes as the ball turns, which spreads it this wide
@@ -81,8 +81,8 @@ class LineMap:
         noise = np.median(around) ** 2 / _LN2
         return float(np.sqrt(max(np.sum(power - noise), 0) / 1.5))  # Hann's noise bandwidth
 
-    def telling_depth(self, hz: float, band: int) -> float:
-        """As it would be in a band without tones."""
+    def comparable_depth(self, hz: float, band: int) -> float:
+        """The depth as it would be in a band without tones."""
         return self.depth(hz, band) / (1 if band < self.envelopes.toneless else _COMB_DEPTH)
 
     def explaining(self, lines_hz: Floats, up_to_db: float) -> Self:

@@ -62,17 +62,17 @@ def strike_orders(orders: DefectOrders) -> dict[Part, float]:
     return {"outer": orders.bpfo, "inner": orders.bpfi, "ball": 2 * orders.bsf, "cage": orders.ftf}
 
 
-def seen(lines: tuple[Line, ...]) -> int:
+def count_visible(lines: tuple[Line, ...]) -> int:
     return sum(line.height_db >= LINE_DB for line in lines)
 
 
 @dataclass(frozen=True, slots=True)
 class Bearing:
-    """One that turns at `shaft_hz`, give or take the share `doubt`."""
+    """A bearing that turns at `shaft_hz`, give or take the share `speed_error`."""
 
     orders: DefectOrders
     shaft_hz: float
-    doubt: float
+    speed_error: float
 
     def fit(self, part: Part, lines: LineMap, beside: Family | None = None) -> Family:
         """`beside` is a family that has already set the slip."""
@@ -80,7 +80,9 @@ class Bearing:
         centre_hz, reach = self._window(part, beside)
         harmonics_hz, sidebands_hz = self._combs(part, centre_hz, reach, lines.envelopes.step_hz)
         harmonics_db, sidebands_db = lines.heights_db(harmonics_hz), lines.heights_db(sidebands_hz)
-        slip = np.maximum(abs(harmonics_hz[0] / expected_hz - 1) - self.doubt, 0) / self._gear(part)
+        slip = np.maximum(
+            abs(harmonics_hz[0] / expected_hz - 1) - self.speed_error, 0
+        ) / self._slip_ratio(part)
         unusual = np.clip((slip - _USUAL_SLIP) / (_MOST_SLIP - _USUAL_SLIP), 0, 1)
         scores = _scores(harmonics_db, sidebands_db) * (1 - _UNUSUAL_COST * unusual)
         band = int(np.argmax(scores.max(axis=1)))
@@ -100,7 +102,7 @@ class Bearing:
         expected_hz, reach = self._window(part, None)
         return abs(hz / expected_hz - 1) < reach
 
-    def twin(self, family: Family, lines: LineMap) -> Family | None:
+    def other_at_same_rate(self, family: Family, lines: LineMap) -> Family | None:
         """Another part that may strike at the same rate, with its own sidebands there."""
         for part in PARTS[:3]:
             if part != family.part != "cage" and self.may_strike(part, family.hz):
@@ -115,7 +117,7 @@ class Bearing:
         """What is left once its harmonics and their sidebands are accounted for.
 
         A fixed defect has the shaft's sidebands too, when an unbalance turns the load. A line that
-        towers over the family's first is no harmonic or sideband of it.
+        is much taller than the family's first is no harmonic or sideband of it.
         """
         top_hz = lines.envelopes.height.shape[1] * lines.envelopes.step_hz
         spacing_hz = {"ball": self.orders.ftf, "cage": 0}.get(family.part, 1) * self.shaft_hz
@@ -133,18 +135,20 @@ class Bearing:
         combs = self._combs(family.part, family.hz, 0.2, rest.envelopes.step_hz)
         return float(_scores(*(rest.heights_db(hz, family.band) for hz in combs)).max())
 
-    def _gear(self, part: Part) -> float:
-        """How far the part's rate moves with the cage's."""
+    def _slip_ratio(self, part: Part) -> float:
+        """The share by which the part's rate changes, for each share of slip in the cage's."""
         return self.orders.bpfo / self.orders.bpfi if part == "inner" else 1.0
 
     def _window(self, part: Part, beside: Family | None) -> tuple[float, float]:
         """Where to seek the part: a frequency, and a share of it to either side."""
         expected_hz = strike_orders(self.orders)[part] * self.shaft_hz
         if beside is None or "ball" in (part, beside.part):
-            return expected_hz, _MOST_SLIP * self._gear(part) + self.doubt
+            return expected_hz, _MOST_SLIP * self._slip_ratio(part) + self.speed_error
         sense = -1 if (part == "inner") != (beside.part == "inner") else 1
-        slip = sense * (beside.hz / beside.expected_hz - 1) / self._gear(beside.part)
-        return expected_hz * (1 + slip * self._gear(part)), _SAME_SLIP + 2.5 * self.doubt
+        slip = sense * (beside.hz / beside.expected_hz - 1) / self._slip_ratio(beside.part)
+        return expected_hz * (
+            1 + slip * self._slip_ratio(part)
+        ), _SAME_SLIP + 2.5 * self.speed_error
 
     def _combs(
         self, part: Part, centre_hz: float, reach: float, step_hz: float
@@ -163,7 +167,7 @@ class Bearing:
 
 
 def _scores(harmonics_db: Floats, sidebands_db: Floats) -> Floats:
-    """Impacts make a falling series, so lines that tower over the first belong to another."""
+    """Impacts make a falling series, so a line counts for little more than the first."""
     ceiling_db = harmonics_db[..., :1, :] + _OVER_FIRST_DB
     harmonics, sidebands = (
         np.maximum(np.minimum(heights_db, ceiling_db) - NOISE_DB, 0).sum(axis=-2)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq_monitor.diagnosis.lines import LINE_DB, LineMap, steady_hz
-from daq_monitor.diagnosis.patterns import PARTS, Bearing, Family, seen
+from daq_monitor.diagnosis.patterns import PARTS, Bearing, Family, count_visible
 from daq_monitor.dsp.envelope import Envelopes
 from daq_monitor.dsp.shaft import is_mains
 from daq_monitor.model.bearings import PART_NAMES
@@ -14,7 +14,7 @@ from daq_monitor.model.diagnosis import Defect, Part
 from daq_monitor.model.records import Floats
 
 
-class Bars(NamedTuple):
+class Thresholds(NamedTuple):
     """The constants that were chosen on recordings, which `scripts/score_diagnosis.py` checks."""
 
     deep: float = 0.12
@@ -23,20 +23,20 @@ class Bars(NamedTuple):
     """The score at which shallower lines name a part, if no other part shows."""
 
 
-BARS = Bars()
-_SUSPECT_DB = 18.0  # a score that noise does not reach
-_SOUND_DB = 31.0  # and one that the shallow lines of healthy recordings do not
+THRESHOLDS = Thresholds()
+_SUSPECT_DB = 18.0  # Noise does not reach this score.
+_SOUND_DB = 31.0  # The shallow lines of healthy recordings do not reach this one.
 _CAGE_DB = 45.0
 _CAGE_LINE_DB = 15.0
-_STRANGER_DB = 22.0
+_UNEXPLAINED_DB = 22.0
 _OVER_CHANCE = 1.25
-_TWIN_DB = 3.0
+_SAME_RATE_MARGIN_DB = 3.0
 # The share of the lead's score that a rival may have. Sound races show faint lines together.
 _RIVAL_SHARE = {"deep": 0.75, "shallow": 0.2}
 _FAINTEST_RIVAL_DB = 10.0
 _MOST_MOTOR_SLIP = 0.04
 _NEAR_HARMONIC = 0.015
-_SLOWEST_ORDER = 2.2  # at which any bearing strikes
+_SLOWEST_ORDER = 2.2  # No bearing's race or ball strikes slower than this.
 _MAINS_SMEARED_AWAY = 0.05
 
 
@@ -56,7 +56,7 @@ class Judge:
     envelopes: Envelopes
     sweep: float = 0.0
     """By what share the speed varied. Resampling by angle smears the mains that far."""
-    bars: Bars = BARS
+    thresholds: Thresholds = THRESHOLDS
 
     def verdict(self) -> Verdict:
         lines = LineMap.without_steady(self.envelopes, self.bearing.shaft_hz)
@@ -69,13 +69,15 @@ class Judge:
             if part != lead.part
         )
         families = (lead, *sorted(others, key=lambda family: -family.score_db))
-        if found := self._hidden(families, lines) or self._stranger(rest, families):
+        if found := self._masked_defect(families, lines) or self._unexplained_impacts(
+            rest, families
+        ):
             return found
-        is_shallow = self._depth(lead, lines) < self.bars.deep
+        is_shallow = self._depth(lead, lines) < self.thresholds.deep
         if not is_suspect or (is_shallow and lead.score_db < _SOUND_DB):
-            return self._nothing(families, lines)
-        if doubt := self._doubt(families, lines, rest):
-            return Verdict("unclear", doubt, families, lead.band)
+            return self._no_defect(families, lines)
+        if reason := self._why_unclear(families, lines, rest):
+            return Verdict("unclear", reason, families, lead.band)
         also = tuple(
             f"Lines of the {PART_NAMES[family.part]} show too, at {family.hz:.1f} Hz."
             for family in families[1:]
@@ -90,8 +92,8 @@ class Judge:
         for rival in rivals:
             if rival.score_db >= _SUSPECT_DB and self._outweighs(rival, lead, lines):
                 lead = rival
-        if (twin := self.bearing.twin(lead, lines)) and _margin_db(twin, lead) > 0:
-            lead = twin
+        if (other := self.bearing.other_at_same_rate(lead, lines)) and _margin_db(other, lead) > 0:
+            lead = other
         # The cage's higher harmonics fall on the other parts' lines, and their defects shake it.
         cage = fits[3]
         share = 0.5 if lead.part == "ball" else 0.8
@@ -102,34 +104,44 @@ class Judge:
     def _outweighs(self, one: Family, other: Family, lines: LineMap) -> bool:
         def weight(family: Family, given: Family) -> float:
             left = self.bearing.fit(family.part, self.bearing.explain(given, lines))
-            return left.score_db * min(self._depth(left, lines) / self.bars.deep, 1)
+            return left.score_db * min(self._depth(left, lines) / self.thresholds.deep, 1)
 
         return weight(one, other) > weight(other, one)
 
     def _depth(self, family: Family, lines: LineMap) -> float:
-        return lines.telling_depth(family.hz, family.band)
+        return lines.comparable_depth(family.hz, family.band)
 
-    def _doubt(self, families: tuple[Family, ...], lines: LineMap, rest: LineMap) -> str | None:
+    def _why_unclear(
+        self, families: tuple[Family, ...], lines: LineMap, rest: LineMap
+    ) -> str | None:
         """Why the leading part is not named. `rest` is the spectrum without its lines."""
         lead, *rivals = families
         fit = f"Lines at {lead.hz:.1f} Hz fit the {PART_NAMES[lead.part]}"
         depth = self._depth(lead, lines)
-        is_deep = depth >= self.bars.deep
-        is_whole = lead.score_db >= _CAGE_DB and seen(lead.harmonics) >= len(lead.harmonics) - 1
+        is_deep = depth >= self.thresholds.deep
+        is_whole = (
+            lead.score_db >= _CAGE_DB and count_visible(lead.harmonics) >= len(lead.harmonics) - 1
+        )
         if lead.part == "cage" and not (is_deep and is_whole):
-            return _CAGE_SWELLS
-        if seen(lead.harmonics) + seen(lead.sidebands) / 2 < 2:
+            return _CAGE_MODULATION
+        if count_visible(lead.harmonics) + count_visible(lead.sidebands) / 2 < 2:
             return f"One line at {lead.hz:.1f} Hz fits the {PART_NAMES[lead.part]}, with no series."
-        is_beats = lead.band >= self.envelopes.toneless and lead.score_db < 1.5 * self.bars.alone_db
-        is_faint = lead.score_db < self.bars.alone_db or depth < self.bars.deep / 2 or is_beats
+        is_beats = (
+            lead.band >= self.envelopes.toneless and lead.score_db < 1.5 * self.thresholds.alone_db
+        )
+        is_faint = (
+            lead.score_db < self.thresholds.alone_db or depth < self.thresholds.deep / 2 or is_beats
+        )
         if not is_deep and is_faint:
             return f"{fit}, but are too faint to name it."
         if self._may_be_electrical(lead, lines):
             return f"{fit}, but also the mains or the motor's drive."
-        if parent := self._parent(lead, lines):
+        if parent := self._race_with_this_sideband(lead, lines):
             return f"{fit}, but may be a sideband of the {PART_NAMES[parent]}'s."
-        if (twin := self.bearing.twin(lead, lines)) and _margin_db(lead, twin) < _TWIN_DB:
-            return f"{fit} and the {PART_NAMES[twin.part]} alike, and no sidebands settle it."
+        if (other := self.bearing.other_at_same_rate(lead, lines)) and _margin_db(
+            lead, other
+        ) < _SAME_RATE_MARGIN_DB:
+            return f"{fit} and the {PART_NAMES[other.part]} alike, and no sidebands settle it."
         most_db = max(
             _RIVAL_SHARE["deep" if is_deep else "shallow"] * lead.score_db, _FAINTEST_RIVAL_DB
         )
@@ -141,9 +153,9 @@ class Judge:
             return f"{fit}, but among so many lines that may be chance."
         return None
 
-    def _parent(self, family: Family, lines: LineMap) -> Part | None:
-        """A race with a line one shaft speed from a ball's, even if it lies on a harmonic."""
-        if family.part != "ball" or family.sidebands_db > 2 * _TWIN_DB:
+    def _race_with_this_sideband(self, family: Family, lines: LineMap) -> Part | None:
+        """The race, if any, of which the ball's line may be just a sideband at shaft speed."""
+        if family.part != "ball" or family.sidebands_db > 2 * _SAME_RATE_MARGIN_DB:
             return None
         for hz in family.hz + np.array([-1, 1]) * self.bearing.shaft_hz:
             if lines.raw_db(hz, family.band) > lines.raw_db(family.hz, family.band) - 3:
@@ -153,7 +165,7 @@ class Judge:
         return None
 
     def _may_be_electrical(self, family: Family, lines: LineMap) -> bool:
-        if seen(family.sidebands) >= 2:
+        if count_visible(family.sidebands) >= 2:
             return False
         if family.part == "ball" and self._is_drive(np.asarray(family.hz)):
             return True
@@ -165,11 +177,11 @@ class Judge:
         order = hz / self.bearing.shaft_hz
         return np.asarray((order >= 2) & (order % 2 < _MOST_MOTOR_SLIP * np.minimum(order, 8)))
 
-    def _nothing(self, families: tuple[Family, ...], lines: LineMap) -> Verdict:
+    def _no_defect(self, families: tuple[Family, ...], lines: LineMap) -> Verdict:
         lead = families[0]
         cage = self.bearing.fit("cage", lines)
-        if cage.first_db >= _CAGE_LINE_DB and self._depth(cage, lines) >= self.bars.deep:
-            return Verdict("unclear", _CAGE_SWELLS, families, cage.band)
+        if cage.first_db >= _CAGE_LINE_DB and self._depth(cage, lines) >= self.thresholds.deep:
+            return Verdict("unclear", _CAGE_MODULATION, families, cage.band)
         if lead.score_db < _SUSPECT_DB:
             return Verdict("none", _NOTHING, families, lead.band)
         summary = (
@@ -178,20 +190,20 @@ class Judge:
         )
         return Verdict("none", summary, families, lead.band)
 
-    def _stranger(self, rest: LineMap, families: tuple[Family, ...]) -> Verdict | None:
+    def _unexplained_impacts(self, rest: LineMap, families: tuple[Family, ...]) -> Verdict | None:
         """Impacts that no part explains, and that are stronger than any that one does."""
         shaft_hz, step_hz = self.bearing.shaft_hz, self.envelopes.step_hz
         hz = np.arange(self.envelopes.height.shape[1]) * step_hz
-        is_strange = hz >= _SLOWEST_ORDER * shaft_hz
-        if not self.bearing.doubt:
+        is_candidate = hz >= _SLOWEST_ORDER * shaft_hz
+        if not self.bearing.speed_error:
             is_near_harmonic = abs(hz - np.rint(hz / shaft_hz) * shaft_hz) < _NEAR_HARMONIC * hz
-            is_strange &= ~self._is_drive(hz) & ~is_near_harmonic
-        line, band = rest.tallest(hz * is_strange)
-        lead, depth = families[0], rest.telling_depth(line.hz, band)
-        if line.height_db < _STRANGER_DB or depth < 0.75 * self.bars.deep:
+            is_candidate &= ~self._is_drive(hz) & ~is_near_harmonic
+        line, band = rest.tallest(hz * is_candidate)
+        lead, depth = families[0], rest.comparable_depth(line.hz, band)
+        if line.height_db < _UNEXPLAINED_DB or depth < 0.75 * self.thresholds.deep:
             return None
-        is_outshone = line.height_db < lead.first_db + 3 or depth < self._depth(lead, rest)
-        if lead.score_db >= _SOUND_DB and is_outshone:
+        is_weaker = line.height_db < lead.first_db + 3 or depth < self._depth(lead, rest)
+        if lead.score_db >= _SOUND_DB and is_weaker:
             return None
         summary = (
             f"Something strikes at {line.hz:.1f} Hz ({line.hz / shaft_hz:.2f}× shaft speed), "
@@ -199,53 +211,56 @@ class Judge:
         )
         return Verdict("unclear", summary, families, band)
 
-    def _hidden(self, families: tuple[Family, ...], lines: LineMap) -> Verdict | None:
+    def _masked_defect(self, families: tuple[Family, ...], lines: LineMap) -> Verdict | None:
         """A defect that has slipped onto the mains or a shaft harmonic, and was removed with it."""
         lead, shaft_hz = families[0], self.bearing.shaft_hz
         places = steady_hz(self.envelopes, shaft_hz) / self.envelopes.step_hz
         depths = self.envelopes.depth[:, np.rint(places).astype(int)]
-        if depths.max(initial=0) < self.bars.deep:
+        if depths.max(initial=0) < self.thresholds.deep:
             return None
         everything = LineMap.of(self.envelopes, shaft_hz, self.envelopes.height)
-        hidden = max(
+        masked = max(
             (self.bearing.fit(part, everything) for part in PARTS[:3]), key=lambda f: f.score_db
         )
         # The shaft's own series would be as tall beside it, or at half its rate.
-        around_hz = np.array([hidden.hz - shaft_hz, hidden.hz + shaft_hz, hidden.hz / 2])
+        around_hz = np.array([masked.hz - shaft_hz, masked.hz + shaft_hz, masked.hz / 2])
         if (
-            (hidden.part == lead.part and lead.score_db >= self.bars.alone_db)
-            or hidden.score_db < max(_OVER_CHANCE * lead.score_db, self.bars.alone_db)
-            or self._depth(hidden, everything) < self.bars.deep
-            or hidden.first_db < everything.heights_db(around_hz, hidden.band).max() + 1
+            (masked.part == lead.part and lead.score_db >= self.thresholds.alone_db)
+            or masked.score_db < max(_OVER_CHANCE * lead.score_db, self.thresholds.alone_db)
+            or self._depth(masked, everything) < self.thresholds.deep
+            or masked.first_db < everything.heights_db(around_hz, masked.band).max() + 1
         ):
             return None
         # Neither the shaft nor the mains has a defect's sidebands.
-        sidebands_hz = np.array([line.hz for line in hidden.sidebands])
-        own = np.count_nonzero(lines.heights_db(sidebands_hz, hidden.band) >= LINE_DB)
+        sidebands_hz = np.array([line.hz for line in masked.sidebands])
+        own = np.count_nonzero(lines.heights_db(sidebands_hz, masked.band) >= LINE_DB)
         if own > len(sidebands_hz) / 2:
-            rest = tuple(family for family in families if family.part != hidden.part)
-            return Verdict(hidden.part, _finding(hidden), (hidden, *rest), hidden.band)
-        is_hum = is_mains(hidden.hz, self.envelopes.step_hz)
-        rival = "the mains" if is_hum else f"{hidden.hz / shaft_hz:.0f}× shaft speed"
+            rest = tuple(family for family in families if family.part != masked.part)
+            return Verdict(masked.part, _finding(masked), (masked, *rest), masked.band)
+        is_hum = is_mains(masked.hz, self.envelopes.step_hz)
+        rival = "the mains" if is_hum else f"{masked.hz / shaft_hz:.0f}× shaft speed"
         summary = (
-            f"Impacts at {hidden.hz:.1f} Hz fit the {PART_NAMES[hidden.part]}, but cannot be "
+            f"Impacts at {masked.hz:.1f} Hz fit the {PART_NAMES[masked.part]}, but cannot be "
             f"told from {rival}."
         )
-        return Verdict("unclear", summary, families, hidden.band)
+        return Verdict("unclear", summary, families, masked.band)
 
 
 _NOTHING = "No defect frequency stands out of the noise."
-_CAGE_SWELLS = "The noise swells at the cage's rate, which a bad ball or a worn cage can cause."
+_CAGE_MODULATION = "The noise swells at the cage's rate, which a bad ball or a worn cage can cause."
 
 
-def _margin_db(family: Family, twin: Family) -> float:
-    """Of two parts that strike at one rate, a fixed one shows by having no sidebands."""
-    own_db, twins_db = (f.sidebands_db if f.sidebands else 2 * _TWIN_DB for f in (family, twin))
-    return own_db - twins_db
+def _margin_db(family: Family, other: Family) -> float:
+    """How much better the sidebands fit `family`. A fixed part is expected to have none."""
+    own_db, others_db = (
+        f.sidebands_db if f.sidebands else 2 * _SAME_RATE_MARGIN_DB for f in (family, other)
+    )
+    return own_db - others_db
 
 
 def _finding(family: Family) -> str:
-    counts = {"harmonic": seen(family.harmonics), "sideband": seen(family.sidebands)}
+    harmonics, sidebands = count_visible(family.harmonics), count_visible(family.sidebands)
+    counts = {"harmonic": harmonics, "sideband": sidebands}
     lines = " and ".join(f"{n} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)
     return (
         f"{PART_NAMES[family.part].capitalize()} defect: impacts at {family.hz:.1f} Hz, "

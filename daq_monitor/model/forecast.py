@@ -45,7 +45,7 @@ class ZonesAhead:
 
 @dataclass(frozen=True, slots=True)
 class MarkovFigures:
-    """Each estimator has its figures, or the `reason` why it cannot speak yet."""
+    """Each estimator has its figures, or the `reason` why it has none yet."""
 
     reason: str | None = None
     state: Zone | None = None
@@ -96,13 +96,13 @@ class MaintenanceFigures:
 
 @dataclass(frozen=True, slots=True)
 class Life:
-    """What stands behind the life left, and what follows from it."""
+    """The basis of the life left, and the dates and costs that follow from it."""
 
     basis: LifeBasis | None = None
     """None while there are too few readings."""
     failed_lives: int = 0
     sound_lives: int = 0
-    """The finished lives that had a say: of this point, and of others with the same bearing."""
+    """The finished lives that were used: of this point, and of others with the same bearing."""
     stepped: Indicator | None = None
     """An indicator that has stepped up as with a change of load."""
     duty: float | None = None

@@ -1,4 +1,4 @@
-"""What a service says of itself."""
+"""A service's report on its own health."""
 
 from dataclasses import asdict, dataclass
 
@@ -17,7 +17,7 @@ class Health:
     lost_readings: int
     forward_lag_s: float | None
     problems: dict[str, str]
-    """By the part that fails."""
+    """A sentence for each part that fails, by the part's name."""
 
     def to_json(self) -> Json:
         return asdict(self) | {"time": iso(self.time)}

@@ -36,7 +36,7 @@ class RaisedLevel:
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
-    """What the warnings have found. The forecast detects nothing itself, and goes by this."""
+    """What the detector has found, which is the forecast's only evidence of wear."""
 
     raised: dict[Indicator, RaisedLevel] = field(default_factory=dict)
     is_wear: bool = False

@@ -56,7 +56,7 @@ class PointSpectra:
 
 
 def outlived(kept: Sequence[tuple[int, str]]) -> list[int]:
-    """The indices of those to let go, given times and reasons in order. The first always stays."""
+    """The indices of the spectra to delete, given times and reasons in order. The first stays."""
     seen, gone = set(), []
     for index, (time_ms, reason) in enumerate(kept):
         age_ms = kept[-1][0] - time_ms

@@ -12,7 +12,7 @@ from daq_monitor.model.errors import InputError, MonitorError, missing_extra
 from daq_monitor.outputs.output import Cursor
 
 _EVERY_S = 2.0
-# Well inside the 20 s after which the server takes a site for silent.
+# Well inside the 20 s after which the fleet counts a site as no longer forwarding.
 _SUMMARIES_EVERY_S = 8.0
 
 

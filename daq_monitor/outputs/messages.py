@@ -19,7 +19,7 @@ _MARGIN = 30
 class Message:
     events: Sequence[Event]
     brief: bool = False
-    """Without the events' own words, for when the service may have objected to those."""
+    """Without the events' messages, in case their text is why the service refused it."""
 
     def title(self, site: str) -> str:
         more = f" (and {len(self.events) - 1} more)" if len(self.events) > 1 else ""
@@ -42,7 +42,7 @@ class Message:
         return text if len(text) <= room else f"{text[: room - 3]}..."
 
     @property
-    def tone(self) -> NotifyType:
+    def notify_type(self) -> NotifyType:
         worst = min(self.events, key=_rank)
         if worst.state == "cleared":
             return NotifyType.SUCCESS

@@ -47,7 +47,7 @@ class _Snapshot(Collector):
         yield from self._health()
 
     def _levels(self) -> Iterator[Metric]:
-        """A stale or untrustworthy level is left out, so that it never draws as a calm line."""
+        """A stale or untrustworthy level is left out, so that a chart shows a gap there."""
         current = [
             (labels, status.reading)
             for labels, status in self._points

@@ -100,15 +100,15 @@ class MqttPublisher:
 
     def close(self) -> None:
         if self._client and self._client.is_connected():
-            farewell = self._client.publish(f"{self._root}/status", self._presence(False), 1, True)
-            if not farewell.rc:
-                farewell.wait_for_publish(2)
+            offline = self._client.publish(f"{self._root}/status", self._presence(False), 1, True)
+            if not offline.rc:
+                offline.wait_for_publish(2)
         self._disconnect()
 
     def try_out(self, history: Path, is_running: bool) -> None:
         """Publishes nothing, and leaves a running service's connection alone."""
         with self._explained():
-            self._look_around(for_a_twin=not is_running)
+            self._probe(check_site_is_free=not is_running)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -139,7 +139,7 @@ class MqttPublisher:
         return messages, positions
 
     def _statuses(self, found: Sequence[PointStatus], positions: Positions) -> list[_Message]:
-        """The cursor says which topics the broker retains, for when a point has gone."""
+        """The cursor lists the retained topics, so that those of a removed point are cleared."""
         bodies: dict[str, Json | None] = {
             stream.removeprefix(_RETAINED): None
             for stream in self._cursor.positions
@@ -173,24 +173,24 @@ class MqttPublisher:
                 receipt.wait_for_publish(0.2)
 
     def _connect(self) -> Client:
-        self._look_around(for_a_twin=True)
+        self._probe(check_site_is_free=True)
         client = self._client = _client_named(hashlib.sha256(self._root.encode()).hexdigest())
         client.will_set(f"{self._root}/status", self._presence(False), qos=1, retain=True)
         self._broker.connect(client)
         client.publish(f"{self._root}/status", self._presence(True), qos=1, retain=True)
         return client
 
-    def _look_around(self, for_a_twin: bool) -> None:
-        """Under a name of its own, since a broker drops the older of two clients with one name."""
-        visitor = _client_named(os.urandom(8).hex())
+    def _probe(self, check_site_is_free: bool) -> None:
+        """Connect under a random id, since a broker drops the older of two clients with one id."""
+        probe = _client_named(os.urandom(8).hex())
         try:
-            self._broker.connect(visitor)
-            if for_a_twin and _is_in_use(visitor, self._root):
+            self._broker.connect(probe)
+            if check_site_is_free and _is_in_use(probe, self._root):
                 by = f", which is publishing to {self._broker.host},"
                 raise MonitorError(site_is_taken(self._site, by))
         finally:
-            visitor.disconnect()
-            visitor.loop_stop()
+            probe.disconnect()
+            probe.loop_stop()
 
     def _disconnect(self) -> None:
         if self._client:
@@ -212,7 +212,7 @@ def _client_named(name: str) -> Client:
 
 
 def _is_in_use(client: Client, root: str) -> bool:
-    """A site is left online by a power cut too, so only a status that is sent now proves it."""
+    """A power cut leaves a retained `online`, so only a fresh message proves that it is in use."""
     heard: queue.SimpleQueue[MQTTMessage | None] = queue.SimpleQueue()
     client.on_message = lambda _client, _data, message: heard.put(message)
     # The answer to this comes after the retained message, if there is one.

@@ -30,7 +30,7 @@ from daq_monitor.outputs.recipients import Recipient, Undelivered, recipients_of
 _BURST = 5
 _MOST_EVENTS = 200
 _RETRY_AFTER_S = (2, 5, 10, 20, 30, 60, 120, 300, 900, 3600, 21_600)
-# A try that may have arrived uses up this many, as does one that fails while others get through.
+# A try counts this many times if it may have arrived, or if other messages got through meanwhile.
 _COSTLY_TRY = 3
 _GIVEN_UP_SHOWN_MS = DAY_MS
 # Room for the line between a title and its body, and for mark-up.
@@ -49,7 +49,7 @@ class Address:
 def addresses_of(urls: Sequence[str]) -> list[Address]:
     found = []
     for index, url in enumerate(urls):
-        # Too short to recover the address from, and long enough to tell a few apart.
+        # Too short to recover the address from, and long enough to send a few apart.
         name, stream = f"notify[{index}]", hashlib.sha256(url.encode()).hexdigest()[:6]
         first, *others = recipients_of(url, name)
         found.append(Address(f"{name}, recipient 1" if others else name, stream, first))
@@ -110,13 +110,13 @@ class Notifier:
             more = self._take_new()
             self._deliver_due()
         finally:
-            self._remember()
+            self._save_progress()
         if shortfall := self._shortfall():
             raise Shortfall(shortfall)
         return more
 
     def close(self) -> None:
-        """What the rate limit holds back would otherwise wait for the next start."""
+        """Send what the rate limit holds back, which would otherwise wait for the next start."""
         if not self._may_send():
             self._allowance = 1
             with suppress(MonitorError):
@@ -124,10 +124,10 @@ class Notifier:
 
     def test(self) -> None:
         body = "Alarms of this rig will arrive here."
-        self._recipient.tell(f"[{self._site}] Test message", body, NotifyType.INFO)
+        self._recipient.send(f"[{self._site}] Test message", body, NotifyType.INFO)
 
     def _take_over(self, streams: set[str], last_event_id: int) -> dict[str, int]:
-        """A new address goes on from any that are gone: it is often one of them, corrected.
+        """A new address continues from removed ones, since it is often one of them, corrected.
 
         Returns the tries of each event that is put aside, by its key.
         """
@@ -154,7 +154,7 @@ class Notifier:
             for event in (*stored, *unstored)
             if event.state is not None and event.key not in self._taken_unstored
         }
-        # Behind a full page there may be an alarm.
+        # A full page is sent despite the rate limit, since an alarm may follow it.
         is_full = len(stored) == _MOST_EVENTS
         if waiting:
             is_urgent = any((e.kind, e.state) == ("alarm", "raised") for e in waiting.values())
@@ -180,27 +180,27 @@ class Notifier:
         return self._allowance + reserve >= 1
 
     def _deliver_due(self) -> None:
-        """Raises while the address is out of reach, and then no try is counted."""
+        """Raises while the address is unreachable, which does not count as a try."""
         now_s = time.monotonic()
         while due := next((each for each in self._pending if each.due_s <= now_s), None):
             at, title = self._pending.index(due), due.message.title(self._site)
             room = self._recipient.most_characters - len(title) - _TITLE_MARGIN
             body = due.message.body(room, self._recipient.most_lines, self._advice(due.message))
             try:
-                self._recipient.tell(title, body, due.message.tone)
+                self._recipient.send(title, body, due.message.notify_type)
             except Undelivered as failure:
                 if failure.fault == "unreachable":
                     raise
-                self._pending[at : at + 1] = self._put_aside(due, failure)
+                self._pending[at : at + 1] = self._retries_for(due, failure)
             else:
                 del self._pending[at]
                 for each in self._pending:
                     if each.tries and not due.tries:
                         each.due_s, each.others_got_through = now_s, True
-            self._remember()
+            self._save_progress()
 
     def _advice(self, message: Message) -> dict[str, Advice]:
-        """As it is now, with any events that wait for the disk. The most pressing comes first."""
+        """The present advice by point, most urgent first, counting events not yet stored."""
         names = {event.point for event in message.events}
         try:
             with self._database.reading() as connection:
@@ -213,13 +213,13 @@ class Notifier:
             own = [event for event in unstored if event.point == status.point.name]
             last = {(e.kind, e.subject): e for e in (*status.standing, *own) if e.state}
             status.standing = [event for event in last.values() if event.state == "raised"]
-            # Readings that wait for the disk are recent all the same.
+            # A point with unstored events has unstored readings too, so it is not stale.
             status.stale_after_s = math.inf if own else status.stale_after_s
         found.sort(key=lambda status: ACTIONS.index(status.advice.action))
         return {status.point.name: status.advice for status in found}
 
-    def _put_aside(self, failed: _Pending, failure: Undelivered) -> list[_Pending]:
-        """What to try in its place. A smaller message leaves the event at fault behind."""
+    def _retries_for(self, failed: _Pending, failure: Undelivered) -> list[_Pending]:
+        """The messages to try instead. Splitting one isolates the event that makes it fail."""
         self._last_failure = f"{failure} It will be tried again."
         message, tries = failed.message, failed.tries
         if failure.fault == "refused":
@@ -243,7 +243,7 @@ class Notifier:
             self._given_up.append(record)
             self._unlogged.append(record)
 
-    def _remember(self) -> None:
+    def _save_progress(self) -> None:
         prefix = f"{self._stream}/"
         held = {prefix + e.key: each.tries for each in self._pending for e in each.message.events}
         self._cursor.forget(

@@ -15,7 +15,7 @@ from daq_monitor.model.errors import HistoryUnavailable, MonitorError
 
 
 class Shortfall(MonitorError):
-    """The output works and need not wait, but has put something aside or given it up."""
+    """The output works, but has postponed or given up a message. It need not back off."""
 
 
 class Output(Protocol):

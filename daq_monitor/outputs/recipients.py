@@ -13,8 +13,12 @@ from urllib3.exceptions import MaxRetryError
 
 from daq_monitor.model.errors import InputError, MonitorError
 
-Fault = Literal["unreachable", "refused", "failed", "unanswered"]
-"""No message can get through; this one never will; this one did not; this one may have."""
+Fault = Literal[
+    "unreachable",  # No message can get through.
+    "refused",  # This message never will.
+    "failed",  # This message did not, but may on another try.
+    "unanswered",  # This message may have arrived.
+]
 
 _ANY_MESSAGE_STATUSES = (401, 404, 407, 429, 502, 503)
 _THIS_MESSAGE_STATUSES = (400, 413, 414, 415, 422, 431)
@@ -33,20 +37,20 @@ class Recipient:
         self._apprise = apprise.Apprise()
         self._apprise.add(service)
         self.most_characters: int = service.body_maxlen
-        """Several services count the title in."""
+        """Several services count the title towards this limit."""
         self.most_lines: int | None = service.body_max_line_count or None
 
-    def tell(self, title: str, body: str, tone: apprise.NotifyType) -> None:
+    def send(self, title: str, body: str, notify_type: apprise.NotifyType) -> None:
         failures: list[Undelivered] = []
         _failures.set(failures)
         if not self._apprise.notify(
-            title=title, body=body, notify_type=tone, body_format=apprise.NotifyFormat.TEXT
+            title=title, body=body, notify_type=notify_type, body_format=apprise.NotifyFormat.TEXT
         ):
             raise failures[0] if failures else Undelivered("failed", "the service gave no reason")
 
 
 def recipients_of(url: str, name: str) -> list[Recipient]:
-    """Each apart: apprise reports one failure for all, and a retry would repeat it to the rest."""
+    """One for each target, or a retry for one of them would repeat the message to all."""
     whole = _service(url, name)
     targets = getattr(whole, "targets", None)
     if not isinstance(targets, list) or len(targets) != len(whole):

@@ -20,7 +20,7 @@ def hours(running_h: float | None) -> str:
 
 
 def life_sentence(forecast: Forecast) -> str:
-    """What stands beside the advice."""
+    """The life left in a sentence, which is shown beside the advice."""
     left, by = forecast.life_left_h, forecast.life_left_by
     if left.p50 == 0:
         return "The wear has reached an alarm limit, so no life is left."
@@ -116,7 +116,7 @@ def _earliest(*dates: str | None) -> str | None:
 
 
 def estimator_sentences(forecast: Forecast) -> dict[str, str]:
-    """What each of the three estimators says, or why it cannot speak yet."""
+    """What each of the three estimators says, or why it has no estimate yet."""
     return {
         "markov": forecast.markov.reason or _markov(forecast.markov),
         "gamma": forecast.gamma.reason or _gamma(forecast.gamma),

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -14,6 +15,7 @@ from daq_monitor.dsp.lines import hz_of
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import INDICATORS, VELOCITY, about
 from daq_monitor.model.records import RUNNING, Json
+from daq_monitor.model.spectra import Lines
 from daq_monitor.model.times import to_datetime
 from daq_monitor.model.zones import ZONES, ZoneLimits
 from daq_monitor.presentation.report_contents import Chapter
@@ -35,18 +37,18 @@ _STYLE: dict[Any, Any] = {
 
 @rc_context(_STYLE)
 def trends(chapter: Chapter) -> list[str]:
-    """Wide, and narrow."""
+    """One image for a page, and one for a phone."""
     rows = chapter.trend
     present = [each for each in INDICATORS if any(row[each] is not None for row in rows)] or [
         VELOCITY
     ]
     # Of the bands, those that the user asked for and those that a warning was about.
     asked = {band.indicator for band in chapter.status.point.settings.bands}
-    told = " ".join(each.message for each in chapter.events).lower()
+    messages = " ".join(each.message for each in chapter.events).lower()
     present += [
         band
         for band in dict.fromkeys(name for row in rows for name in row["bands"])
-        if band in asked or f"{about(band).label.lower()} " in told
+        if band in asked or f"{about(band).label.lower()} " in messages
     ]
     has_speed = any(row["speed_rpm"] is not None for row in rows)
     heights = [2.0] + [0.85] * (len(present) - 1 + has_speed)
@@ -91,12 +93,8 @@ def _trend(axes: Axes, chapter: Chapter, indicator: str, label: str, unit: str) 
     )
     axes.set_ylim(bottom=0)
     if indicator == VELOCITY:
-        _zone_bands(
-            axes,
-            chapter.spans[-1].span.limits
-            if chapter.spans
-            else chapter.status.point.settings.limits,
-        )
+        judged_by = chapter.spans[-1].span if chapter.spans else chapter.status.point.settings
+        _zone_bands(axes, judged_by.limits)
 
 
 def _zone_bands(axes: Axes, limits: ZoneLimits) -> None:
@@ -114,7 +112,7 @@ def _zone_bands(axes: Axes, limits: ZoneLimits) -> None:
 
 @rc_context(_STYLE)
 def fan(forecast: Forecast) -> list[str]:
-    """Wide, and narrow."""
+    """One image for a page, and one for a phone."""
     figure = Figure((_WIDE_IN, 1.9), layout="constrained")
     axes = figure.subplots()
     levels = [forecast.level or 0, *(step.level for step in forecast.fan)]
@@ -142,57 +140,55 @@ def fan(forecast: Forecast) -> list[str]:
 
 @rc_context(_STYLE)
 def spectra(analysis: Json) -> list[str]:
-    """The velocity's, and the envelope's."""
-    figures = _pair()
+    """The velocity spectrum and the envelope spectrum of a capture."""
     titles = {
         "velocity_mm_s": "velocity spectrum (mm/s)",
         "envelope": "envelope spectrum, {}-{} Hz band".format(*analysis["band_hz"]),
     }
-    cursors = analysis["cursors_hz"]
-    for figure, (name, title) in zip(figures, titles.items(), strict=True):
-        axes, curve = figure.subplots(), analysis[name]
-        hz = curve["start"] + curve["step"] * np.arange(len(curve["values"]))
-        axes.plot(hz, curve["values"], color=_INK, lw=0.7)
-        axes.set(xlabel="Hz", ylim=(0, 1.35 * max(curve["values"]) or 1))
-        axes.set_xlim(0, min(hz[-1], 12 * cursors.get("shaft", np.inf)))
-        axes.set_title(title, loc="left", fontsize=8)
-        _mark(axes, cursors, name == "envelope")
-    return [_data_uri(figure, _NARROW_IN) for figure in figures]
+    images = []
+    for kind, title in titles.items():
+        curve = analysis[kind]
+        lines = Lines(curve["start"], curve["step"], np.array(curve["values"]))
+        images.append(_spectrum(title, [lines], analysis["cursors_hz"], kind == "envelope"))
+    return images
 
 
 @rc_context(_STYLE)
 def against_baseline(chapter: Chapter) -> list[str]:
-    """The velocity's, and the envelope's."""
-    figures, now = _pair(), chapter.spectra[-1]
-    titles = {
-        "velocity_mm_s": "velocity spectrum (mm/s)",
-        "envelope_g": "envelope spectrum (g), {:.0f}-{:.0f} Hz band".format(*now.band_hz),
-    }
+    """The last velocity and envelope spectra, each over its baseline."""
+    newest_first, now = chapter.spectra[::-1], chapter.spectra[-1]
     cursors = cursors_hz(chapter.status.point.settings, now.speed_rpm)
-    for figure, (kind, title) in zip(figures, titles.items(), strict=True):
-        axes = figure.subplots()
-        styles = (("now", _INK), ("baseline", _WARN))
-        for each, (label, colour) in zip(reversed(chapter.spectra), styles, strict=False):
-            lines = getattr(each, kind)
-            axes.plot(hz_of(lines), lines.values, color=colour, lw=0.7, label=label)
-        top_hz = min(axes.dataLim.x1, 12 * cursors.get("shaft", np.inf))
-        axes.set(xlabel="Hz", xlim=(0, top_hz), ylim=(0, 1.35 * axes.dataLim.y1 or 1))
-        axes.set_title(title, loc="left", fontsize=8)
-        _mark(axes, cursors, kind == "envelope_g")
-    figures[0].axes[0].legend(loc="upper right", frameon=False)
-    return [_data_uri(figure, _NARROW_IN) for figure in figures]
+    velocities = [each.velocity_mm_s for each in newest_first]
+    envelopes = [each.envelope_g for each in newest_first]
+    title = "envelope spectrum (g), {:.0f}-{:.0f} Hz band".format(*now.band_hz)
+    return [
+        _spectrum("velocity spectrum (mm/s)", velocities, cursors, False, with_legend=True),
+        _spectrum(title, envelopes, cursors, True),
+    ]
 
 
-def _pair() -> list[Figure]:
-    return [Figure((_NARROW_IN, 2.1), layout="constrained") for _ in range(2)]
-
-
-def _mark(axes: Axes, cursors: dict[str, float], with_parts: bool) -> None:
+def _spectrum(
+    title: str,
+    now_and_baseline: Sequence[Lines],
+    cursors: dict[str, float],
+    with_parts: bool,
+    with_legend: bool = False,
+) -> str:
+    figure = Figure((_NARROW_IN, 2.1), layout="constrained")
+    axes, styles = figure.subplots(), (("now", _INK), ("baseline", _WARN))
+    for lines, (label, colour) in zip(now_and_baseline, styles, strict=False):
+        axes.plot(hz_of(lines), lines.values, color=colour, lw=0.7, label=label)
+    top_hz = min(axes.dataLim.x1, 12 * cursors.get("shaft", np.inf))
+    axes.set(xlabel="Hz", xlim=(0, top_hz), ylim=(0, 1.35 * axes.dataLim.y1 or 1))
+    axes.set_title(title, loc="left", fontsize=8)
     for part, at_hz in cursors.items():
-        if (with_parts or part == "shaft") and at_hz < axes.get_xlim()[1]:
+        if (with_parts or part == "shaft") and at_hz < top_hz:
             axes.axvline(at_hz, color=_QUIET, ls=":", lw=0.7, zorder=0)
             place = axes.get_xaxis_transform()
             axes.text(at_hz, 1, part, transform=place, rotation=90, va="top", color=_QUIET, size=7)
+    if with_legend:
+        axes.legend(loc="upper right", frameon=False)
+    return _data_uri(figure, _NARROW_IN)
 
 
 def _data_uri(figure: Figure, width_in: float) -> str:

@@ -47,7 +47,7 @@ class CriticalValue:
 class KolmogorovSmirnov:
     statistic: float
     p: float
-    """As if the law had been known beforehand, which flatters it."""
+    """It assumes that the law was known beforehand, so it is too high for a fitted one."""
     bootstrap_p: float
     resamples: int
     critical: list[CriticalValue]

@@ -94,14 +94,14 @@ def _observed_shares(inspections: Inspections) -> Floats:
 
 
 def _least_squares_matrix(before: Floats, after: Floats) -> Floats:
-    """The moves that best carry each row of counts into the next. Nothing returns to A.
+    """The transitions that best predict each row of counts from the last. Nothing returns to A.
 
     Counts do not say which bearing went where, so rows B and C are only weakly determined.
     """
     size, scale = after.shape[1], max(before.max(), 1)
     allowed = np.ones((FAILED, size), bool)
     allowed[1:, 0] = False
-    # Heavy rows make each row add up to 1. Light ones settle what the counts leave open.
+    # Heavily weighted equations make each row sum to 1, and light ones make the fit unique.
     design = np.vstack((
         np.kron(before / scale, np.eye(size)),
         1e3 * np.kron(np.eye(FAILED), np.ones(size)),

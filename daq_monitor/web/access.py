@@ -74,7 +74,7 @@ class Guard:
             return _refused(
                 413, f"A body needs a Content-Length of at most {LARGEST_BODY_BYTES} bytes."
             )
-        # No form can send JSON, and a script on another site cannot without this server's leave.
+        # No form can send JSON, and a script on another site cannot without a CORS permission.
         if path != "/login" and not headers.get("content-type", "").startswith("application/json"):
             return _refused(415, "Send changes with Content-Type: application/json.")
         return None

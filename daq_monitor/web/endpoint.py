@@ -13,7 +13,7 @@ from daq_monitor.model.hosts import is_loopback
 
 @dataclass(frozen=True, slots=True)
 class Endpoint:
-    """One that is made can be used: a wrong setting is refused before anything listens."""
+    """It is checked when it is made, so a wrong setting is refused before anything listens."""
 
     host: str
     port: int

@@ -1,4 +1,4 @@
-"""Routes for those who watch the watcher."""
+"""Routes for monitoring the service itself: health and metrics."""
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import JSONResponse, PlainTextResponse, Response
@@ -16,7 +16,7 @@ router = APIRouter()
 
 
 def _services(served: Backend, connection: Connection) -> list[Health]:
-    """From the service itself if it is here: the history cannot say that it is unwritable."""
+    """From the running service if there is one, since an unwritable history is out of date."""
     return [served.health()] if served.health else services(connection)
 
 

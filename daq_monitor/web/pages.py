@@ -36,7 +36,7 @@ router = APIRouter(include_in_schema=False)
 
 @cache
 def _imported_by(script: str) -> frozenset[str]:
-    """At any depth. Named in the page, they load side by side, and not one level after another."""
+    """Direct and indirect imports. The page lists them, so that the browser loads all at once."""
     names = re.findall(r'from "\./(\w+\.js)"', (STATIC / script).read_text("utf-8"))
     return frozenset(names).union(*map(_imported_by, names))
 

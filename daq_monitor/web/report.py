@@ -16,7 +16,7 @@ from daq_monitor.history.records.rollups import tally
 from daq_monitor.history.records.spectra import now_and_baseline
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.indicators import about, amount
-from daq_monitor.model.period import Period
+from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.times import local, now_ms, spoken
 from daq_monitor.presentation import forecast_words, report_figures
 from daq_monitor.presentation.normal_words import normal_range
@@ -89,8 +89,11 @@ def _chapter(
     if waveform:
         with suppress(MonitorError):
             analysis = analyse(waveform, point.settings)
-    said = marks(connection, point).get(point.name, [])
-    lives_ms = [at_ms + 1 for at_ms, what in said if what == "replaced" and at_ms < period.until_ms]
+    actions_taken = marks(connection, point).get(point.name, [])
+    lives_ms = [m.time_ms + 1 for m in actions_taken if m.what == "replaced"]
+    life_began_ms = max((t for t in lives_ms if t <= period.until_ms), default=ALL_TIME.since_ms)
+    # Of the spans with equal settings, the first stands for all.
+    spans = {each.span: each for each in reversed(spans_of(connection, point, period))}
     return Chapter(
         status,
         period,
@@ -99,10 +102,8 @@ def _chapter(
         trend(connection, point, period, _TREND_ROWS),
         events[-_MOST_EVENTS:],
         len(events) > _MOST_EVENTS,
-        list({each.span: each for each in reversed(spans_of(connection, point, period))}.values())[
-            ::-1
-        ],
+        list(spans.values())[::-1],
         analysis,
         unreadable,
-        now_and_baseline(connection, point, period, max(lives_ms, default=Period().since_ms)),
+        now_and_baseline(connection, point, period, life_began_ms),
     )

@@ -1,6 +1,6 @@
 """Changes to what is already stored: removing a period or a point, and renaming a point.
 
-A rig's file keeps a record of what each removal took, so that its fleet takes that and no more.
+A rig's file records what each removal deleted, so that its fleet deletes that and no more.
 """
 
 import os
@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from sqlalchemy import ColumnElement, Connection, Table, func, insert, select, update
+from sqlalchemy import Connection, Table, func, insert, select, update
 
 from daq_monitor.history.database.schema import (
     band_rollups,
@@ -21,6 +21,7 @@ from daq_monitor.history.database.schema import (
     rollups,
     seconds,
     spans,
+    within,
 )
 from daq_monitor.history.records.points import Point, document
 from daq_monitor.history.records.readings import StoredSpan, extents, spans_of
@@ -32,12 +33,12 @@ from daq_monitor.model.units import HOUR_MS, MINUTE_MS
 _KEYS_AT_ONCE = 500
 
 Counts = list[tuple[int, int]]
-"""Of summaries: each one's start, and how many readings it had."""
+"""For each summary, its start and its number of readings."""
 
 
 @dataclass(frozen=True, slots=True)
 class Additions:
-    """What a removal puts in place of the events and forecasts that followed from the readings."""
+    """The events and forecasts that a removal stores in place of those that it deletes."""
 
     events: dict[str, int] = field(default_factory=dict)
     """Their times, by key."""
@@ -45,13 +46,13 @@ class Additions:
 
 
 @dataclass(frozen=True, slots=True)
-class Erasure:
-    """The record of one removal."""
+class RemovalRecord:
+    """What one removal deleted and added."""
 
     changed: Period
     """Outside it, no reading, summary or forecast of the point has changed."""
     cuts: dict[str, Period]
-    """By the key of each span in `changed`, the part that went. That may be empty."""
+    """By the key of each span in `changed`, the part that was deleted, which may be empty."""
     minutes: Counts
     hours: Counts
     forecasts_ms: list[int]
@@ -67,7 +68,7 @@ class Erasure:
         cuts: Mapping[str, Period],
         event_keys: Collection[str],
     ) -> Self:
-        """While the summaries and forecasts are still there."""
+        """Call it before the summaries and forecasts are deleted."""
         gone = [cut for cut in cuts.values() if cut.duration_s] or [Period(0, 0)]
         extent = Period(min(cut.since_ms for cut in gone), max(cut.until_ms for cut in gone))
 
@@ -84,15 +85,11 @@ class Erasure:
         return cls(changed, dict(cuts), minutes, hours, sorted(times_ms), sorted(event_keys))
 
 
-def within(time_ms: ColumnElement[int], period: Period) -> ColumnElement[bool]:
-    return (time_ms >= period.since_ms) & (time_ms < period.until_ms)
-
-
 def remove_point(rig: Connection, point: Point) -> None:
     cuts = {stored.span.key: stored.period for stored in spans_of(rig, point)}
     keys = rig.scalars(select(event_log.c.key).filter_by(point_id=point.id)).all()
     changed = extents(rig, point).get(point.id, Period(0, 0))
-    _record(rig, Erasure.of(rig, point.id, changed, cuts, keys))
+    _record(rig, RemovalRecord.of(rig, point.id, changed, cuts, keys))
     delete_point(rig, point)
 
 
@@ -115,28 +112,28 @@ def remove_period(
         stored.span.key: _trim_span(rig, point, stored, period, is_pruned)
         for stored in spans_of(rig, point, changed)
     }
-    erasure = Erasure.of(rig, point.id, changed, cuts, event_keys)
-    _record(rig, replace(erasure, added=added))
+    removal = RemovalRecord.of(rig, point.id, changed, cuts, event_keys)
+    _record(rig, replace(removal, added=added))
     roll_up_again(rig, point.id, period)
     of_point = forecast_log.delete().filter_by(point_id=point.id)
     rig.execute(of_point.where(within(forecast_log.c.time_ms, forecasts)))
     for first in range(0, len(event_keys), _KEYS_AT_ONCE):
-        keys = erasure.event_keys[first : first + _KEYS_AT_ONCE]
+        keys = removal.event_keys[first : first + _KEYS_AT_ONCE]
         rig.execute(event_log.delete().where(event_log.c.key.in_(keys)))
 
 
-def _record(rig: Connection, erasure: Erasure) -> None:
+def _record(rig: Connection, removal: RemovalRecord) -> None:
     rig.execute(
-        insert(removals), {"site": "", "key": os.urandom(12).hex(), "body": to_json(erasure)}
+        insert(removals), {"site": "", "key": os.urandom(12).hex(), "body": to_json(removal)}
     )
 
 
 def _trim_span(
     rig: Connection, point: Point, stored: StoredSpan, gone: Period, is_pruned: bool
 ) -> Period:
-    """It ends with a reading that is left, or at the edge where retention has deleted those.
+    """Shorten a span to the readings that are left, counting those that retention has deleted.
 
-    Returns the part of the span that went, up to its new end.
+    Returns the part of the span that was cut off.
     """
     was, cut = stored.period, stored.period.within(gone)
     if not cut.duration_s:

@@ -1,4 +1,4 @@
-"""What followed from a point's readings, as rows that can be carried to another history."""
+"""The events, forecasts and documents derived from a point's readings, to copy elsewhere."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -80,7 +80,7 @@ class DerivedRows:
 def changed_verdicts(
     old: Connection, new: Connection, point: Point, new_point: Point, stored: StoredSpan
 ) -> list[dict[str, Any]]:
-    """The span's readings that the `new` history has judged otherwise, as it has them."""
+    """The zone, quality and state in `new` of the span's readings, where they differ from `old`."""
     within = seconds.c.time_ms.between(stored.period.since_ms, stored.period.until_ms - 1)
     query = select(seconds.c.time_ms, *_VERDICT).where(within).order_by(seconds.c.time_ms)
     before = old.execute(query.filter_by(point_id=point.id, span_id=stored.id))

@@ -1,4 +1,4 @@
-"""Opening a history: finding it, refusing what is not ours, and migrating what is."""
+"""Opening a history: finding it, refusing other databases, and migrating older formats."""
 
 import json
 import sqlite3
@@ -49,7 +49,7 @@ class Database:
     ) -> Self:
         """`wait_s` is how long a write waits for another writer.
 
-        With `on_full_disk` it opens even so. It can then be read, and each write tries again.
+        With `on_full_disk` it opens on a full disk too. It can be read, and each write tries again.
         """
         location = locate(where)
         database = cls(
@@ -115,7 +115,7 @@ class Database:
             raise explain(self.name, error) from error
 
     def _bring_up_to_date(self) -> None:
-        """Reading changes nothing: it may be a backup, or be in an older service's hands."""
+        """Reading never migrates: the file may be a backup, or in use by an older service."""
         with self.reading() as connection:
             revision = formats.revision_of(connection, self.name)
             if revision is None and self._access != "create":

@@ -20,7 +20,7 @@ class HistoryLost(MonitorError):
 
 
 class FileRecovery:
-    """Only the thread that writes the readings uses it, so that none is under way meanwhile."""
+    """Only the thread that writes the readings may use it, so that no write runs meanwhile."""
 
     def __init__(self, database: Database, hold_lock: Callable[[], None]) -> None:
         assert isinstance(database.store, SqliteFile)
@@ -40,14 +40,14 @@ class FileRecovery:
                 "that is there now. Always stop the service before you restore a backup."
             )
         try:
-            news = self._put_back() if store.is_displaced() else None
+            message = self._put_back() if store.is_displaced() else None
             self._hold_lock()
             self._attach()
         except sqlite3.Error as error:
             raise explain(store.name, error) from error
         except OSError as error:
             raise HistoryUnavailable(f"{store.name} cannot be put back: {error}.") from error
-        return news
+        return message
 
     def close(self) -> None:
         if self._store.is_overwritten():
@@ -106,7 +106,7 @@ class FileRecovery:
         return aside
 
     def _delete_side_files(self) -> None:
-        """Our own, which SQLite would apply to whatever file has the history's name."""
+        """Delete our -wal and -shm files, which SQLite would apply to any file of that name."""
         for file, own in zip(side_files(self._path), self._store.side_ids, strict=False):
             if file_id(file) == own:
                 file.unlink(missing_ok=True)

@@ -1,8 +1,8 @@
 """Which format a history has, and bringing it up to date.
 
-Two tables say so. `format_revision` is the last migration that ran. The table that format 0001
-knew holds the oldest format whose code can still use the history, and a migration that only adds
-leaves it alone. So a fleet is upgraded one rig at a time, and the others keep forwarding.
+`format_revision` holds the last migration that ran. The version table of format 0001 holds the
+oldest format whose code can still use the history, and a migration that only adds leaves that
+alone. So a fleet is upgraded one rig at a time, and the others keep forwarding.
 """
 
 from typing import Literal
@@ -18,19 +18,19 @@ APPLICATION_ID = int.from_bytes(b"DAQM")
 _REVISION = "format_revision"
 
 
-def refuse_newer(oldest_user: str | None, name: str) -> None:
-    if oldest_user is not None and oldest_user not in REVISIONS:
+def refuse_newer(oldest_compatible: str | None, name: str) -> None:
+    if oldest_compatible is not None and oldest_compatible not in REVISIONS:
         raise InputError(
-            f"{name} was written by a newer release of daq-monitor (format {oldest_user!r}). "
+            f"{name} was written by a newer release of daq-monitor (format {oldest_compatible!r}). "
             "It was left untouched: upgrade daq-monitor to open it."
         )
 
 
 def revision_of(connection: Connection, name: str) -> str | None:
     """None for an empty database."""
-    oldest_user = _version_in(connection, _oldest_user_table(connection))
-    refuse_newer(oldest_user, name)
-    return _version_in(connection, _REVISION) or oldest_user
+    oldest_compatible = _version_in(connection, _compatibility_table(connection))
+    refuse_newer(oldest_compatible, name)
+    return _version_in(connection, _REVISION) or oldest_compatible
 
 
 def is_behind(revision: str | None) -> bool:
@@ -51,7 +51,7 @@ def migrate(connection: Connection, name: str) -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", "daq_monitor.history:migrations")
     if _version_in(connection, _REVISION) is None:
-        config.attributes["version_table"] = _oldest_user_table(connection)
+        config.attributes["version_table"] = _compatibility_table(connection)
         command.upgrade(config, REVISIONS[0])
         config.attributes["version_table"] = _REVISION
         command.stamp(config, REVISIONS[0])
@@ -94,7 +94,7 @@ def lock_fleet_schema(connection: Connection) -> None:
     connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": APPLICATION_ID})
 
 
-def _oldest_user_table(connection: Connection) -> str:
+def _compatibility_table(connection: Connection) -> str:
     return "alembic_version" if connection.dialect.name == "sqlite" else "daq_monitor_version"
 
 

@@ -76,7 +76,7 @@ def service_is_running(database: Path) -> bool:
 
 
 def writer_of(database: Path) -> str | None:
-    """The process that holds SQLite's write lock, where the system tells: on Linux."""
+    """The process that holds SQLite's write lock. Only Linux can tell."""
     with suppress(OSError, ValueError):
         shared = Path(f"{database.resolve()}-shm").stat()
         for line in Path("/proc/locks").read_text().splitlines():

@@ -36,14 +36,14 @@ class OpenFile:
     def __init__(self, path: Path) -> None:
         self._path, self._descriptor = path, None
         if os.name == "posix":  # Elsewhere an open file could not be deleted, and no lock is lost.
-            # As SQLite opens it: in a container, that may be another copy than a reader gets.
+            # Writable if possible, as in SQLite: an overlay file system gives writers a copy.
             self._descriptor = os.open(path, os.O_RDWR if os.access(path, os.W_OK) else os.O_RDONLY)
             weakref.finalize(self, os.close, self._descriptor).atexit = False
         found = self.stat()
         self.id = (found.st_dev, found.st_ino)
 
     def __enter__(self) -> None:
-        """A `with` statement refers to it until its end."""
+        """A `with` statement holds a reference, and so keeps the descriptor open."""
 
     def __exit__(self, *_: object) -> None:
         pass
@@ -52,7 +52,7 @@ class OpenFile:
         return self._path.stat() if self._descriptor is None else os.fstat(self._descriptor)
 
     def is_in_wal_mode(self) -> bool:
-        """By its header. A history in use is, and a backup is not."""
+        """Read from its header. A history in use is in WAL mode, and a backup is not."""
         if self._descriptor is None:
             with self._path.open("rb") as file:
                 return file.read(_WAL_FLAG_AT + 1)[_WAL_FLAG_AT:] == b"\2"

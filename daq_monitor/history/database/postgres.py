@@ -1,4 +1,4 @@
-"""Connections to a fleet's PostgreSQL. A server that falls silent is an outage like any other."""
+"""Connections to a fleet's PostgreSQL. A server that stops answering counts as an outage."""
 
 import re
 import time
@@ -15,7 +15,7 @@ from daq_monitor.model.errors import missing_extra
 # How long a server may send nothing while an answer is due. "create" is the forwarder.
 _SILENCE_S: dict[str, float] = {"open": 10, "create": 20, "read": 60, "write": 600}
 # After a stall the forwarder waits twice as long for an hour, so that a slow step gets through.
-_PATIENT_FOR_S = 3600
+_LONGER_WAIT_FOR_S = 3600
 _last_stalls: dict[str, tuple[float, float]] = {}
 """By server: when it was, and how long the forwarder had waited."""
 
@@ -78,20 +78,20 @@ class PostgresServer:
         self._engine.dispose()
 
     def _with_stand_ins(self, statement: str, parameters: Any, **_: object) -> tuple[str, Any]:
-        """A user who may only read cannot make even a temporary view."""
+        """Prefix a query with the stand-ins, since a read-only user cannot make temporary views."""
         if self._stand_ins and (start := _QUERY_START.match(statement)):
             tables = ", ".join(f"{t} AS NOT MATERIALIZED ({q})" for t, q in self._stand_ins.items())
             statement = f"WITH {tables}{',' if start[1] else ''} {statement[start.end() :]}"
         return statement, parameters
 
     def _lock_timeout(self) -> str:
-        """The server gives up first. It would otherwise keep waiting for a client that has left."""
+        """Shorter than our own timeout, or the server would wait for a client that has left."""
         return f"SET LOCAL lock_timeout = {round(900 * self._silence_s())}"
 
     def _silence_s(self) -> float:
         if self._stage == "create" and (stall := _last_stalls.get(self.name)):
             at_s, waited_s = stall
-            if time.monotonic() - at_s < _PATIENT_FOR_S:
+            if time.monotonic() - at_s < _LONGER_WAIT_FOR_S:
                 return min(2 * waited_s, _SILENCE_S["write"])
         return _SILENCE_S[self._stage]
 

@@ -11,6 +11,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    ColumnElement,
     Double,
     Integer,
     LargeBinary,
@@ -21,6 +22,7 @@ from sqlalchemy import (
 )
 
 from daq_monitor.model.indicators import INDICATORS
+from daq_monitor.model.period import Period
 
 REVISIONS = ("0001", "0002", "0003", "0004", "0005")
 """Every revision this release can open, oldest first."""
@@ -183,7 +185,7 @@ forecast_log = Table(
     Column("life_left_by", Text),
 )
 
-# The newest of something: a point's estimator state, forecasts or diagnosis, a service's health.
+# JSON of which only the newest is kept: a point's state, forecasts or diagnosis, a health report.
 documents = Table(
     "documents",
     metadata,
@@ -203,7 +205,7 @@ placements = Table(
     Column("start_ms", BigInteger, nullable=False),
 )
 
-# On a rig, what each `remove` took. In a fleet, those that have been made there.
+# On a rig, what each `remove` deleted. In a fleet, the removals that have been applied there.
 removals = Table(
     "removals",
     metadata,
@@ -220,6 +222,10 @@ cursors = Table(
     Column("stream", Text, primary_key=True),
     Column("position", BigInteger, nullable=False),
 )
+
+
+def within(time_ms: ColumnElement[int], period: Period) -> ColumnElement[bool]:
+    return (time_ms >= period.since_ms) & (time_ms < period.until_ms)
 
 
 def overwriting(table: Table, unless_fewer: str | None = None, key: Sequence[str] = ()) -> str:

@@ -27,7 +27,7 @@ _NO_SPACE = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
 class DiskFull(HistoryUnavailable):
-    """Or it fails in another way, which SQLite does not always tell apart."""
+    """The disk is full or failing. SQLite does not always tell the two apart."""
 
 
 class SqliteFile:
@@ -42,7 +42,7 @@ class SqliteFile:
         self._access, self._wait_s = access, wait_s
         self.file = None if access == "read" else open_file(self.real_path)
         self.side_ids: list[FileId | None] = []
-        """Set by whoever keeps a connection open, so that SQLite itself never replaces them."""
+        """Of the -wal and -shm files, while an open connection keeps them in place."""
         self.is_prepared = False
         self._preparing = threading.Lock()
         self._writers = create_engine(
@@ -187,7 +187,7 @@ def connect_to_read(path: Path, mode: str, wait_s: float = 10) -> sqlite3.Connec
 
 
 def copy_file(source: sqlite3.Connection, target: Path, name: str, journal_mode: str) -> None:
-    """One moment of the source, checked. `name` is the source's."""
+    """Copy a consistent snapshot, and check its pages. `name` is the source's, for errors."""
     with closing(connect_file(target, "rwc")) as copy:
         source.backup(copy)
         copy.execute(f"PRAGMA journal_mode = {journal_mode}").fetchall()

@@ -1,4 +1,4 @@
-"""Backups, a look at the write lock, and deleting old per-second rows."""
+"""Backups, finding who holds the write lock, and deleting old per-second rows."""
 
 import os
 import sqlite3
@@ -47,7 +47,7 @@ def back_up(database: Database, target: Path, overwrite: bool = False) -> None:
 
 
 def lock_on(database: Database) -> str | None:
-    """Who keeps the history from being written. The service cannot store that news itself."""
+    """A sentence if another program holds the write lock, which the service cannot record."""
     if database.path:
         try:
             with closing(connect_file(database.path, "rw", _LOCKED_AFTER_S)) as connection:

@@ -1,6 +1,6 @@
 """Comparing a rig's file with its site in the fleet, to learn what is still to be sent.
 
-Either may be new, restored from a backup or corrected since the two last met.
+Either may be new, restored from a backup or corrected since they were last compared.
 """
 
 import secrets
@@ -40,13 +40,13 @@ _HOURS = select(*(c for c in rollups.c[2:] if not c.name.endswith("_sum"))).filt
 
 @dataclass(frozen=True, slots=True)
 class Progress:
-    """The fleet's own note of how far a site has come, which is stored with each batch."""
+    """How far a site has been forwarded. The fleet stores it with each batch."""
 
     forecasts: int
     resend: tuple[tuple[int, Period], ...]
     """By the fleet's id of the point."""
     previous: int | None = None
-    """The batch before this one, which is all that the rig's cursor knows after a crash."""
+    """The batch before this one. After a crash, the rig's cursor may still name that."""
     batch: int = field(default_factory=lambda: secrets.randbits(52))
 
     def save(self, fleet: Connection, site: str) -> None:
@@ -55,19 +55,19 @@ class Progress:
 
 @dataclass(slots=True)
 class Alignment:
-    """Ids are the rig's, and lead to the fleet's."""
+    """What is left to send. `point_ids` and `span_ids` map the rig's ids to the fleet's."""
 
     point_ids: dict[int, int]
     positions: Positions = field(default_factory=dict)
     span_ids: dict[int, int] = field(default_factory=dict)
     resend: list[tuple[int, Period]] = field(default_factory=list)
-    """Times before the positions, which the fleet lacks or has otherwise. By point."""
+    """Points and periods before the positions in which the fleet's rows are missing or differ."""
     events_held: set[int] = field(default_factory=set)
-    """Those after the position that need not be sent."""
+    """The ids of events after the position that the fleet has already."""
     others_until_ms: dict[int, int] = field(default_factory=dict)
     """By point, the end of the readings that only the fleet has."""
     is_unchanged: bool = False
-    """The site is as this file left it, and no removal was made."""
+    """The fleet is as this file's last batch left it, and no removal was applied."""
 
     def progress(
         self, forecasts: int, resend: Iterable[tuple[int, Period]], previous: int | None = None
@@ -79,7 +79,7 @@ class Alignment:
 
 
 @dataclass(frozen=True, slots=True)
-class _Holdings:
+class _SpansAndEvents:
     """The spans and events of a rig's file, or of its site in the fleet."""
 
     spans: Rows
@@ -100,7 +100,7 @@ class _Holdings:
         return cls(*(fleet.execute(query).all() for query in queries))
 
     def shared_with(self, other: Self) -> Iterator[tuple[int, int]]:
-        """For each that both have, the id of its point here and there."""
+        """For each span or event that both have, the id of its point here and in `other`."""
         owners = {row.key: row.point_id for row in (*self.spans, *self.events) if row.point_id}
         for row in (*other.spans, *other.events):
             if row.key in owners:
@@ -116,20 +116,20 @@ class _Holdings:
 def align(
     rig: Connection, fleet: Connection, site: str, on_rig: Sequence[Point], cursor: Positions
 ) -> Alignment:
-    """Makes the site's removals and names those of the rig. The caller holds the site's claim."""
+    """Apply the rig's removals and renames, and find what to send. Hold the site's claim first."""
     before = service_record(fleet, "progress", Progress, site)
     is_continued = before is not None and cursor.get("batch", -1) in (before.batch, before.previous)
-    own = _Holdings.of_rig(rig)
+    own = _SpansAndEvents.of_rig(rig)
 
     removals = Removals(fleet, site)
     if not is_continued:
         periods = {span.key: _period(span) for span in own.spans}
         removals.undo_unlisted(rig, periods, {event.key for event in own.events})
-    for erasure in pending_amendments(rig, fleet, site, cursor):
-        removals.make(erasure)
-    removals.follow(rig)
+    for removal in pending_amendments(rig, fleet, site, cursor):
+        removals.apply(removal)
+    removals.apply_new(rig)
 
-    held = _Holdings.of_site(fleet, site)
+    held = _SpansAndEvents.of_site(fleet, site)
     found = Alignment(match_points(fleet, site, on_rig, own.shared_with(held), removals.changed))
     found.is_unchanged = is_continued and not removals.changed
     found.positions["forecasts"] = cursor.get("forecasts", 0)
@@ -155,7 +155,7 @@ def _period(span: Row[Any]) -> Period:
 
 
 def _compare_events(found: Alignment, own: Rows, held: Rows) -> None:
-    """What stands depends on their order, so all of a point's go again from the first to differ."""
+    """Order decides what stands, so a point's events are resent from the first that differs."""
     copies = {row.key: row for row in held}
     last_ids: dict[int | None, float] = defaultdict(int)
     due = []
@@ -178,14 +178,14 @@ def _compare_readings(
     rig: Connection,
     fleet: Connection,
     found: Alignment,
-    own: _Holdings,
-    held: _Holdings,
+    own: _SpansAndEvents,
+    held: _SpansAndEvents,
     due: Mapping[int, list[Period]],
     thoroughly: bool,
 ) -> None:
     """`due` is known to need sending again, by the fleet's id of the point.
 
-    Unless it is done `thoroughly`, a span that the fleet has is taken to be whole.
+    With `thoroughly`, hourly summaries are compared too. Otherwise the spans' ends are trusted.
     """
     own_spans, held_spans = own.spans_by_point(), held.spans_by_point()
     for rig_id, fleet_id in found.point_ids.items():
@@ -207,7 +207,7 @@ def _compare_readings(
 
 
 def _set_positions(fleet: Connection, found: Alignment, own: Rows, held: Rows) -> list[Period]:
-    """Each span goes on from where the fleet's copy ends. Returns what copies lack at the start."""
+    """Continue each span where the fleet's copy ends. Returns what the copies lack at the start."""
     copies, missing = {row.key: row for row in held}, []
     for span in own:
         found.positions[span.key] = span.first_ms - 1
@@ -236,7 +236,7 @@ def _differing_hours(
 
 
 def _drop_documents(rig: Connection, fleet: Connection, site: str, ids: Sequence[int]) -> None:
-    """Those of these points that the rig does not have. They told of other readings."""
+    """Delete these points' documents that the rig lacks, since they describe other readings."""
     kinds = select(*documents.c["point", "kind"])
     own = set(map(tuple, rig.execute(kinds)))
     names = select(points.c.name).where(points.c.id == func.any([*ids, 0]))

@@ -1,7 +1,7 @@
-"""Removals that a release with format 0004 listed on the rig, and did not live to forward.
+"""Removals that a release with format 0004 listed on the rig, and had not yet forwarded.
 
-That list names a point and a period, but no spans. So such a removal is held to the spans that the
-rig's file is known to have sent.
+That list names a point and a period, but no spans. So such a removal is limited to the spans that
+the rig's file is known to have sent.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection, select
 
-from daq_monitor.history.corrections.changes import Erasure
+from daq_monitor.history.corrections.changes import RemovalRecord
 from daq_monitor.history.database.schema import event_log, spans
 from daq_monitor.history.fleet.periods import covers, union
 from daq_monitor.history.records.cursors import Positions
@@ -30,7 +30,7 @@ class _Erased:
 
 @dataclass(frozen=True, slots=True)
 class _Amendment:
-    """With neither an erasure nor a new name, the whole point went."""
+    """With neither an erasure nor a new name, the whole point was removed."""
 
     key: str
     point: str
@@ -44,32 +44,32 @@ class _Listed:
 
 
 @dataclass(frozen=True, slots=True)
-class _Made:
+class _Applied:
     keys: tuple[str, ...]
 
 
 def pending_amendments(
     rig: Connection, fleet: Connection, site: str, sent: Positions
-) -> Iterator[Erasure]:
-    """Make each before asking for the next. They are then marked as made."""
+) -> Iterator[RemovalRecord]:
+    """Apply each before asking for the next. At the end they are recorded as applied."""
     if (listed := service_record(rig, AMENDMENTS, _Listed)) is None:
         return
-    made = (service_record(fleet, "amended", _Made, site) or _Made(())).keys
-    due = [amendment for amendment in listed.all if amendment.key not in made]
+    applied = (service_record(fleet, "amended", _Applied, site) or _Applied(())).keys
+    due = [amendment for amendment in listed.all if amendment.key not in applied]
     ids: dict[str, int | None] = dict(point_ids(fleet, site))
     for amendment in due:
         point_id = ids.get(amendment.point) if amendment.erasure else ids.pop(amendment.point, None)
         if amendment.new_name:
             ids[amendment.new_name] = point_id
         elif point_id is not None:
-            yield _as_erasure(fleet, point_id, amendment.erasure, sent)
+            yield _as_removal(fleet, point_id, amendment.erasure, sent)
     if due:
-        save_document(fleet, "", "amended", {"keys": [*made, *(each.key for each in due)]}, site)
+        save_document(fleet, "", "amended", {"keys": [*applied, *(each.key for each in due)]}, site)
 
 
-def _as_erasure(
+def _as_removal(
     fleet: Connection, point_id: int, erased: _Erased | None, sent: Positions
-) -> Erasure:
+) -> RemovalRecord:
     held = fleet.execute(select(spans).filter_by(point_id=point_id)).all()
     own = {row.key: Period(row.first_ms, sent[row.key] + 1) for row in held if row.key in sent}
     times = union(own.values())
@@ -81,5 +81,5 @@ def _as_erasure(
         key: period if key in erased.resent_spans else period.within(erased.period)
         for key, period in own.items()
     }
-    erasure = Erasure.of(fleet, point_id, erased.forecasts, cuts, erased.event_keys)
+    erasure = RemovalRecord.of(fleet, point_id, erased.forecasts, cuts, erased.event_keys)
     return replace(erasure, forecasts_ms=[t for t in erasure.forecasts_ms if covers(times, t)])

@@ -13,7 +13,7 @@ from daq_monitor.history.fleet.bulk import insert_rows
 Version = tuple[str, str, int]
 """A document's point, kind and revision."""
 
-# With summaries only, so many revisions of a recording point's document make one worth sending.
+# In summary mode, a live point's document is sent again after this many revisions.
 # Each is revised about once a minute, and the estimators' state is ten times the size of the rest.
 _REVISIONS_APART = {"state": 60, "normal": 5, "diagnosis": 5, "forecasts": 5}
 _VERSIONS = select(*documents.c["point", "kind", "revision"]).where(documents.c.kind != AMENDMENTS)
@@ -28,22 +28,25 @@ class Documents:
     """Remembers which revisions were sent."""
 
     def __init__(self, site: str, fleet: Connection | None = None) -> None:
-        """With `fleet`, the states that it holds are known to be earlier revisions of the rig's."""
+        """Give `fleet` only if the states that it holds are earlier revisions of the rig's."""
         self._site = site
         self._sent: dict[tuple[str, str], int] = {}
         states = fleet.execute(_VERSIONS.filter_by(site=site, kind="state")) if fleet else ()
         self._held = {(name, kind): revision for name, kind, revision in states}
 
-    def changed(self, rig: Connection, calm: set[str]) -> dict[Version, str | None]:
-        """As JSON, or None where it is damaged. Those of the `calm` points go only now and then.
+    def changed(self, rig: Connection, uneventful: set[str]) -> dict[Version, str | None]:
+        """The JSON of each document to send, or None where it is damaged.
 
-        All of a point's documents go with an event or with its state, so none lags for long.
+        Those of `uneventful` points are sent less often. All of a point's documents are sent
+        whenever it has an event or its state is due, so none lags for long.
         """
         changed = [
             (n, k, at) for n, k, at in rig.execute(_VERSIONS) if self._sent.get((n, k)) != at
         ]
-        calm = calm - {each[0] for each in changed if each[1] == "state" and self._is_due(*each)}
-        due = [each for each in changed if each[0] not in calm or self._is_due(*each)]
+        uneventful = uneventful - {
+            each[0] for each in changed if each[1] == "state" and self._is_due(*each)
+        }
+        due = [each for each in changed if each[0] not in uneventful or self._is_due(*each)]
         found: dict[Version, str | None] = {}
         for kind in {kind for _, kind, _ in due}:
             found |= _bodies(rig, kind, [name for name, its_kind, _ in due if its_kind == kind])

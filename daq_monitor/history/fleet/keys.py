@@ -23,7 +23,7 @@ def has_rig_key(table: Table, keys: Collection[str]) -> ColumnElement[bool]:
 
 
 def free_keys(fleet: Connection, table: Table, owners: Mapping[str, object]) -> dict[str, str]:
-    """For new rows, by the rig's key. `owners` has what tells each from its other copies."""
+    """The fleet's key for each new row, by the rig's. `owners` has the suffix for a taken key."""
     taken = set(fleet.scalars(select(table.c.key).where(table.c.key == func.any([*owners, ""]))))
     return {key: f"{key}@{owner}" if key in taken else key for key, owner in owners.items()}
 

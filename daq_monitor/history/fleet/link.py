@@ -9,9 +9,14 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, select, text
 
-from daq_monitor.history.corrections.changes import within
 from daq_monitor.history.database.connection import Database
-from daq_monitor.history.database.schema import event_log, forecast_log, overwriting, removals
+from daq_monitor.history.database.schema import (
+    event_log,
+    forecast_log,
+    overwriting,
+    removals,
+    within,
+)
 from daq_monitor.history.fleet.alignment import Alignment, align
 from daq_monitor.history.fleet.bulk import in_order, insert_rows
 from daq_monitor.history.fleet.documents import Documents, Version
@@ -56,7 +61,7 @@ class _Batch:
 
 
 class FleetLink:
-    """One connection's worth of forwarding. After an error, make a new one."""
+    """Forwarding over one connection. After an error, make a new one."""
 
     def __init__(
         self,
@@ -89,7 +94,7 @@ class FleetLink:
                 self._align(rig, points)
                 self._aligned_with = now
                 return True
-            batch = self._pack(rig, points)
+            batch = self._collect(rig, points)
         if batch.has_news:
             self._make_partitions(months_of(batch.transfer.times_ms))
             if not self._store(batch):
@@ -105,21 +110,23 @@ class FleetLink:
         found.positions = self.positions | found.positions
         self._alignment, self._newest_sent, self._is_reconciled = found, {}, False
 
-    def _pack(self, rig: Connection, points: list[Point]) -> _Batch:
+    def _collect(self, rig: Connection, points: list[Point]) -> _Batch:
         batch = _Batch(transfer := Transfer(rig, self._fleet, self._alignment, self._every_second))
         is_recording = bool(service_document(rig, "health").get("running"))
         transfer.take_backlogs(is_recording)
-        self._pack_events(rig, batch)
-        self._pack_forecasts(rig, batch)
-        calm: set[str] = set()
+        self._collect_events(rig, batch)
+        self._collect_forecasts(rig, batch)
+        uneventful: set[str] = set()
         if not self._every_second:
             transfer.take_around((event.point_id, event.time_ms) for event in batch.events)
             eventful = {event.point_id for event in batch.events}
-            calm = {p.name for p in points if is_recording and p.live and p.id not in eventful}
-        # With every second, once is enough: it replaces any that went with summaries.
+            uneventful = {
+                p.name for p in points if is_recording and p.live and p.id not in eventful
+            }
+        # When all seconds are sent, `latest` is written once, to replace rows from summary mode.
         if not (self._every_second and self._newest_sent):
             transfer.take_newest(self._newest_sent)
-        batch.documents = self._documents.changed(rig, calm)
+        batch.documents = self._documents.changed(rig, uneventful)
         return batch
 
     def _next_rows(self, rig: Connection, batch: _Batch, stream: str, most: int) -> list[Row[Any]]:
@@ -131,15 +138,15 @@ class FleetLink:
             batch.positions[stream] = rows[-1].id
         return rows
 
-    def _pack_events(self, rig: Connection, batch: _Batch) -> None:
-        # An event brings two minutes of seconds with it, where they have not gone anyway.
+    def _collect_events(self, rig: Connection, batch: _Batch) -> None:
+        # In summary mode each event is sent with two minutes of seconds, so fewer fit a batch.
         most = _MOST_LOG_ROWS if self._every_second else _MOST_LOG_ROWS // 8
         rows = self._next_rows(rig, batch, "events", most)
         batch.events = [row for row in rows if row.id not in self._alignment.events_held]
         if not self._is_reconciled and len(rows) < most:
             batch.standing = standing_events(rig)
 
-    def _pack_forecasts(self, rig: Connection, batch: _Batch) -> None:
+    def _collect_forecasts(self, rig: Connection, batch: _Batch) -> None:
         rows = self._next_rows(rig, batch, "forecasts", _MOST_LOG_ROWS)
         if rows and not self._every_second:
             kept = set(rig.scalars(_HOURLY_FORECASTS, {"first": rows[0].id, "last": rows[-1].id}))
@@ -150,7 +157,7 @@ class FleetLink:
         batch.forecasts = {row.id: row for row in rows}
 
     def _store(self, batch: _Batch) -> bool:
-        """False, with nothing stored, if the site was retired or another's in the meantime."""
+        """Returns False, and stores nothing, if the site's claim was lost since the alignment."""
         aligned, transfer = self._alignment, batch.transfer
         positions = batch.positions | transfer.positions
         forecasts = positions.get("forecasts", self.positions["forecasts"])
@@ -190,7 +197,7 @@ class FleetLink:
         insert_rows(fleet, forecast_log, in_order(forecast_log, forecasts), _OVERWRITE_FORECAST)
 
     def _reconcile(self, fleet: Connection, standing: list[Event]) -> None:
-        """A rig whose file was replaced or restored no longer knows all that it once sent."""
+        """Make what stands in the fleet match the rig, whose file may be new or restored."""
         on_rig = {(e.point, e.kind, e.subject): e for e in standing}
         here = {(e.point, e.kind, e.subject) for e in standing_events(fleet, site=self._site)}
         time_ms, gone = now_ms(), "It does not stand on the rig."
@@ -205,7 +212,7 @@ class FleetLink:
         store_events(fleet, events, point_ids(fleet, self._site), live=False, site=self._site)
 
     def _make_partitions(self, months: set[Period]) -> None:
-        """Next month's too, before a service of an earlier release can write to it."""
+        """Next month's are made early, since an earlier release makes none for summaries."""
         this_month = month_of(now_ms())
         if this_month in months:
             months = months | {month_of(this_month.until_ms)}

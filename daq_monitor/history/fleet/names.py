@@ -1,7 +1,7 @@
-"""Which of the fleet's points is which of the rig's, whatever either has been called.
+"""Matching the fleet's points to the rig's.
 
-A point is known by its spans and events, so a rename and the restoring of a backup from before it
-are followed alike. One that has sent neither is known by its name.
+Points are matched by the keys of their spans and events, which survive both a rename and the
+restoring of an older backup. A point that has sent neither is matched by its name.
 """
 
 from collections import Counter
@@ -54,14 +54,14 @@ def match_points(
 
 
 def _is_empty(fleet: Connection, point: Point, is_corrected: bool) -> bool:
-    """When its last readings are removed, only a record of maintenance keeps a point."""
+    """After a removal, a point without readings is kept only for a record of maintenance."""
     events = exists().where(event_log.c.point_id == point.id)
     events = events.where(event_log.c.kind == "maintenance") if is_corrected else events
     return not fleet.scalar(select(events | exists().where(spans.c.point_id == point.id)))
 
 
 def _rename(fleet: Connection, point: Point, name: str) -> None:
-    """The name may be taken by a point of a file that the rig has replaced. Two never merge."""
+    """A point from an earlier file of the rig may have the name. That one is renamed first."""
     for other in all_points(fleet, point.site):
         if other.name == name:
             rename_point(fleet, other, f"{name[:80]} (former {other.id})")

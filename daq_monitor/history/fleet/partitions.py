@@ -23,8 +23,8 @@ _TABLES: dict[Detail, tuple[str, ...]] = {
     "seconds": ("seconds",),
     "minutes": ("rollups", "band_rollups"),
 }
-# Whoever waits for a table's lock holds up all who come after, so nobody waits long.
-_IMPATIENT = text("SET LOCAL lock_timeout = '3s'")
+# A statement that waits for a table's lock blocks all later ones, so it gives up soon.
+_SHORT_LOCK_TIMEOUT = text("SET LOCAL lock_timeout = '3s'")
 _PARTITIONS = text(
     """SELECT relname, pg_total_relation_size(oid) FROM pg_inherits JOIN pg_class ON oid = inhrelid
     WHERE inhparent = CAST(:table AS regclass) AND relname ~ '_[0-9]{4}_[0-9]{2}$' ORDER BY 1"""
@@ -34,7 +34,7 @@ _MINUTES_OF_POINT = """FROM {table}_other
 
 
 def month_of(time_ms: int) -> Period:
-    """By UTC."""
+    """The calendar month in UTC."""
     day = to_datetime(time_ms)
     start = datetime(day.year, day.month, 1, tzinfo=UTC)
     end = datetime(day.year + day.month // 12, day.month % 12 + 1, 1, tzinfo=UTC)
@@ -51,10 +51,12 @@ def make_partitions(fleet: Database, month: Period) -> None:
         if _lacks(connection, "seconds", month):
             _attach(connection, "seconds", month, "")
     for table in _TABLES["minutes"]:
-        # Minutes can do without: they then go to the default partition, and are deleted by row.
+        # If this fails, minutes go to the default partition, and are later deleted by row.
         with suppress(HistoryUnavailable), fleet.writing() as connection:
-            if _lacks(connection, table, month) and not _has_strays(connection, table, month):
-                connection.execute(_IMPATIENT)
+            if _lacks(connection, table, month) and not _has_unpartitioned(
+                connection, table, month
+            ):
+                connection.execute(_SHORT_LOCK_TIMEOUT)
                 _attach(connection, table, month, "60, ")
 
 
@@ -69,7 +71,7 @@ def _lacks(connection: Connection, table: str, month: Period) -> bool:
     return connection.scalar(found, {"name": _name(table, month)}) is None
 
 
-def _has_strays(connection: Connection, table: str, period: Period) -> bool:
+def _has_unpartitioned(connection: Connection, table: str, period: Period) -> bool:
     rows = _MINUTES_OF_POINT.format(table=table, point="p.id")
     query = text(f"SELECT 1 FROM points p, LATERAL (SELECT {rows} LIMIT 1) one LIMIT 1")
     bounds = {"since_ms": period.since_ms, "until_ms": period.until_ms}
@@ -98,12 +100,12 @@ class Pruning:
     before_ms: dict[Detail, int]
     """The start of the oldest month that is kept."""
     partitions: list[Partition]
-    has_stray_minutes: bool
-    """Some lie in the default partition, as those of an earlier release do."""
+    has_unpartitioned_minutes: bool
+    """Some old minutes are in the default partition, where an earlier release writes them."""
 
 
 def survey(fleet: Database, before_ms: dict[Detail, int]) -> Pruning:
-    """What would go: the whole months that end by those times."""
+    """What `prune` would drop: the whole months that end by those times."""
     if not fleet.is_fleet:
         raise InputError(
             f"{fleet.name} is a rig's file, and prune is for a fleet's PostgreSQL. "
@@ -121,14 +123,14 @@ def survey(fleet: Database, before_ms: dict[Detail, int]) -> Pruning:
                     if month.until_ms <= edge_ms:
                         found.append(Partition(name, detail, month, size_bytes))
         old = Period(until_ms=edges_ms.get("minutes", ALL_TIME.since_ms))
-        is_parted = connection.scalar(text("SELECT to_regclass('rollups_other')"))
-        names = [table for table in _TABLES["minutes"] if is_parted and "minutes" in edges_ms]
-        strays = any(_has_strays(connection, table, old) for table in names)
-    return Pruning(edges_ms, found, strays or ("minutes" in edges_ms and not is_parted))
+        is_partitioned = connection.scalar(text("SELECT to_regclass('rollups_other')"))
+        names = [table for table in _TABLES["minutes"] if is_partitioned and "minutes" in edges_ms]
+        unpartitioned = any(_has_unpartitioned(connection, table, old) for table in names)
+    return Pruning(edges_ms, found, unpartitioned or ("minutes" in edges_ms and not is_partitioned))
 
 
 def prune(fleet: Database, pruning: Pruning) -> None:
-    """A step at a time. What is left after an interruption goes the next time."""
+    """In short transactions. After an interruption, the next run drops what is left."""
     with fleet.writing() as connection:
         if not may_write(connection):
             raise MonitorError(f"Only the owner of the tables of {fleet.name} may drop them.")
@@ -140,10 +142,10 @@ def prune(fleet: Database, pruning: Pruning) -> None:
             with fleet.writing() as connection:
                 _keep_latest(connection, partition.name)
         with fleet.writing() as connection:
-            connection.execute(_IMPATIENT)
+            connection.execute(_SHORT_LOCK_TIMEOUT)
             connection.execute(text(f'DROP TABLE IF EXISTS "{partition.name}"'))
-    if pruning.has_stray_minutes:
-        _delete_strays(fleet, pruning.before_ms["minutes"])
+    if pruning.has_unpartitioned_minutes:
+        _delete_unpartitioned(fleet, pruning.before_ms["minutes"])
 
 
 def dropped_before_ms(connection: Connection) -> dict[Detail, int]:
@@ -167,7 +169,7 @@ def _keep_latest(connection: Connection, partition: str) -> None:
     )
 
 
-def _delete_strays(fleet: Database, before_ms: int) -> None:
+def _delete_unpartitioned(fleet: Database, before_ms: int) -> None:
     with fleet.reading() as connection:
         ids = connection.scalars(text("SELECT id FROM points")).all()
     old = {"since_ms": ALL_TIME.since_ms, "until_ms": before_ms}

@@ -1,4 +1,4 @@
-"""Making a rig's removals in its fleet, and undoing those that a restored backup does not have.
+"""Applying a rig's removals in its fleet, and undoing those that a restored backup does not have.
 
 A removal names spans and events by their keys. So it cannot touch another site, nor the readings
 that the fleet has from a file which the rig has since replaced.
@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, insert, select, text, update
 
-from daq_monitor.history.corrections.changes import Counts, Erasure, within
+from daq_monitor.history.corrections.changes import Counts, RemovalRecord
 from daq_monitor.history.database.damage import decoded
 from daq_monitor.history.database.schema import (
     event_log,
@@ -20,6 +20,7 @@ from daq_monitor.history.database.schema import (
     removals,
     seconds,
     spans,
+    within,
 )
 from daq_monitor.history.fleet.keys import has_rig_key, rig_key
 from daq_monitor.history.fleet.periods import covers, union
@@ -51,7 +52,7 @@ _DROP_EMPTY_SPANS = text(
 
 
 class Removals:
-    """Of one site, within one of the fleet's transactions."""
+    """The removals of one site, within one of the fleet's transactions."""
 
     def __init__(self, fleet: Connection, site: str) -> None:
         self._fleet, self._site = fleet, site
@@ -59,55 +60,58 @@ class Removals:
         self.changed: dict[int, list[Period]] = defaultdict(list)
         """By the fleet's id of each point that was touched, what the rig must send again."""
 
-    def follow(self, rig: Connection) -> None:
-        """Make those that the rig lists and the fleet has not made."""
-        made = _keys(self._fleet, self._site)
-        for key, erasure in _erasures(rig, "", _keys(rig, "") - made):
-            self.make(erasure)
-            record = {"site": self._site, "key": key, "body": to_json(erasure)}
+    def apply_new(self, rig: Connection) -> None:
+        """Apply those that the rig lists and the fleet does not."""
+        applied = _keys(self._fleet, self._site)
+        for key, removal in _records(rig, "", _keys(rig, "") - applied):
+            self.apply(removal)
+            record = {"site": self._site, "key": key, "body": to_json(removal)}
             self._fleet.execute(insert(removals), record)
         self._fleet.execute(_DROP_EMPTY_SPANS, {"ids": list(self._cut_spans)})
 
     def undo_unlisted(
         self, rig: Connection, rig_spans: Mapping[str, Period], rig_events: Collection[str]
     ) -> None:
-        """Those whose spans or events are in a file that knows nothing of them."""
+        """Undo removals that the rig does not list although it has their spans or events.
+
+        That happens when its file was restored from a backup made before the removal.
+        """
         unlisted = _keys(self._fleet, self._site) - _keys(rig, "")
-        for key, erasure in _erasures(self._fleet, self._site, unlisted):
-            held = [rig_spans[each] for each in erasure.cuts if each in rig_spans]
-            if held or any(each in rig_events for each in erasure.event_keys):
+        for key, removal in _records(self._fleet, self._site, unlisted):
+            held = [rig_spans[each] for each in removal.cuts if each in rig_spans]
+            if held or any(each in rig_events for each in removal.event_keys):
                 # An event may be dated at the end of a span's last second.
-                self._undo(erasure, union(Period(p.since_ms, p.until_ms + 1000) for p in held))
+                self._undo(removal, union(Period(p.since_ms, p.until_ms + 1000) for p in held))
                 self._fleet.execute(removals.delete().filter_by(site=self._site, key=key))
 
-    def make(self, erasure: Erasure) -> None:
-        for point_id in self._delete_events(erasure.event_keys):
+    def apply(self, removal: RemovalRecord) -> None:
+        for point_id in self._delete_events(removal.event_keys):
             self.changed.setdefault(point_id, [])
-        for point_id, its_spans in self._spans_of(erasure).items():
-            self.changed[point_id].append(erasure.changed.widened(HOUR_MS))
-            self._delete_forecasts(point_id, erasure.forecasts_ms)
-            cuts = [(span, cut) for span in its_spans if (cut := erasure.cuts[span.key]).duration_s]
+        for point_id, its_spans in self._spans_of(removal).items():
+            self.changed[point_id].append(removal.changed.widened(HOUR_MS))
+            self._delete_forecasts(point_id, removal.forecasts_ms)
+            cuts = [(span, cut) for span in its_spans if (cut := removal.cuts[span.key]).duration_s]
             gone = [cut for _, cut in cuts]
-            hours = self._delete_summaries(point_id, HOUR_MS, erasure.hours, gone)
-            self._delete_summaries(point_id, MINUTE_MS, erasure.minutes, gone)
+            hours = self._delete_summaries(point_id, HOUR_MS, removal.hours, gone)
+            self._delete_summaries(point_id, MINUTE_MS, removal.minutes, gone)
             for span, cut in cuts:
                 self._cut(span, cut)
             for period in hours:
                 roll_up_unless_fewer(self._fleet, point_id, period)
 
-    def _undo(self, erasure: Erasure, restored: Sequence[Period]) -> None:
-        """What it added stays where the rig has nothing to send in its place."""
-        added = erasure.added
+    def _undo(self, removal: RemovalRecord, restored: Sequence[Period]) -> None:
+        """Delete what the removal added, but only in periods that the rig can send again."""
+        added = removal.added
         self._delete_events([key for key, at_ms in added.events.items() if covers(restored, at_ms)])
-        for point_id in self._spans_of(erasure):
-            self.changed[point_id].append(erasure.changed.widened(HOUR_MS))
+        for point_id in self._spans_of(removal):
+            self.changed[point_id].append(removal.changed.widened(HOUR_MS))
             self._delete_forecasts(point_id, [t for t in added.forecasts_ms if covers(restored, t)])
 
-    def _spans_of(self, erasure: Erasure) -> dict[int, list[Row[Any]]]:
-        """Those that the site has, by point."""
+    def _spans_of(self, removal: RemovalRecord) -> dict[int, list[Row[Any]]]:
+        """The removal's spans that the site has, by point."""
         query = select(rig_key(spans), *spans.c["id", "point_id", "first_ms", "last_ms"])
         query = query.join_from(spans, points, points.c.id == spans.c.point_id)
-        query = query.where(points.c.site == self._site, has_rig_key(spans, erasure.cuts))
+        query = query.where(points.c.site == self._site, has_rig_key(spans, removal.cuts))
         found = defaultdict(list)
         for span in self._fleet.execute(query):
             found[span.point_id].append(span)
@@ -129,8 +133,8 @@ class Removals:
     ) -> list[Period]:
         """Returns the periods that they cover.
 
-        A summary stays if it has more readings than the rig's had, and than it could be summed
-        again from. It is then the only record of some readings of an earlier file.
+        A summary is kept if it counts more readings than both the rig's summary and the fleet's
+        finer rows. It is then the only record of some readings from an earlier file of the rig.
         """
         steps = union(cut.widened(step_ms) for cut in cuts)
         counts = [each for each in counts if covers(steps, each[0])]
@@ -160,14 +164,14 @@ def _keys(connection: Connection, site: str) -> set[str]:
     return set(connection.scalars(select(removals.c.key).filter_by(site=site)))
 
 
-def _erasures(
+def _records(
     connection: Connection, site: str, keys: Collection[str]
-) -> Iterator[tuple[str, Erasure]]:
+) -> Iterator[tuple[str, RemovalRecord]]:
     """Oldest first, without any that is damaged."""
     listed = select(removals.c.key).filter_by(site=site).order_by(removals.c.id)
     for key in connection.scalars(listed).all() if keys else ():
         if key in keys:
             body = select(as_stored(connection, removals.c.body)).filter_by(site=site, key=key)
             stored = connection.execute(body).scalar_one()
-            if erasure := decoded(connection, (site, "", "removal"), Erasure, stored):
-                yield key, erasure
+            if removal := decoded(connection, (site, "", "removal"), RemovalRecord, stored):
+                yield key, removal

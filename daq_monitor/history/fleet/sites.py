@@ -1,4 +1,4 @@
-"""Whose a site's name is in a fleet, so that two services with the same one never merge."""
+"""Which service owns a site's name in a fleet, so that two with the same name never mix."""
 
 import os
 import socket
@@ -52,7 +52,7 @@ class Claim:
         return cls(site, f"{socket.gethostname()}:{history.resolve()}")
 
     def hold(self, fleet: Connection, rig: Database) -> bool:
-        """For the rest of the fleet's transaction. Returns whether it was ours already."""
+        """Lock the site for the rest of the transaction. Returns whether it was ours already."""
         own = SiteClaim(self.place, self.token)
         fleet.execute(select(func.pg_advisory_xact_lock(APPLICATION_ID, func.hashtext(self.site))))
         if service_record(fleet, "claim", SiteClaim, self.site) == own:
@@ -62,10 +62,10 @@ class Claim:
         return False
 
     def check(self, fleet: Connection, rig: Database | None, is_running: bool = False) -> None:
-        """The site is ours if our history holds its newest reading, wherever that now lies.
+        """Raise unless the site is free or ours.
 
-        A history that was replaced or restored does not, and is known by its place. `is_running`
-        says that the service which was last heard may be the one at our own place.
+        It is ours if our history has its newest reading, or has the host and path of the last
+        claim. `is_running` says that the service which last forwarded may be our own.
         """
         if rig and self._has_newest_reading(fleet, rig):
             return

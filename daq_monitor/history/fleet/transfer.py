@@ -1,7 +1,7 @@
 """One batch of a rig's readings and summaries, as the rig's own rows.
 
-The minute summaries always go, since retention may have deleted their seconds. With them go all
-the seconds, or only some. A batch ends on a whole minute, or at a span's last reading.
+Minute summaries are always sent, since retention may have deleted their seconds. So are all the
+seconds, or in summary mode only some. A batch ends on a whole minute, or at a span's last reading.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -83,7 +83,7 @@ class Transfer:
         self.positions: Positions = {}
         self.resent: list[tuple[int, Period]] = []
         self.resend: list[tuple[int, Period]] = []
-        """What is left of the alignment's."""
+        """The periods to resend that did not fit this batch."""
         self.newest: list[Values] = []
         self.leaves_more = False
 
@@ -96,7 +96,7 @@ class Transfer:
         return [key[-1] for key in (*self._minutes, *self._seconds)]
 
     def take_backlogs(self, is_recording: bool) -> None:
-        """They share the batch, so that a large import does not hold up the live readings."""
+        """The spans share the batch, so that a large import does not hold up the live readings."""
         ready = [
             (backlog, period)
             for backlog in self._waiting
@@ -115,7 +115,7 @@ class Transfer:
                 self.resend.append((point_id, Period(until_ms, whole.until_ms)))
 
     def take_around(self, events: Iterable[tuple[int, int]]) -> None:
-        """Each is a point's id and a time. Its minutes may have gone without their seconds."""
+        """Take the seconds around each event, given as a point's id and a time."""
         for point_id, period in {(point_id, _around(time_ms)) for point_id, time_ms in events}:
             self._take_seconds(_SECONDS, point_id, period)
 
@@ -132,7 +132,7 @@ class Transfer:
         def readings(rows: Iterable[Values]) -> list[Values]:
             return [(point_ids[row[0]], row[1], span_ids[row[2]], *row[3:]) for row in rows]
 
-        # A later second goes with its minute, which will find its event in the rig's log.
+        # Seconds beyond a span's position are left for the batch that sends their minute.
         unsent_ms = {
             each.stored.id: self.positions.get(each.stored.span.key, each.period.since_ms - 1) + 1
             for each in self._waiting
@@ -144,7 +144,7 @@ class Transfer:
         return added
 
     def _complete_part(self, backlog: Backlog, is_recording: bool) -> Period:
-        """With summaries only, a minute goes once, when it is over."""
+        """In summary mode, a live minute is sent only once it is over."""
         stored, period = backlog.stored, backlog.period
         is_live = is_recording and backlog.point.live and stored.span.source in LIVE_SOURCES
         if is_live and not self._every_second and now_ms() - stored.stored_ms < _QUIET_AFTER_MS:
@@ -179,7 +179,7 @@ class Transfer:
     def _take_minutes(
         self, point_id: int, whole: Period, shares: int
     ) -> tuple[dict[int, int], int]:
-        """Returns how many readings each has, by its start, and where they end."""
+        """Returns each minute's count of readings by its start, and where the minutes end."""
         counts: dict[int, int] = {}
         most, room = max(10, _MOST_MINUTES // shares), max(120, _MOST_READINGS // shares)
         with closing(self._query(_MINUTES, point_id, whole.widened(MINUTE_MS))) as rows:
@@ -192,7 +192,7 @@ class Transfer:
         return counts, whole.until_ms
 
     def _take_bands(self, point_id: int, part: Period, ends_span: bool) -> None:
-        """With summaries only, they go by the hour, when it is over."""
+        """In summary mode, only hourly bands are sent, once the hour is over."""
         steps = [(3600, part), (60, part)]
         if not self._every_second:
             until_ms = part.until_ms if ends_span else part.until_ms // HOUR_MS * HOUR_MS
@@ -204,9 +204,9 @@ class Transfer:
     def _take_some_seconds(
         self, point_id: int, part: Period, counts: Mapping[int, int], held: Collection[int]
     ) -> None:
-        """Whole minutes: those near an event, and those whose seconds the fleet has otherwise.
+        """Take the seconds of minutes near an event, and of minutes whose seconds the fleet holds.
 
-        A reading that is alone in its minute, as on an inspection round, is also worth its space.
+        A reading that is alone in its minute, as on an inspection round, is taken too.
         """
         near = self._eventful(part.widened(MINUTE_MS))
         kept = [(n == 1 or (point_id, at) in near or at in held, at) for at, n in counts.items()]
@@ -245,7 +245,7 @@ class Transfer:
         return [each for each in self._waiting if each.stored.id not in self._alignment.span_ids]
 
     def _add_spans(self, fleet: Connection) -> dict[int, int]:
-        """All at once and still empty, since a summary may count the readings of any of them."""
+        """Add all new spans, still empty, since a summary may count readings of any of them."""
         if not (new := self._new_spans()):
             return {}
         owners = {e.stored.span.key: self._alignment.point_ids[e.point.id] for e in new}
@@ -279,7 +279,7 @@ class Transfer:
             )
 
     def _store_summaries(self, fleet: Connection) -> None:
-        """One of more readings stays: it counts some from before the rig's file was replaced."""
+        """A summary with more readings is kept: it counts some from an earlier file of the rig."""
         point_ids = self._alignment.point_ids
         for point_id, period in self._mixed:
             roll_up_unless_fewer(fleet, point_ids[point_id], period)

@@ -66,7 +66,7 @@ def _step_start(time_ms: int, step_ms: int, zone: tzinfo | None) -> int:
 
 
 def _of_one_offset(period: Period, zone: tzinfo | None) -> Iterator[Period]:
-    """No zone changes its clocks twice in a day."""
+    """Split a period where the clocks change, which no zone does twice in a day."""
     since_ms = period.since_ms
     for day_ms in range(period.since_ms, period.until_ms, DAY_MS):
         day, before_ms = range(day_ms, day_ms + DAY_MS + 1, 60_000), _offset_ms(day_ms, zone)

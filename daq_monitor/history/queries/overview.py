@@ -76,13 +76,13 @@ class Choice:
 @dataclass(frozen=True, slots=True)
 class Overview:
     counts: dict[Condition, int]
-    """Of all the points that a verdict rests on, whatever was chosen."""
+    """Of all watched points, whatever was chosen."""
     sites: list[str]
     total: int
     matching: int
     page: list[PointStatus]
     attention: list[PointStatus]
-    """The few that need it most, whatever was chosen."""
+    """The few in the worst condition, whatever was chosen."""
 
 
 def overview(connection: Connection, now_ms: int, choice: Choice) -> Overview:

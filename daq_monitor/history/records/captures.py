@@ -30,7 +30,7 @@ class DamagedCapture(InputError):
 class Capture:
     path: Path
     time_ms: int
-    """When its reason arose."""
+    """Of the event or the scheduled moment that it was saved for."""
     reason: str
     size_bytes: int
 
@@ -61,7 +61,7 @@ class Capture:
 def newest_readable(
     captures: Sequence[Capture],
 ) -> tuple[Capture | None, Waveform | None, list[str]]:
-    """With a sentence for each newer one that cannot be read. `captures` are oldest first."""
+    """The newest readable capture, its waveform, and a sentence for each newer, damaged one."""
     unreadable: list[str] = []
     for capture in reversed(captures):
         try:
@@ -148,7 +148,7 @@ class Captures:
 
     @contextmanager
     def renaming(self, old: str, new: str) -> Iterator[None]:
-        """Copies come first, so that whichever name the history ends up with has every capture."""
+        """Copy first and delete last, so that every capture survives a rename that fails."""
         originals, copies = self.of(old), []
         try:
             for capture in originals:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, case, func, select, true
 
-from daq_monitor.history.database.schema import event_log, last_events, points
+from daq_monitor.history.database.schema import event_log, last_events, points, within
 from daq_monitor.history.records.logs import append_rows
 from daq_monitor.history.records.points import Point
 from daq_monitor.history.records.readings import extents
@@ -16,7 +16,7 @@ from daq_monitor.model.text import printable
 from daq_monitor.model.times import local
 
 LONGEST_NOTE = 1000
-_SAID: dict[UserAction, str] = {
+_ACTION_MESSAGES: dict[UserAction, str] = {
     "replaced": "The bearing was replaced or repaired.",
     "failed": "The bearing had failed, and was replaced.",
     "sound": "The bearing was taken out sound, and replaced.",
@@ -24,12 +24,12 @@ _SAID: dict[UserAction, str] = {
 }
 
 _COLUMNS = [column.name for column in event_log.c if column.name != "id"]
-_answer = event_log.alias("answer")
+_acknowledgement = event_log.alias("answer")
 _EVENTS = select(
     event_log,
     points.c.name,
-    select(func.min(_answer.c.time_ms))
-    .where(_answer.c.refers_to == event_log.c.key)
+    select(func.min(_acknowledgement.c.time_ms))
+    .where(_acknowledgement.c.refers_to == event_log.c.key)
     .scalar_subquery()
     .label("acknowledged_ms"),
 ).outerjoin_from(event_log, points, points.c.id == event_log.c.point_id)
@@ -46,7 +46,7 @@ def store_events(
     live: bool,
     site: str = "",
 ) -> None:
-    """Only `live` events are announced: an alarm in an imported table wakes nobody."""
+    """Only `live` events are sent as notifications, so an imported alarm notifies nobody."""
     rows = [_row(event, point_ids.get(event.point or ""), live, site) for event in events]
     append_rows(connection, event_log, rows)
 
@@ -80,7 +80,7 @@ def events_in(
 ) -> list[Event]:
     """Oldest first. `newest` and `before_id` page backwards through the log."""
     time_ms, event_id = event_log.c.time_ms, event_log.c.id
-    query = _EVENTS.where(time_ms >= period.since_ms, time_ms < period.until_ms)
+    query = _EVENTS.where(within(time_ms, period))
     if of_points is not None:
         query = query.where(event_log.c.point_id.in_([point.id for point in of_points]))
     if kinds:
@@ -166,14 +166,14 @@ def record_mark(
     now_ms: int,
     at_ms: int | None = None,
 ) -> Event:
-    """It holds from the point's last reading, or from the last one before `at_ms`."""
+    """Record a replacement or accepted level, after the last reading or the last before `at_ms`."""
     extent = extents(connection, point).get(point.id)
     last_ms = extent.until_ms - 1 if extent else ALL_TIME.since_ms
     if extent and at_ms is not None and at_ms <= extent.since_ms:
         raise InputError(f"{point.name} has no readings before {local(at_ms)}, so no life to end.")
     time_ms = max(now_ms, last_ms + 1) if at_ms is None else at_ms
     kind: EventKind = "service" if what == "accepted" else "maintenance"
-    event = Event(time_ms, point.name, kind, None, _with_note(_SAID[what], note), what)
+    event = Event(time_ms, point.name, kind, None, _with_note(_ACTION_MESSAGES[what], note), what)
     life_ends_ms = last_ms if at_ms is None else min(last_ms, at_ms - 1)
     append_rows(
         connection, event_log, [_row(event, point.id, True) | {"life_ends_ms": life_ends_ms}]

@@ -1,4 +1,4 @@
-"""How each forecast has moved."""
+"""The log of past forecasts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from daq_monitor.history.database.schema import forecast_log
+from daq_monitor.history.database.schema import forecast_log, within
 from daq_monitor.history.records.logs import append_rows
 from daq_monitor.history.records.points import Point
 from daq_monitor.model.codec import from_json
@@ -51,8 +51,7 @@ def past_forecasts(
     these = (
         forecast_log.c.point_id == point.id,
         forecast_log.c.indicator == indicator,
-        time_ms >= period.since_ms,
-        time_ms < period.until_ms,
+        within(time_ms, period),
     )
     count, first_ms, last_ms = connection.execute(
         select(func.count(), func.min(time_ms), func.max(time_ms)).where(*these)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Table, TextClause, func, select, text
 from daq_monitor.history.database.schema import cursors, metadata
 
 # SQLite gives a deleted last row's id again, and an output that has passed it would skip the new
-# row. So the highest id that was deleted is kept, as the cursor of this would-be output.
+# row. So the highest id that was deleted is kept, in `cursors` under this name.
 _DELETED = "deleted"
 _KEEP_ID = text(
     f"""INSERT INTO cursors (output, stream, position) VALUES ('{_DELETED}', :log, :id)
@@ -24,7 +24,10 @@ def append_rows(connection: Connection, log: Table, rows: Sequence[Mapping[str, 
 
 
 def retire_ids(connection: Connection, is_followed: bool) -> None:
-    """Call it in a rig's file before rows are deleted. A stored cursor counts as following."""
+    """Keep the present ids from being given again, if any output follows the logs.
+
+    Call it in a rig's file before rows are deleted.
+    """
     if is_followed or connection.scalar(select(cursors).limit(1)):
         for log in metadata.tables.values():
             if "id" in log.c and "time_ms" in log.c:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Row, bindparam, func, select, text
 
-from daq_monitor.history.database.schema import spectra
+from daq_monitor.history.database.schema import spectra, within
 from daq_monitor.history.records.points import Point
 from daq_monitor.model.period import Period
 from daq_monitor.model.spectra import Lines, PointSpectra, outlived
@@ -52,7 +52,7 @@ def spectra_of(
 def now_and_baseline(
     connection: Connection, point: Point, period: Period, life_began_ms: int
 ) -> list[PointSpectra]:
-    """The period's last, after the first of the same life at about the same speed, if any."""
+    """The period's last spectra, after their baseline: this life's first at that speed."""
     rows = _index(connection, point.id, Period(life_began_ms, period.until_ms))
     if not rows or rows[-1].time_ms < period.since_ms:
         return []
@@ -63,9 +63,7 @@ def now_and_baseline(
 
 def _index(connection: Connection, point_id: int, period: Period) -> Sequence[Row[Any]]:
     query = select(*spectra.c["time_ms", "reason", "speed_rpm"]).where(
-        spectra.c.point_id == point_id,
-        spectra.c.time_ms >= period.since_ms,
-        spectra.c.time_ms < period.until_ms,
+        spectra.c.point_id == point_id, within(spectra.c.time_ms, period)
     )
     return connection.execute(query.order_by(spectra.c.time_ms)).all()
 

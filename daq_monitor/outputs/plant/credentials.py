@@ -40,7 +40,7 @@ class Identity:
 
     @property
     def flaw(self) -> str | None:
-        """What some clients refuse. It is no reason to stop watching the machine."""
+        """Why some clients may refuse the certificate. It is only a warning."""
         if (until := self.certificate.not_valid_after_utc) < datetime.now(UTC):
             return f"The certificate ran out on {until:%Y-%m-%d}."
         return None if self.application_uri else "The certificate's subjectAltName has no URI."

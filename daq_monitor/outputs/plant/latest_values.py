@@ -42,7 +42,7 @@ class Present:
             return "starting"
         if not self.is_fresh or self._stands("gap"):
             return "stale"
-        # Peaks out of range leave a lower bound, and a lost speed leaves the vibration sound.
+        # Clipped peaks still give a lower bound, and a lost speed does not affect the vibration.
         faults = {subject for kind, subject in self.standing if kind == "sensor"}
         if self.reading.quality in ("flat", "railed") or faults - {"range", "speed"}:
             return "faulty"
@@ -52,7 +52,7 @@ class Present:
 
     @property
     def usable(self) -> Reading | None:
-        """The reading, unless it could pass for a calm machine without being one."""
+        """The reading, unless it is stale or faulty and could be mistaken for a healthy one."""
         return self.reading if self.trust in ("good", "clipped") else None
 
     @property

@@ -46,12 +46,14 @@ class ModbusServer:
     async def listening(self) -> AsyncIterator[str]:
         listener = listen(f"The {self.title} server", self.host, self.port)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        async with await asyncio.start_server(self._converse, sock=listener):
+        async with await asyncio.start_server(self._serve_client, sock=listener):
             yield address_of(self.host, listener.getsockname()[1])
             for client in self._clients:
                 client.transport.abort()
 
-    async def _converse(self, reader: asyncio.StreamReader, client: asyncio.StreamWriter) -> None:
+    async def _serve_client(
+        self, reader: asyncio.StreamReader, client: asyncio.StreamWriter
+    ) -> None:
         with suppress(OSError, EOFError, asyncio.CancelledError):
             if self._admit(client):
                 while answer := await self._answer_next(reader):

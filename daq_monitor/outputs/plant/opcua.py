@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
+from typing import Any
 from urllib.parse import quote
 
 from asyncua import Server, ua
@@ -15,7 +16,7 @@ from daq_monitor.outputs.listening import address_of, listen
 from daq_monitor.outputs.plant.credentials import Identity, Login
 from daq_monitor.outputs.plant.guard import GuardedServer
 from daq_monitor.outputs.plant.latest_values import LatestValues, Present
-from daq_monitor.outputs.plant.variables import VARIABLES, Variable, values_of
+from daq_monitor.outputs.plant.variables import VARIABLES, values_of
 
 log = logging.getLogger(__name__)
 # It would log a traceback for each bad frame, for as long as a client sends them.
@@ -29,6 +30,7 @@ _ENCRYPTED = [
     ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
 ]
 _IDS = ua.ObjectIds
+_UNITS = "EngineeringUnits"
 
 
 class OpcUaServer:
@@ -61,7 +63,7 @@ class OpcUaServer:
             server = await self._build(url := f"opc.tcp://{address_of(self.host, port)}")
         server.socket_address = (self.host, port)
         shown: dict[str, Present] = {}
-        await self._show_news(server, shown)
+        await self._publish_changes(server, shown)
         async with server:
             following = asyncio.create_task(self._follow(server, shown))
             yield url
@@ -99,13 +101,13 @@ class OpcUaServer:
         try:
             while True:
                 await asyncio.sleep(_LOOK_EVERY_S)
-                await self._show_news(server, shown)
+                await self._publish_changes(server, shown)
         except Exception as error:
             # Values that froze while Good would look like a calm machine.
             log.error("opcua: The server stops, as its values cannot be kept current: %r", error)
             await server.stop()
 
-    async def _show_news(self, server: Server, shown: dict[str, Present]) -> None:
+    async def _publish_changes(self, server: Server, shown: dict[str, Present]) -> None:
         for name in self._latest.names:
             if (present := self._latest[name]) != shown.get(name):
                 shown[name] = present
@@ -117,48 +119,33 @@ def _id(text: str) -> ua.NodeId:
     return ua.NodeId(text, _NAMESPACE, ua.NodeIdType.String)
 
 
-def _nodes_of(point: str) -> list[ua.AddNodesItem]:
-    nodes = [
-        ua.AddNodesItem(
-            ParentNodeId=ua.NodeId(_IDS.ObjectsFolder),
-            ReferenceTypeId=ua.NodeId(_IDS.Organizes),
-            RequestedNewNodeId=_id(point),
-            BrowseName=ua.QualifiedName(point, _NAMESPACE),
-            NodeClass=ua.NodeClass.Object,
-            NodeAttributes=ua.ObjectAttributes(DisplayName=ua.LocalizedText(point)),
-            TypeDefinition=ua.NodeId(_IDS.BaseObjectType),
-        )
-    ]
-    for name, variable in VARIABLES.items():
-        nodes += _variable_nodes(point, name, variable)
-    return nodes
+def _nodes_of(point: str) -> Iterator[ua.AddNodesItem]:
+    folder, name = ua.NodeId(_IDS.ObjectsFolder), ua.QualifiedName(point, _NAMESPACE)
+    attributes = ua.ObjectAttributes(DisplayName=ua.LocalizedText(point))
+    yield _node(point, name, folder, _IDS.Organizes, _IDS.BaseObjectType, attributes)
+    for key, variable in VARIABLES.items():
+        path, name = f"{point}.{key}", ua.QualifiedName(key, _NAMESPACE)
+        kind = _IDS.AnalogUnitType if variable.unit else _IDS.BaseDataVariableType
+        value = _read_only(key, variable.type.value, ua.Variant())
+        yield _node(path, name, _id(point), _IDS.HasComponent, kind, value)
+        if variable.unit:
+            unit = _read_only(_UNITS, _IDS.EUInformation, ua.Variant(variable.unit))
+            name, kind = ua.QualifiedName(_UNITS), _IDS.PropertyType
+            yield _node(f"{path}.{_UNITS}", name, _id(path), _IDS.HasProperty, kind, unit)
 
 
-def _variable_nodes(point: str, name: str, variable: Variable) -> list[ua.AddNodesItem]:
-    kind = _IDS.AnalogUnitType if variable.unit else _IDS.BaseDataVariableType
-    value = ua.AddNodesItem(
-        ParentNodeId=_id(point),
-        ReferenceTypeId=ua.NodeId(_IDS.HasComponent),
-        RequestedNewNodeId=_id(f"{point}.{name}"),
-        BrowseName=ua.QualifiedName(name, _NAMESPACE),
-        NodeClass=ua.NodeClass.Variable,
-        NodeAttributes=_read_only(name, variable.type.value, ua.Variant()),
+def _node(
+    path: str, name: ua.QualifiedName, parent: ua.NodeId, reference: int, kind: int, attributes: Any
+) -> ua.AddNodesItem:
+    return ua.AddNodesItem(
+        ParentNodeId=parent,
+        ReferenceTypeId=ua.NodeId(reference),
+        RequestedNewNodeId=_id(path),
+        BrowseName=name,
+        NodeClass=ua.NodeClass.Object if kind == _IDS.BaseObjectType else ua.NodeClass.Variable,
+        NodeAttributes=attributes,
         TypeDefinition=ua.NodeId(kind),
     )
-    if variable.unit is None:
-        return [value]
-    unit = ua.AddNodesItem(
-        ParentNodeId=value.RequestedNewNodeId,
-        ReferenceTypeId=ua.NodeId(_IDS.HasProperty),
-        RequestedNewNodeId=_id(f"{point}.{name}.EngineeringUnits"),
-        BrowseName=ua.QualifiedName("EngineeringUnits"),
-        NodeClass=ua.NodeClass.Variable,
-        NodeAttributes=_read_only(
-            "EngineeringUnits", _IDS.EUInformation, ua.Variant(variable.unit)
-        ),
-        TypeDefinition=ua.NodeId(_IDS.PropertyType),
-    )
-    return [value, unit]
 
 
 def _read_only(name: str, data_type: int, value: ua.Variant) -> ua.VariableAttributes:

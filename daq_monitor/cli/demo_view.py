@@ -15,13 +15,13 @@ from rich.text import Text
 from daq_monitor.cli.output import say
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.queries.status import PointStatus, statuses
-from daq_monitor.history.queries.trend import trend
+from daq_monitor.history.queries.trend import TrendRow, trend
 from daq_monitor.history.records.events import events_in
 from daq_monitor.model.advice import ACTION_TITLES
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import KURTOSIS, PEAK, VELOCITY
 from daq_monitor.model.period import ALL_TIME
-from daq_monitor.model.records import Event, Json, Reading
+from daq_monitor.model.records import Event, Reading
 from daq_monitor.model.times import now_ms
 from daq_monitor.presentation.forecast_words import hours, life_left, time_left
 
@@ -36,7 +36,7 @@ class _Moment:
     status: PointStatus
     reading: Reading
     forecast: Forecast
-    trend: Sequence[Json]
+    trend: Sequence[TrendRow]
     events: Sequence[Event]
 
 
@@ -115,6 +115,6 @@ def _chart(moment: _Moment) -> Iterator[Text]:
     for row in reversed(range(_CHART_ROWS)):
         line = Text(f"{top_mm_s * (row + 1) / _CHART_ROWS:4.1f} │")
         for step in moment.trend:
-            filled = (step[VELOCITY] or 0) / top_mm_s * _CHART_ROWS - row
-            line.append(_BLOCKS[round(8 * min(max(filled, 0), 1))], _STYLES[step["zone"]])
+            filled = step.values.get(VELOCITY, 0) / top_mm_s * _CHART_ROWS - row
+            line.append(_BLOCKS[round(8 * min(max(filled, 0), 1))], _STYLES[step.zone])
         yield line

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import astuple
+from operator import attrgetter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -16,10 +18,10 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY, about, amount, indicator_named
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import Json
+from daq_monitor.model.public_json import public_json
 from daq_monitor.model.settings import LONGEST_NAME
 from daq_monitor.model.text import printable
-from daq_monitor.model.times import local, now_ms, parse_duration_s, parse_time_ms
+from daq_monitor.model.times import iso, local, now_ms, parse_duration_s
 from daq_monitor.presentation.forecast_words import (
     estimator_sentences,
     grounds,
@@ -28,7 +30,19 @@ from daq_monitor.presentation.forecast_words import (
     outlook,
 )
 
-_QUANTILES = ("p10", "p50", "p90")
+if TYPE_CHECKING:
+    from daq_monitor.history.records.forecasts import PastForecast
+
+_LEVEL_COLUMNS = ("indicator", "phase", "level", "limit", "running_h")
+_LIFE_COLUMNS = (
+    "p10_h",
+    "p50_h",
+    "p90_h",
+    "life_p10_h",
+    "life_p50_h",
+    "life_p90_h",
+    "life_left_by",
+)
 _MOST_PAST = 100_000
 
 
@@ -113,38 +127,34 @@ def forecast(
     return _show(answers, as_json, as_csv)
 
 
-def _print_flat(
-    answers: Sequence[Json], fields: Sequence[str], as_csv: bool = True, with_advice: bool = False
-) -> None:
-    header = (*fields, *(f"{q}_h" for q in _QUANTILES), *(f"life_{q}_h" for q in _QUANTILES))
-    rows = []
-    for answer in answers:
-        left = [answer[name][q] for name in ("hours_to_limit", "life_left_h") for q in _QUANTILES]
-        left = left if as_csv else [each and float(f"{each:.2g}") for each in left]
-        advice = [answer["advice"]["action"]] if with_advice else []
-        rows.append([*(answer[field] for field in fields), *left, answer["life_left_by"], *advice])
-    (print_csv if as_csv else print_table)(
-        (*header, "life_left_by", *["advice"] * with_advice), rows
-    )
+def _hours_left(forecast: Forecast | PastForecast) -> tuple[float | None, ...]:
+    return *astuple(forecast.hours_to_limit), *astuple(forecast.life_left_h)
 
 
-def _show_past(rows: list[Json], as_json: bool, as_csv: bool) -> None:
+def _show_past(past: list[PastForecast], as_json: bool, as_csv: bool) -> None:
     if as_json:
-        return print_json(rows)
-    site = ["site"] if any(row["site"] for row in rows) else []
-    fields = ["time", "point", *site, "indicator", "phase", "level", "limit", "running_h"]
-    if not as_csv:
-        rows = [row | {"time": local(parse_time_ms(row["time"], 0, "time"))} for row in rows]
-    return _print_flat(rows, fields, as_csv)
+        return print_json(public_json(past))
+    fields = ["point", *["site"] * any(each.site for each in past), *_LEVEL_COLUMNS]
+    rows = []
+    for each in past:
+        time, left = iso(each.time_ms), _hours_left(each)
+        if not as_csv:
+            time, left = local(each.time_ms), tuple(h and float(f"{h:.2g}") for h in left)
+        rows.append([time, *attrgetter(*fields)(each), *left, each.life_left_by])
+    return (print_csv if as_csv else print_table)(["time", *fields, *_LIFE_COLUMNS], rows)
 
 
 def _show(answers: list[Forecast], as_json: bool, as_csv: bool) -> None:
     if as_json:
-        print_json({"points": [each.to_json() for each in answers]})
+        print_json({"points": public_json(answers)})
     elif as_csv:
-        fields = ["point", "site", "indicator", "phase", "level", "limit", "running_h"]
+        fields = ["point", "site", *_LEVEL_COLUMNS]
         fields += ("horizon_h", "chance_within_horizon", "next_inspection_h", "reason")
-        _print_flat([each.to_json() for each in answers], fields, with_advice=True)
+        rows = (
+            [*attrgetter(*fields)(each), *_hours_left(each), each.life_left_by, each.advice.action]
+            for each in answers
+        )
+        print_csv([*fields, *_LIFE_COLUMNS, "advice"], rows)
     else:
         for index, answer in enumerate(answers):
             if index:

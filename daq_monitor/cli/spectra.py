@@ -30,7 +30,7 @@ def spectra(
     """Show the stored spectra: their tallest lines, or with --json and --csv every line."""
     from daq_monitor.history.records.points import points_named
     from daq_monitor.history.records.spectra import spectra_of
-    from daq_monitor.presentation.spectra_view import LINE_FIELDS, line_rows, spectra_json
+    from daq_monitor.presentation.spectra_view import LINE_FIELDS, line_rows, shown_spectra
 
     refuse_both(as_json, as_csv)
     period = Period.between(since, until, "--")
@@ -39,10 +39,11 @@ def spectra(
         settings = {each.name: each.settings for each in points}
         streams = [spectra_of(connection, each, period, most) for each in points]
         found = merge(*streams, key=lambda each: each.time_ms)
+        shown = (shown_spectra(each, settings[each.point]) for each in found)
         if as_json:
-            return print_json_array(spectra_json(each, settings[each.point]) for each in found)
+            return print_json_array(each.to_json() for each in shown)
         if as_csv:
-            rows = (map(row.get, LINE_FIELDS) for each in found for row in line_rows(each))
+            rows = (map(row.get, LINE_FIELDS) for each in shown for row in line_rows(each))
             return print_csv(LINE_FIELDS, rows)
         peaks = [
             (

@@ -19,6 +19,7 @@ from daq_monitor.cli.output import (
 from daq_monitor.model.advice import UNCONFIRMED
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.health import Health
+from daq_monitor.model.public_json import public_json
 from daq_monitor.model.records import READING_FIELDS, Json
 from daq_monitor.model.times import local, now_ms, parse_duration_s, spoken
 from daq_monitor.presentation.forecast_words import life_left, time_left
@@ -82,13 +83,7 @@ def status(
         raise Exit(_UNKNOWN) from None
     code, summary = _verdict(found, healths, lock) if check else (_OK, "")
     if as_json:
-        print_json(
-            {
-                "points": [each.to_json() for each in found],
-                "services": [h.to_json() for h in healths],
-                "lock": lock,
-            }
-        )
+        print_json(public_json({"points": found, "services": healths, "lock": lock}))
     elif as_csv:
         _print_csv(found)
     elif check:

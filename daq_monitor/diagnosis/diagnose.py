@@ -24,7 +24,7 @@ from daq_monitor.dsp.spectrum import Spectrum, fast_length, noise_floor, velocit
 from daq_monitor.model.bearings import DefectOrders
 from daq_monitor.model.diagnosis import Defect, DiagnosisReport, ShaftLine
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import Floats, Json
+from daq_monitor.model.records import Floats
 from daq_monitor.model.units import SHAFT_RPM
 from daq_monitor.model.waveform import Waveform
 
@@ -82,9 +82,6 @@ class Diagnosis:
             speed_from=self.speed_from,
             rpm_range=rpm and (round(rpm[0], 1), round(rpm[1], 1)),
         )
-
-    def to_json(self) -> Json:
-        return self.report().to_json()
 
 
 def diagnose(

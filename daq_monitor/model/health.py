@@ -1,15 +1,14 @@
 """A service's report on its own health."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
-from daq_monitor.model.records import Json
-from daq_monitor.model.times import iso
+from daq_monitor.model.public_json import JsonRecord, Time
 
 
 @dataclass(frozen=True, slots=True)
-class Health:
+class Health(JsonRecord):
     site: str
-    time: int
+    time: Time[int]
     running: bool
     source: str
     queue_blocks: int
@@ -18,6 +17,3 @@ class Health:
     forward_lag_s: float | None
     problems: dict[str, str]
     """A sentence for each part that fails, by the part's name."""
-
-    def to_json(self) -> Json:
-        return asdict(self) | {"time": iso(self.time)}

@@ -2,6 +2,7 @@
 
 A record's dataclass fields are its JSON fields, unless `JSON_FIELDS` lists attributes and
 properties. The aliases below change how one is written. Text in `Annotated` is its description.
+A record whose fields come from a table, as a reading's do, gives that table by `json_types()`.
 """
 
 from collections.abc import Mapping
@@ -38,14 +39,20 @@ class JsonField(NamedTuple):
     description: str | None
 
     @property
-    def inlined(self) -> tuple["JsonField", ...]:
-        return json_fields((get_args(self.type) or [self.type])[0])
+    def record_type(self) -> Any:
+        """Of an inline field."""
+        return (get_args(self.type) or [self.type])[0]
 
 
 @cache
 def json_fields(kind: Any) -> tuple[JsonField, ...]:
-    hints, found = get_type_hints(kind, include_extras=True), []
-    for attribute in getattr(kind, "JSON_FIELDS", None) or [each.name for each in fields(kind)]:
+    if hasattr(kind, "json_types"):
+        attributes = hints = kind.json_types()
+    else:
+        attributes = getattr(kind, "JSON_FIELDS", None) or [each.name for each in fields(kind)]
+        hints = get_type_hints(kind, include_extras=True)
+    found = []
+    for attribute in attributes:
         hint = hints.get(attribute)
         if hint is None:
             hint = get_type_hints(getattr(kind, attribute).fget, include_extras=True)["return"]
@@ -92,7 +99,7 @@ def _fields_of(record: Any) -> dict[str, Any]:
         elif value is not None:
             written |= public_json(value)
         else:
-            for each in field.inlined:
+            for each in json_fields(field.record_type):
                 is_mapping = get_origin(each.type) in (dict, Mapping)
                 written.setdefault(each.name, {} if is_mapping else None)
     return written

@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeAlias, get_args
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import ACCELERATION, INDICATORS, SPEED, VELOCITY, Indicator, about
+from daq_monitor.model.public_json import JsonRecord, Time, json_fields
 from daq_monitor.model.times import iso
 from daq_monitor.model.zones import Zone
 
@@ -127,12 +129,27 @@ class Reading(NamedTuple):
     def bands(self) -> dict[Indicator, float]:
         return bands_in(self.values)
 
+    @staticmethod
+    def json_types() -> dict[str, Any]:
+        return READING_JSON
+
     def to_json(self) -> Json:
-        columns = zip(READING_FIELDS, (iso(self.time_ms), self.point, *self.cells), strict=True)
-        return dict(columns, bands=self.bands, inputs=inputs_in(self.values))
+        cells = (iso(self.time_ms), self.point, *self.cells, self.bands, inputs_in(self.values))
+        return dict(zip(READING_JSON, cells, strict=True))
 
 
-READING_FIELDS = ("time", "point", *INDICATORS, "zone", "quality", SPEED, "operating_state")
+READING_JSON: dict[str, Any] = {
+    "time": datetime,
+    "point": str,
+    **dict.fromkeys(INDICATORS, float | None),
+    "zone": Zone | None,
+    "quality": Quality,
+    SPEED: float | None,
+    "operating_state": str | None,
+    "bands": Annotated[dict[str, float], "By name, with the ending _mm_s or _g."],
+    "inputs": dict[str, float],
+}
+READING_FIELDS = tuple(READING_JSON)[:-2]
 """A reading's columns, in their released order."""
 
 
@@ -145,17 +162,19 @@ def inputs_in(values: Mapping[Indicator, float]) -> dict[str, float]:
     return {about(n).label: value for n, value in values.items() if about(n).kind == "input"}
 
 
-EVENT_FIELDS = ("id", "time", "point", "kind", "state", "message", "site", "acknowledged", "rig_id")
-
-
 @dataclass(frozen=True, slots=True)
-class Event:
+class Event(JsonRecord):
     """Something that happened to a point, or to the service when `point` is None.
 
     A `raised` event stands until a `cleared` one with the same point, kind and subject.
     """
 
-    time_ms: int
+    JSON_FIELDS = (
+        *("id", "time_ms", "point", "kind", "state", "message"),
+        *("site", "acknowledged_ms", "rig_id"),
+    )
+
+    time_ms: Time[int]
     point: str | None
     kind: EventKind
     state: EventState | None
@@ -164,29 +183,18 @@ class Event:
     """What the event is about, where a kind can stand more than once: an indicator, an output."""
     id: int | None = None
     """Given by the history."""
-    acknowledged_ms: int | None = None
+    acknowledged_ms: Time[int | None] = None
     site: str | None = None
     key: str = field(default_factory=lambda: os.urandom(12).hex(), compare=False)
     """The same wherever the event is sent, so that a receiver can tell a repeat."""
-    rig_id: int | None = None
-    """In a fleet, its id on the rig, which is where it is acknowledged."""
+    rig_id: Annotated[int | None, "In a fleet, the id to acknowledge on the rig."] = None
 
     @property
     def where(self) -> str:
         return "/".join(filter(None, (self.site, self.point)))
 
-    def to_json(self) -> Json:
-        return {
-            "id": self.id,
-            "time": iso(self.time_ms),
-            "point": self.point,
-            "kind": self.kind,
-            "state": self.state,
-            "message": self.message,
-            "site": self.site,
-            "acknowledged": None if self.acknowledged_ms is None else iso(self.acknowledged_ms),
-            "rig_id": self.rig_id,
-        }
+
+EVENT_FIELDS = tuple(each.name for each in json_fields(Event))
 
 
 def with_site(columns: Sequence[str], fleet: bool) -> list[str]:

@@ -52,7 +52,7 @@ class Diagnosis:
     def to_json(self) -> Json:
         """As `daq-monitor diagnose --json` gives it."""
         lead, *others = (
-            {"channel": each.channel} | each._found.to_json()
+            {"channel": each.channel} | each._found.report().to_json()
             for each in (self, *self.other_channels)
         )
         return lead | {"other_channels": others}

@@ -16,7 +16,8 @@ from daq_monitor.dsp.spectrum import (
     velocity_spectrum,
 )
 from daq_monitor.model.bearings import DefectOrders
-from daq_monitor.model.records import Floats, Json
+from daq_monitor.model.diagnosis import DiagnosisReport
+from daq_monitor.model.records import Floats
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.spectra import SCHEDULED, PointSpectra
 from daq_monitor.model.waveform import Waveform
@@ -34,8 +35,7 @@ _SOUND_FOR_MS, _LIKE = 300_000, 1.25
 @dataclass(frozen=True, slots=True)
 class Analysis:
     spectra: PointSpectra
-    diagnosis: Json | None = None
-    """As it is shown and stored."""
+    diagnosis: DiagnosisReport | None = None
     line_g: float = 0.0
     """The named part's first line in the envelope."""
 
@@ -70,7 +70,7 @@ def analyse(
     if found is None:
         return Analysis(spectra)
     return Analysis(
-        spectra, found.to_json(), envelope.tone(found.families[0].hz) if found.families else 0
+        spectra, found.report(), envelope.tone(found.families[0].hz) if found.families else 0
     )
 
 

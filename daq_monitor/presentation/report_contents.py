@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daq_monitor.history.queries.status import PointStatus
+from daq_monitor.history.queries.trend import TrendRow
 from daq_monitor.history.records.readings import StoredSpan
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import Event, Json
+from daq_monitor.model.records import Event
 from daq_monitor.model.spectra import PointSpectra
+from daq_monitor.presentation.waveform_view import WaveformView
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,11 +21,11 @@ class Chapter:
     period: Period
     counts: Counter[str]
     spacing_s: float
-    trend: Sequence[Json]
+    trend: Sequence[TrendRow]
     events: Sequence[Event]
     more_events: bool
     spans: Sequence[StoredSpan]
-    analysis: Json | None
+    analysis: WaveformView | None
     unreadable_captures: Sequence[str]
     """A sentence for each that is newer than the one analysed."""
     spectra: Sequence[PointSpectra]

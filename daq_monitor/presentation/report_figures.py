@@ -3,7 +3,6 @@
 import base64
 import io
 from collections.abc import Sequence
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,14 @@ from matplotlib.figure import Figure
 
 from daq_monitor.dsp.lines import hz_of
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import INDICATORS, VELOCITY, about
-from daq_monitor.model.records import RUNNING, Json
+from daq_monitor.model.indicators import INDICATORS, SPEED, VELOCITY, Indicator, about
+from daq_monitor.model.records import RUNNING, bands_in
 from daq_monitor.model.spectra import Lines
 from daq_monitor.model.times import to_datetime
 from daq_monitor.model.zones import ZONES, ZoneLimits
 from daq_monitor.presentation.report_contents import Chapter
 from daq_monitor.presentation.spectra_view import cursors_hz
+from daq_monitor.presentation.waveform_view import WaveformView
 
 _INK, _QUIET, _WARN, _ALARM = "#27415c", "#6b7480", "#b26a00", "#b3261e"
 _ZONE_FILLS = ("#ffffff", "#f1f3f5", "#fdf1dc", "#fbe3e1")
@@ -38,25 +38,12 @@ _STYLE: dict[Any, Any] = {
 @rc_context(_STYLE)
 def trends(chapter: Chapter) -> list[str]:
     """One image for a page, and one for a phone."""
-    rows = chapter.trend
-    present = [each for each in INDICATORS if any(row[each] is not None for row in rows)] or [
-        VELOCITY
-    ]
-    # Of the bands, those that the user asked for and those that a warning was about.
-    asked = {band.indicator for band in chapter.status.point.settings.bands}
-    messages = " ".join(each.message for each in chapter.events).lower()
-    present += [
-        band
-        for band in dict.fromkeys(name for row in rows for name in row["bands"])
-        if band in asked or f"{about(band).label.lower()} " in messages
-    ]
-    has_speed = any(row["speed_rpm"] is not None for row in rows)
-    heights = [2.0] + [0.85] * (len(present) - 1 + has_speed)
+    present = _charted(chapter)
+    heights = [2.0] + [0.85] * (len(present) - 1)
     figure = Figure((_WIDE_IN, sum(heights) + 0.4), layout="constrained")
     grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
-    titles = [(name, *about(name)[:2]) for name in present] + [("speed_rpm", "speed", "rpm")]
-    for axes, title in zip(grid[:, 0], titles, strict=False):
-        _trend(axes, chapter, *title)
+    for axes, indicator in zip(grid[:, 0], present, strict=True):
+        _trend(axes, chapter, indicator)
         for event in chapter.events:
             if event.state == "raised" or event.kind == "maintenance":
                 colour = _ALARM if event.kind == "alarm" else _WARN if event.state else _QUIET
@@ -74,17 +61,26 @@ def trends(chapter: Chapter) -> list[str]:
     return images
 
 
-def _trend(axes: Axes, chapter: Chapter, indicator: str, label: str, unit: str) -> None:
-    rows = chapter.trend
-    days = dates.date2num([datetime.fromisoformat(row["time"]) for row in rows])
-    values = np.array(
-        [
-            (row["bands"] | row).get(indicator) if row["quality"] in RUNNING else None
-            for row in rows
-        ],
-        float,
-    )
-    usual_days = max(1.5 * rows[0].get("step_s", 0), 4 * chapter.spacing_s) / 86_400
+def _charted(chapter: Chapter) -> list[Indicator]:
+    """Of the bands, only those that the user configured or that an event names."""
+    measured = {name: value for row in chapter.trend for name, value in row.values.items()}
+    configured = {band.indicator for band in chapter.status.point.settings.bands}
+    messages = " ".join(each.message for each in chapter.events).lower()
+    bands = [
+        band
+        for band in bands_in(measured)
+        if band in configured or f"{about(band).label.lower()} " in messages
+    ]
+    overall = [name for name in INDICATORS if name in measured] or [VELOCITY]
+    return [*overall, *bands, *[SPEED] * (SPEED in measured)]
+
+
+def _trend(axes: Axes, chapter: Chapter, indicator: Indicator) -> None:
+    rows, (label, unit) = chapter.trend, about(indicator)[:2]
+    days = dates.date2num([to_datetime(row.time_ms) for row in rows])
+    levels = [row.values.get(indicator) if row.quality in RUNNING else None for row in rows]
+    values = np.array(levels, float)
+    usual_days = max(1.5 * (rows[0].step_s or 0), 4 * chapter.spacing_s) / 86_400
     gaps = np.flatnonzero(np.diff(days) > usual_days) + 1
     line = np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan)
     axes.plot(*line, color=_INK, marker=".", markersize=3 if len(rows) < 150 else 1)
@@ -139,18 +135,17 @@ def fan(forecast: Forecast) -> list[str]:
 
 
 @rc_context(_STYLE)
-def spectra(analysis: Json) -> list[str]:
+def spectra(view: WaveformView) -> list[str]:
     """The velocity spectrum and the envelope spectrum of a capture."""
-    titles = {
-        "velocity_mm_s": "velocity spectrum (mm/s)",
-        "envelope": "envelope spectrum, {}-{} Hz band".format(*analysis["band_hz"]),
-    }
-    images = []
-    for kind, title in titles.items():
-        curve = analysis[kind]
-        lines = Lines(curve["start"], curve["step"], np.array(curve["values"]))
-        images.append(_spectrum(title, [lines], analysis["cursors_hz"], kind == "envelope"))
-    return images
+    velocity, envelope = (
+        Lines(curve.start, curve.step, np.array(curve.values))
+        for curve in (view.velocity_mm_s, view.envelope)
+    )
+    title = "envelope spectrum, {}-{} Hz band".format(*view.band_hz)
+    return [
+        _spectrum("velocity spectrum (mm/s)", [velocity], view.cursors_hz, False),
+        _spectrum(title, [envelope], view.cursors_hz, True),
+    ]
 
 
 @rc_context(_STYLE)

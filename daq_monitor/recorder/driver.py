@@ -6,7 +6,7 @@ The service, `replay`, `import`, the backtest and relearning all go through it.
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from daq_monitor.history.records.batch import Batch
 from daq_monitor.history.records.readings import Span, StoredSpan
@@ -109,7 +109,7 @@ class Recorder:
                     if found := schedule.analyse(waveform, time_ms, reason or SCHEDULED, votes):
                         out.spectra.append(found.spectra)
                     if found and found.diagnosis:
-                        diagnosis = {"time": iso(time_ms)} | found.diagnosis
-                        out.documents[self.name, "diagnosis"] = diagnosis
+                        diagnosis = replace(found.diagnosis, time=iso(time_ms))
+                        out.documents[self.name, "diagnosis"] = diagnosis.to_json()
             explained_events += [explained(event, votes) for event in at_time[time_ms]]
         return explained_events

@@ -3,15 +3,15 @@
 from dataclasses import replace
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
-from fastapi.responses import JSONResponse, Response
+from fastapi import Query, Request
+from fastapi.responses import Response
 from sqlalchemy import Connection
 
 from daq_monitor.history.queries.overview import Choice, Order, overview, small_trend
 from daq_monitor.history.queries.status import Condition, PointStatus, statuses, with_forecasts
-from daq_monitor.history.queries.trend import trend
+from daq_monitor.history.queries.trend import TrendRow, trend
 from daq_monitor.history.records.events import acknowledge, events_in, standing_events
-from daq_monitor.history.records.forecasts import past_forecasts
+from daq_monitor.history.records.forecasts import PastForecast, past_forecasts
 from daq_monitor.history.records.points import one_point, points_named
 from daq_monitor.history.records.readings import extents
 from daq_monitor.history.records.rollups import SUMMARY_FIELDS
@@ -19,8 +19,15 @@ from daq_monitor.history.records.values import band_names
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import VELOCITY, Indicator, indicator_named
-from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, EventKind, Json, with_site
-from daq_monitor.model.times import iso, now_ms
+from daq_monitor.model.records import (
+    EVENT_FIELDS,
+    READING_FIELDS,
+    Event,
+    EventKind,
+    bands_in,
+    with_site,
+)
+from daq_monitor.model.times import now_ms
 from daq_monitor.offline.forecast import Question
 from daq_monitor.presentation.forecast_words import (
     estimator_sentences,
@@ -33,35 +40,43 @@ from daq_monitor.presentation.forecast_words import (
 from daq_monitor.presentation.normal_words import normal_range
 from daq_monitor.recorder.actions import mark
 from daq_monitor.web import shapes
-from daq_monitor.web.answers import CsvUnit, During, Format, PointName, table
+from daq_monitor.web.answers import (
+    CsvUnit,
+    During,
+    Format,
+    OnePoint,
+    PointName,
+    api_router,
+    as_csv,
+    as_json,
+)
 from daq_monitor.web.backend import Served
+from daq_monitor.web.openapi import described
 
 MOST_ROWS = 20_000
 
-router = APIRouter(prefix="/api/v1", responses={"4XX": {"model": shapes.Problem}})
+router = api_router()
 
 _AN_INDICATOR = Query(pattern="^(kurtosis|.{1,100}_(g|mm_s))$", description="Or a band's.")
 MaxPoints = Annotated[int, Query(ge=2, le=MOST_ROWS, description="The most rows to return.")]
 Above0 = Annotated[float | None, Query(gt=0, lt=1e9)]
 
 
-@router.get("/points", response_model=list[shapes.Point])
+@router.get("/points", response_model=described(list[shapes.Point]))
 def points(
     served: Served, point: PointName = None, form: Format = "json", unit: CsvUnit = "mm/s"
 ) -> Response:
     """Each point now, worst first."""
     with served.database.reading() as connection:
         rows = _point_rows(connection, statuses(connection, now_ms(), point))
-    return table(
-        [row | {"advice": row["advice"]["action"]} for row in rows] if form == "csv" else rows,
-        form,
-        "points",
-        (*READING_FIELDS[:8], "site", "condition", "time_left", *READING_FIELDS[8:], "advice"),
-        unit,
-    )
+    if form == "json":
+        return as_json(rows)
+    columns = (*READING_FIELDS[:8], "site", "condition", "time_left", *READING_FIELDS[8:], "advice")
+    flat = (row.to_json() | {"advice": row.status.advice.action} for row in rows)
+    return as_csv(flat, "points", columns, unit)
 
 
-@router.get("/overview", response_model=shapes.Overview)
+@router.get("/overview", response_model=described(shapes.Overview))
 def overview_page(
     served: Served,
     search: Annotated[str, Query(max_length=300, description="In site, point or machine.")] = "",
@@ -82,32 +97,33 @@ def overview_page(
         found = overview(connection, now_ms(), choice)
         shown = [*found.page, *found.attention]
         rows = [
-            row | {"trend": small_trend(connection, status)}
+            shapes.PointWithTrend(row, small_trend(connection, status))
             for row, status in zip(_point_rows(connection, shown), shown, strict=True)
         ]
-    whole = {name: getattr(found, name) for name in ("counts", "sites", "total", "matching")}
-    count = len(found.page)
-    return JSONResponse(whole | {"points": rows[:count], "attention": rows[count:]})
+    page, attention = rows[: len(found.page)], rows[len(found.page) :]
+    return as_json(
+        shapes.Overview(found.counts, found.sites, found.total, found.matching, page, attention)
+    )
 
 
-def _point_rows(connection: Connection, found: list[PointStatus]) -> list[Json]:
+def _point_rows(connection: Connection, found: list[PointStatus]) -> list[shapes.Point]:
     ends = extents(connection, *(status.point for status in found))
     return [
-        {
-            **status.to_json(),
-            "first_time": iso(ends[status.point.id].since_ms) if status.point.id in ends else None,
-            "life_left": status.forecast and life_left(status.forecast),
-            "headline": status.advice.sentence,
-            "time_left": status.forecast and time_left(status.forecast),
-            "alerts_at": status.settings.alert_limits,
-            "normal_in_words": normal_range(status.learnt),
-            "alarms_at": status.settings.alarm_limits,
-        }
+        shapes.Point(
+            status.shown(),
+            first_time_ms=ends[status.point.id].since_ms if status.point.id in ends else None,
+            life_left=life_left(status.headline) if status.headline else None,
+            headline=status.advice.sentence,
+            time_left=time_left(status.headline) if status.headline else None,
+            alerts_at=status.settings.alert_limits,
+            normal_in_words=normal_range(status.learnt),
+            alarms_at=status.settings.alarm_limits,
+        )
         for status in found
     ]
 
 
-@router.get("/readings", response_model=list[shapes.Reading])
+@router.get("/readings", response_model=described(list[TrendRow]))
 def readings(
     served: Served,
     period: During,
@@ -127,16 +143,17 @@ def readings(
         rows = [
             row for p in chosen for row in trend(connection, p, period, max_points // len(chosen))
         ]
-    rows.sort(key=lambda row: row["time"])
-    fields = SUMMARY_FIELDS if any("step_s" in row for row in rows) else READING_FIELDS
-    columns = list(with_site(fields, served.database.is_fleet))
-    if bands and form == "csv":
-        columns += dict.fromkeys(name for row in rows for name in row["bands"])
-        rows = [row["bands"] | row for row in rows]
-    return table(rows, form, "readings", columns, unit)
+    rows.sort(key=lambda row: row.time_ms)
+    if form == "json":
+        return as_json(rows)
+    fields = SUMMARY_FIELDS if any(row.step_s for row in rows) else READING_FIELDS
+    columns = with_site(fields, served.database.is_fleet)
+    if bands:
+        columns += dict.fromkeys(name for row in rows for name in bands_in(row.values))
+    return as_csv(({**row.values, **row.to_json()} for row in rows), "readings", columns, unit)
 
 
-@router.get("/events", response_model=list[shapes.LoggedEvent])
+@router.get("/events", response_model=described(list[shapes.LoggedEvent]))
 def events(
     served: Served,
     request: Request,
@@ -154,40 +171,37 @@ def events(
         sites = {event.site for event in found if event.state == "raised"}
         site = next(iter(sites)) if len(sites) == 1 else None
         standing = {e.id for e in standing_events(connection, site=site)} if sites else set()
-    rows = [event.to_json() | {"stands": event.id in standing} for event in found[-limit:]]
-    response = table(rows, form, "events", EVENT_FIELDS)
+    rows = [shapes.LoggedEvent(event, event.id in standing).to_json() for event in found[-limit:]]
+    response = as_json(rows) if form == "json" else as_csv(rows, "events", EVENT_FIELDS)
     if len(found) > limit:
         earlier = request.url.include_query_params(before_id=found[1].id)
         response.headers["Link"] = f'<{router.prefix}/events?{earlier.query}>; rel="next"'
     return response
 
 
-@router.post("/events/{event_id}/ack", response_model=shapes.Event)
+@router.post("/events/{event_id}/ack", response_model=described(Event))
 def ack(served: Served, event_id: int, remark: shapes.Remark | None = None) -> Response:
     """Acknowledge a raised event."""
     with served.database.writable("Acknowledge it") as rig, rig.writing() as connection:
-        event = acknowledge(connection, event_id, remark.note if remark else "", now_ms())
-    return JSONResponse(event.to_json())
+        return as_json(acknowledge(connection, event_id, remark.note if remark else "", now_ms()))
 
 
-@router.post("/maintenance", response_model=shapes.Event, status_code=201)
+@router.post("/maintenance", response_model=described(Event), status_code=201)
 def maintenance(served: Served, replacement: shapes.Replacement) -> Response:
     """Record a replacement or repair, which starts a new life."""
     what = replacement.condition or "replaced"
     with served.database.writable("Record maintenance") as rig:
-        event = mark(rig, replacement.point, what, replacement.note)
-    return JSONResponse(event.to_json(), 201)
+        return as_json(mark(rig, replacement.point, what, replacement.note), 201)
 
 
-@router.post("/accept", response_model=shapes.Event, status_code=201)
+@router.post("/accept", response_model=described(Event), status_code=201)
 def accept(served: Served, about: shapes.AboutPoint) -> Response:
     """Take the present level as normal."""
     with served.database.writable("Accept it") as rig:
-        event = mark(rig, about.point, "accepted", about.note)
-    return JSONResponse(event.to_json(), 201)
+        return as_json(mark(rig, about.point, "accepted", about.note), 201)
 
 
-@router.get("/forecast", response_model=shapes.Forecasts)
+@router.get("/forecast", response_model=described(shapes.Forecasts))
 def forecast(
     served: Served,
     point: PointName = None,
@@ -207,11 +221,19 @@ def forecast(
             if answer is None:
                 question = Question(indicator, limit, horizon_h)
                 answer = question.of_point(connection, each, each.point.settings)
-            sentences = {"headline": answer.advice.sentence, "life": life_sentence(answer)}
-            sentences |= {"grounds": grounds(answer)}
-            sentences |= {"outlook": outlook(answer), **estimator_sentences(answer)}
-            answers.append(answer.to_json() | {"site": each.point.site, "sentences": sentences})
-    return JSONResponse({"points": answers})
+            answer = replace(answer, site=each.point.site)
+            answers.append(shapes.ExplainedForecast(answer, _sentences(answer)))
+    return as_json(shapes.Forecasts(answers))
+
+
+def _sentences(answer: Forecast) -> dict[str, str]:
+    return {
+        "headline": answer.advice.sentence,
+        "life": life_sentence(answer),
+        "grounds": grounds(answer),
+        "outlook": outlook(answer),
+        **estimator_sentences(answer),
+    }
 
 
 def _stored(status: PointStatus, indicator: Indicator) -> Forecast | None:
@@ -221,15 +243,15 @@ def _stored(status: PointStatus, indicator: Indicator) -> Forecast | None:
     return None
 
 
-@router.get("/forecast/past", response_model=list[shapes.PastForecast])
+@router.get("/forecast/past", response_model=described(list[PastForecast]))
 def past(
     served: Served,
     period: During,
-    point: Annotated[str, Query(max_length=300)],
+    point: OnePoint,
     indicator: Annotated[str, _AN_INDICATOR] = VELOCITY,
     max_points: MaxPoints = 500,
 ) -> Response:
     """How the forecast has moved."""
     with served.database.reading() as connection:
         found = one_point(connection, point)
-        return JSONResponse(past_forecasts(connection, found, indicator, period, max_points))
+        return as_json(past_forecasts(connection, found, indicator, period, max_points))

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from anyio.to_thread import current_default_thread_limiter
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse, Response
+from fastapi.responses import Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
@@ -16,7 +16,9 @@ from daq_monitor.history.records.points import UnknownPoint
 from daq_monitor.model.errors import InputError, MonitorError
 from daq_monitor.web import api, health_api, pages, spectra_api, waveform_api
 from daq_monitor.web.access import Guard
+from daq_monitor.web.answers import as_json
 from daq_monitor.web.backend import Backend
+from daq_monitor.web.shapes import Problem
 
 # However many clients ask, only this many threads compete with the measurement.
 _WORKERS = 2
@@ -55,8 +57,7 @@ async def _explain(_: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         name = ".".join(step for step in first["loc"][1:] if isinstance(step, str)) or "The body"
-        return JSONResponse({"detail": f"{name!a}: {first['msg']}.".replace("'", "")}, 422)
+        return as_json(Problem(f"{name!a}: {first['msg']}.".replace("'", "")), 422)
     unknown = isinstance(error, UnknownPoint | UnknownEvent)
-    return JSONResponse(
-        {"detail": str(error)}, 404 if unknown else 400 if isinstance(error, InputError) else 503
-    )
+    status = 404 if unknown else 400 if isinstance(error, InputError) else 503
+    return as_json(Problem(str(error)), status)

@@ -1,7 +1,7 @@
 """Routes for monitoring the service itself: health and metrics."""
 
 from fastapi import APIRouter, HTTPException
-from fastapi.responses import JSONResponse, PlainTextResponse, Response
+from fastapi.responses import PlainTextResponse, Response
 from sqlalchemy import Connection
 
 from daq_monitor.history.queries.status import add_details, conditions, expected, services, watched
@@ -10,7 +10,9 @@ from daq_monitor.model.errors import missing_extra
 from daq_monitor.model.health import Health
 from daq_monitor.model.times import now_ms
 from daq_monitor.web import shapes
+from daq_monitor.web.answers import as_json
 from daq_monitor.web.backend import Backend, Served
+from daq_monitor.web.openapi import described
 
 router = APIRouter()
 
@@ -20,24 +22,25 @@ def _services(served: Backend, connection: Connection) -> list[Health]:
     return [served.health()] if served.health else services(connection)
 
 
-@router.get("/healthz", response_model=shapes.Health, responses={503: {"model": shapes.Health}})
+_FRESHNESS = described(shapes.Freshness)
+
+
+@router.get("/healthz", response_model=_FRESHNESS, responses={503: {"model": _FRESHNESS}})
 def healthz(served: Served) -> Response:
     """200 while the readings of every monitored point are fresh, and 503 when they are not."""
     with served.database.reading() as connection:
         found = conditions(connection, now_ms())
     stale = [status.point.label for status in watched(found) if status.stale]
     if stale or not found:
-        return JSONResponse(
-            {"status": "stale", "detail": "Readings are stale.", "stale": stale}, 503
-        )
-    return JSONResponse({"status": "ok", "detail": "Readings are fresh.", "stale": []})
+        return as_json(shapes.Freshness("stale", "Readings are stale.", stale), 503)
+    return as_json(shapes.Freshness("ok", "Readings are fresh.", []))
 
 
-@router.get("/api/v1/services", response_model=list[shapes.Service])
+@router.get("/api/v1/services", response_model=described(list[Health]))
 def service_health(served: Served) -> Response:
     """What each service says of its own health."""
     with served.database.reading() as connection:
-        return JSONResponse([health.to_json() for health in _services(served, connection)])
+        return as_json(_services(served, connection))
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

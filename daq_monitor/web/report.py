@@ -17,7 +17,7 @@ from daq_monitor.history.records.spectra import now_and_baseline
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.indicators import about, amount
 from daq_monitor.model.period import ALL_TIME, Period
-from daq_monitor.model.times import local, now_ms, spoken
+from daq_monitor.model.times import iso, local, now_ms, spoken
 from daq_monitor.presentation import forecast_words, report_figures
 from daq_monitor.presentation.normal_words import normal_range
 from daq_monitor.presentation.report_contents import Chapter, Report
@@ -67,6 +67,7 @@ def render(report: Report) -> str:
         about=about,
         normal_range=normal_range,
         amount=amount,
+        iso=iso,
         local=local,
         spoken=spoken,
     )

@@ -2,24 +2,22 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query
-from fastapi.responses import FileResponse, JSONResponse, Response
+from fastapi import HTTPException, Query
+from fastapi.responses import FileResponse, Response
 
 from daq_monitor.history.records.captures import Capture, newest_readable
 from daq_monitor.history.records.points import Point, one_point
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.records import Json
 from daq_monitor.presentation.waveform_view import analyse
 from daq_monitor.web import shapes
-from daq_monitor.web.answers import CsvUnit, Format, table
+from daq_monitor.web.answers import CsvUnit, Format, OnePoint, api_router, as_csv, as_json
 from daq_monitor.web.backend import Backend, Served
+from daq_monitor.web.openapi import described
 
 _MOST_CAPTURES = 1000
 _CURVES = {"waveform_g": "time_s", "velocity_mm_s": "frequency_hz", "envelope": "frequency_hz"}
 
-router = APIRouter(prefix="/api/v1", responses={"4XX": {"model": shapes.Problem}})
-
-OnePoint = Annotated[str, Query(max_length=300)]
+router = api_router()
 
 
 def _point_and_captures(served: Backend, name: str) -> tuple[Point, list[Capture]]:
@@ -28,11 +26,11 @@ def _point_and_captures(served: Backend, name: str) -> tuple[Point, list[Capture
     return point, served.captures.of(point.name) if served.captures else []
 
 
-@router.get("/captures", response_model=list[shapes.Capture])
+@router.get("/captures", response_model=described(list[Capture]))
 def captures(served: Served, point: OnePoint) -> Response:
     """A point's newest thousand captures, newest first."""
     _, found = _point_and_captures(served, point)
-    return JSONResponse([capture.to_json() for capture in found[::-1][:_MOST_CAPTURES]])
+    return as_json(found[::-1][:_MOST_CAPTURES])
 
 
 @router.get("/captures/{name}", response_class=FileResponse)
@@ -42,14 +40,12 @@ def download(served: Served, name: str) -> Response:
     capture = served.captures and served.captures.named(name)
     if not capture:
         raise HTTPException(404, "There is no capture of that name.")
-    return FileResponse(
-        capture.path, filename=capture.path.name, media_type="application/octet-stream"
-    )
+    return FileResponse(capture.path, filename=capture.name, media_type="application/octet-stream")
 
 
 @router.get(
     "/analysis",
-    response_model=shapes.Analysis,
+    response_model=described(shapes.Analysis),
     responses={204: {"description": "No waveform yet."}},
 )
 def analysis(
@@ -69,7 +65,7 @@ def analysis(
     )
     unreadable: list[str] = []
     if waveform is None:
-        found = [each for each in found if capture in (None, each.path.name)]
+        found = [each for each in found if capture in (None, each.name)]
         if not found:
             if capture:
                 raise HTTPException(404, "The point has no capture of that name.")
@@ -77,14 +73,14 @@ def analysis(
         shown, waveform, unreadable = newest_readable(found)
         if shown is None or waveform is None:
             raise InputError(unreadable[0])
-        capture = shown.path.name
-    answer: Json = analyse(waveform, known.settings) | {"capture": capture, "notes": unreadable}
+        capture = shown.name
+    view = analyse(waveform, known.settings)
     if form == "json":
-        return JSONResponse(answer)
-    rows = [
-        {axis: round(answer[name]["start"] + index * answer[name]["step"], 6), name: value}
+        return as_json(shapes.Analysis(view, capture, unreadable))
+    rows = (
+        {axis: round(at, 6), name: value}
         for name, axis in _CURVES.items()
-        for index, value in enumerate(answer[name]["values"])
-    ]
+        for at, value in getattr(view, name).points()
+    )
     fields = ("time_s", "waveform_g", "frequency_hz", "velocity_mm_s", "envelope")
-    return table(rows, form, "analysis", fields, unit)
+    return as_csv(rows, "analysis", fields, unit)

@@ -167,7 +167,7 @@ def test_an_unusable_signal_is_unclear_and_says_why(samples, rate_hz, reason):
 def test_noise_is_never_named_whatever_the_rate_and_speed(count, rate_hz, rpm, bearing):
     found = diagnose(NOISE[:count], rate_hz, rpm, bearing_named(bearing))
     assert found.defect == ("none" if found.families else "unclear")
-    json.dumps(found.to_json(), allow_nan=False)
+    json.dumps(found.report().to_json(), allow_nan=False)
     assert np.isfinite(spectra(NOISE[:count], rate_hz, rpm).envelope.amplitude).all()
 
 

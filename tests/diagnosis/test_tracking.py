@@ -65,7 +65,7 @@ def test_a_speed_that_cannot_be_trusted_names_no_part():
     ):
         found = diagnose(signal, RATE, speed, ORDERS)
         assert (found.defect, "cannot be trusted" in found.summary) == ("unclear", True)
-        assert found.to_json()["shaft_rpm"] is None
+        assert found.report().to_json()["shaft_rpm"] is None
 
 
 @pytest.mark.parametrize("stated", [1, 4])

@@ -152,7 +152,7 @@ def test_a_trend_is_bounded_and_keeps_a_spike(database, most):
     readings[7777] = reading(readings[7777].time_ms, 9.0)
     store(database, readings)
     with database.reading() as connection:
-        rows = trend(connection, one_point(connection, "p"), ALL_TIME, most)
+        rows = [r.to_json() for r in trend(connection, one_point(connection, "p"), ALL_TIME, most)]
     assert most / 4 <= len(rows) <= most
     assert [row["zone"] for row in rows if row["velocity_rms_mm_s"] == 9.0] == ["D"]
     assert sum(row["count"] for row in rows) == 10_000

@@ -29,7 +29,7 @@ def assert_same_summaries(rig, url):
 
 def trend_of(url, period, most=1000):
     with Database.open(url) as fleet, fleet.reading() as connection:
-        return trend(connection, one_point(connection, "p"), period, most)
+        return [r.to_json() for r in trend(connection, one_point(connection, "p"), period, most)]
 
 
 @pytest.fixture

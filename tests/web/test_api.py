@@ -1,17 +1,18 @@
 import csv
 import io
 import re
+from itertools import product
 
 import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from pydantic import TypeAdapter
+from pydantic import BaseModel, TypeAdapter
 from starlette.testclient import TestClient
 
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.records.captures import Captures
 from daq_monitor.model.waveform import Waveform
-from daq_monitor.web import shapes
+from daq_monitor.web import api, health_api, waveform_api
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend
 from tests.support.signals import levels_g, write_trend
@@ -44,22 +45,30 @@ def client(connect):
     return connect()
 
 
+def undescribed(value):
+    """The fields in a validated answer that its description lacks."""
+    if isinstance(value, BaseModel):
+        yield from value.model_extra
+        value = [field for _, field in value]
+    for item in value if isinstance(value, list) else ():
+        yield from undescribed(item)
+
+
 def test_answers_have_the_shapes_that_openapi_describes(client):
-    routes = {
-        "points": list[shapes.Point],
-        "overview": shapes.Overview,
-        "readings": list[shapes.Reading],
-        "events": list[shapes.LoggedEvent],
-        "forecast": shapes.Forecasts,
-        "forecast/past": list[shapes.PastForecast],
-        "captures": list[shapes.Capture],
-        "analysis": shapes.Analysis,
+    paths = client.get("/openapi.json").json()["paths"]
+    shapes = {
+        route.path: route.response_model
+        for module in (api, waveform_api, health_api)
+        for route in module.router.routes
+        if route.response_model and "GET" in route.methods
     }
-    described = client.get("/openapi.json").json()["paths"]
-    for route, shape in routes.items():
-        answer = client.get(f"/api/v1/{route}", params=POINT | {"max_points": 50})
-        assert TypeAdapter(shape).validate_json(answer.text), route
-        assert "$ref" in str(described[f"/api/v1/{route}"]["get"]["responses"]["200"])
+    assert len(shapes) >= 10
+    for (path, shape), most in product(shapes.items(), (50, 500)):
+        answer = client.get(path, params=POINT | {"max_points": most})
+        validated = TypeAdapter(shape).validate_json(answer.text)
+        assert validated or path == "/api/v1/services", path
+        assert not set(undescribed(validated)), path
+        assert "$ref" in str(paths[path]["get"]["responses"]["200"])
 
 
 def test_a_long_range_keeps_the_spike_and_csv_converts_units(client):

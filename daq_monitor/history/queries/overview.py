@@ -18,8 +18,8 @@ from daq_monitor.history.queries.status import (
     conditions,
     watched,
 )
-from daq_monitor.model.indicators import INDICATORS, VELOCITY
-from daq_monitor.model.records import Json
+from daq_monitor.model.indicators import INDICATORS, VELOCITY, Indicator
+from daq_monitor.model.public_json import JsonRecord
 from daq_monitor.model.times import iso
 from daq_monitor.model.zones import ZONES
 
@@ -85,6 +85,16 @@ class Overview:
     """The few in the worst condition, whatever was chosen."""
 
 
+@dataclass(frozen=True, slots=True)
+class SmallTrend(JsonRecord):
+    """The maxima of the newest 48 hours that hold a reading, or minutes in a young history."""
+
+    indicator: Indicator
+    step_s: int
+    times: list[str]
+    levels: list[float | None]
+
+
 def overview(connection: Connection, now_ms: int, choice: Choice) -> Overview:
     found = conditions(connection, now_ms)
     judged = watched(found)
@@ -106,8 +116,7 @@ def overview(connection: Connection, now_ms: int, choice: Choice) -> Overview:
     )
 
 
-def small_trend(connection: Connection, status: PointStatus) -> Json:
-    """The maxima of the newest hours that hold a reading, or of minutes in a young history."""
+def small_trend(connection: Connection, status: PointStatus) -> SmallTrend:
     levels = status.reading.levels if status.reading else ()
     indicator = next(
         (i for i, v in zip(INDICATORS, levels, strict=False) if v is not None), VELOCITY
@@ -118,12 +127,9 @@ def small_trend(connection: Connection, status: PointStatus) -> Json:
         ).all()
         if len(rows) >= _FEWEST_HOURS:
             break
-    return {
-        "indicator": indicator,
-        "step_s": step_s,
-        "times": [iso(row.time_ms) for row in reversed(rows)],
-        "levels": [row[1 + INDICATORS.index(indicator)] for row in reversed(rows)],
-    }
+    times = [iso(row.time_ms) for row in reversed(rows)]
+    maxima = [getattr(row, f"{indicator}_max") for row in reversed(rows)]
+    return SmallTrend(indicator, step_s, times, maxima)
 
 
 def _matching(found: list[PointStatus], choice: Choice) -> list[PointStatus]:

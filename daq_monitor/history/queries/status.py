@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar, get_args
+from operator import attrgetter
+from typing import Annotated, Literal, TypeVar, get_args
 
 from sqlalchemy import Connection
 
@@ -13,12 +14,13 @@ from daq_monitor.history.records.events import standing_events
 from daq_monitor.history.records.points import Point, documents_of_kind, points_named
 from daq_monitor.history.records.readings import LIVE_SOURCES, Span
 from daq_monitor.model.advice import Advice, advise
-from daq_monitor.model.codec import to_json
 from daq_monitor.model.diagnosis import DiagnosisReport
-from daq_monitor.model.forecast import Forecast, ForecastHeadline
+from daq_monitor.model.forecast import Forecast, ForecastHeadline, Life, Phase, Quantiles
 from daq_monitor.model.health import Health
+from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.learnt import Learnt
-from daq_monitor.model.records import READING_FIELDS, RUNNING, Event, EventKind, Json, Reading
+from daq_monitor.model.public_json import Inline, JsonRecord
+from daq_monitor.model.records import RUNNING, Event, EventKind, Json, Reading
 from daq_monitor.model.settings import PointSettings
 
 # Worst first.
@@ -34,6 +36,53 @@ T = TypeVar("T")
 F = TypeVar("F", bound=Forecast | ForecastHeadline)
 Detail = Literal["headlines", "forecasts", "diagnosis", "normal"]
 _NOTHING_LEARNT = Learnt()
+
+
+@dataclass(slots=True)
+class BriefForecast(JsonRecord):
+    """Some fields of the most urgent `Forecast`."""
+
+    indicator: Indicator
+    level: float | None
+    limit: float | None
+    phase: Phase
+    hours_to_limit: Quantiles
+    reason: str | None
+    life_left_h: Quantiles
+    life_left_by: Indicator | None
+    replace_in_h: float | None
+    life: Life
+
+
+@dataclass(slots=True)
+class PointNow(JsonRecord):
+    """A `PointStatus` as `status --json`, MQTT and the HTTP API give it."""
+
+    point: str
+    site: Annotated[str | None, "Set in a fleet."]
+    machine: str | None
+    condition: Condition
+    advice: Advice
+    reading: Inline[Reading | None]
+    age_s: float | None
+    stale: bool
+    unconfirmed: Annotated[bool, "The last imported row is over a limit, and only that."]
+    live: bool
+    retired: bool
+    machine_class: str | None
+    limits_mm_s: tuple[float, float, float]
+    band_hz: tuple[float, float] | None
+    zone_basis: str
+    alarms: Annotated[Sequence[Event], "Events that are raised and not cleared."]
+    life_left_h: Quantiles | None
+    life_left_by: Indicator | None
+    replace_in_h: float | None
+    forecast: BriefForecast | None
+    diagnosis: DiagnosisReport | None
+    normal: Annotated[Learnt, "The range learnt for the way the machine runs now."]
+
+
+_BRIEF = attrgetter(*BriefForecast.__slots__)
 
 
 @dataclass(slots=True)
@@ -118,34 +167,32 @@ class PointStatus:
     def _stands(self, *kinds: EventKind) -> bool:
         return bool(self.standing) and any(event.kind in kinds for event in self.standing)
 
+    def shown(self) -> PointNow:
+        point, judged, forecast = self.point, self.judged_by, self.forecast
+        limits = judged.limits
+        return PointNow(
+            *(point.name, point.site, point.settings.machine, self.condition, self.advice),
+            reading=self.reading,
+            age_s=self.age_s,
+            stale=self.stale,
+            unconfirmed=self.unconfirmed,
+            live=point.live,
+            retired=self.retired,
+            machine_class=judged.machine_class,
+            limits_mm_s=(limits.good, limits.alert, limits.alarm),
+            band_hz=judged.band_hz,
+            zone_basis=judged.zone_basis,
+            alarms=self.standing,
+            life_left_h=forecast.life_left_h if forecast else None,
+            life_left_by=forecast.life_left_by if forecast else None,
+            replace_in_h=forecast.replace_in_h if forecast else None,
+            forecast=BriefForecast(*_BRIEF(forecast)) if forecast else None,
+            diagnosis=self.diagnosis,
+            normal=self.learnt,
+        )
+
     def to_json(self) -> Json:
-        judged = self.judged_by
-        limits, forecast = judged.limits, self.forecast
-        empty: Json = dict.fromkeys(("time", *READING_FIELDS[2:])) | {"bands": {}, "inputs": {}}
-        life = ("life_left_h", "life_left_by", "replace_in_h")
-        brief = ("indicator", "level", "limit", "phase", "hours_to_limit", "reason", *life, "life")
-        return {
-            "point": self.point.name,
-            "site": self.point.site,
-            "machine": self.point.settings.machine,
-            "condition": self.condition,
-            "advice": to_json(self.advice),
-            **(self.reading.to_json() if self.reading else empty),
-            "age_s": self.age_s,
-            "stale": self.stale,
-            "unconfirmed": self.unconfirmed,
-            "live": self.point.live,
-            "retired": self.retired,
-            "machine_class": judged.machine_class,
-            "limits_mm_s": [limits.good, limits.alert, limits.alarm],
-            "band_hz": judged.band_hz,
-            "zone_basis": self.zone_basis,
-            "alarms": [event.to_json() for event in self.standing],
-            **{name: forecast and to_json(getattr(forecast, name)) for name in life},
-            "forecast": forecast and {name: to_json(getattr(forecast, name)) for name in brief},
-            "diagnosis": self.diagnosis and self.diagnosis.to_json(),
-            "normal": to_json(self.learnt),
-        }
+        return self.shown().to_json()
 
 
 def statuses(

@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from daq_monitor.model.errors import InputError, MonitorError
+from daq_monitor.model.public_json import JsonRecord, Time
 from daq_monitor.model.records import Json
 from daq_monitor.model.times import iso, to_datetime, to_ms
 from daq_monitor.model.waveform import Waveform
@@ -27,12 +28,18 @@ class DamagedCapture(InputError):
 
 
 @dataclass(frozen=True, slots=True)
-class Capture:
+class Capture(JsonRecord):
+    JSON_FIELDS = ("name", "time_ms", "reason", "size_bytes")
+
     path: Path
-    time_ms: int
+    time_ms: Time[int]
     """Of the event or the scheduled moment that it was saved for."""
     reason: str
     size_bytes: int
+
+    @property
+    def name(self) -> str:
+        return self.path.name
 
     def load(self) -> Waveform:
         saved = _arrays_in(self.path)
@@ -52,10 +59,6 @@ class Capture:
         except (LookupError, TypeError, ValueError):
             pass
         raise DamagedCapture(self.path, "it holds no waveform")
-
-    def to_json(self) -> Json:
-        time, size = iso(self.time_ms), self.size_bytes
-        return {"name": self.path.name, "time": time, "reason": self.reason, "size_bytes": size}
 
 
 def newest_readable(
@@ -126,7 +129,7 @@ class Captures:
         return sorted(found, key=lambda capture: capture.time_ms)
 
     def named(self, name: str) -> Capture | None:
-        return next((capture for capture in self.of() if capture.path.name == name), None)
+        return next((capture for capture in self.of() if capture.name == name), None)
 
     def save(self, waveform: Waveform, time_ms: int, reason: str, quota_bytes: float) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -1,7 +1,7 @@
 """The log of past forecasts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from sqlalchemy import Connection, func, select
@@ -10,11 +10,11 @@ from daq_monitor.history.database.schema import forecast_log, within
 from daq_monitor.history.records.logs import append_rows
 from daq_monitor.history.records.points import Point
 from daq_monitor.model.codec import from_json
-from daq_monitor.model.forecast import Forecast
+from daq_monitor.model.forecast import Forecast, Phase, Quantiles
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.period import Period
+from daq_monitor.model.public_json import JsonRecord, Time
 from daq_monitor.model.records import Json
-from daq_monitor.model.times import iso
 
 
 def forecast_row(point_id: int, time_ms: int, forecast: Forecast) -> dict[str, Any]:
@@ -43,9 +43,24 @@ def latest_forecasts(document: Json | None) -> list[Forecast]:
     return [from_json(Forecast, each) for each in (document or {}).get("forecasts", ())]
 
 
+@dataclass(frozen=True, slots=True)
+class PastForecast(JsonRecord):
+    time_ms: Time[int]
+    point: str
+    site: str | None
+    indicator: Indicator
+    phase: Phase
+    level: float | None
+    limit: float | None
+    running_h: float | None
+    hours_to_limit: Quantiles
+    life_left_h: Quantiles
+    life_left_by: Indicator | None
+
+
 def past_forecasts(
     connection: Connection, point: Point, indicator: Indicator, period: Period, most: int
-) -> list[Json]:
+) -> list[PastForecast]:
     """Oldest first. More than `most` are thinned to the last in each equal step of time."""
     time_ms = forecast_log.c.time_ms
     these = (
@@ -61,15 +76,12 @@ def past_forecasts(
         step = (time_ms - first_ms) // ((last_ms - first_ms) // most + 1)
         query = query.where(time_ms.in_(select(func.max(time_ms)).where(*these).group_by(step)))
     return [
-        {
-            "time": iso(row.time_ms),
-            "point": point.name,
-            "site": point.site,
-            **{name: getattr(row, name) for name in ("indicator", "phase", "level", "limit")},
-            "running_h": row.running_h,
-            "hours_to_limit": {"p10": row.p10_h, "p50": row.p50_h, "p90": row.p90_h},
-            "life_left_h": {"p10": row.life_p10_h, "p50": row.life_p50_h, "p90": row.life_p90_h},
-            "life_left_by": row.life_left_by,
-        }
+        PastForecast(
+            *(row.time_ms, point.name, point.site),
+            *(row.indicator, row.phase, row.level, row.limit, row.running_h),
+            Quantiles(row.p10_h, row.p50_h, row.p90_h),
+            Quantiles(row.life_p10_h, row.life_p50_h, row.life_p90_h),
+            row.life_left_by,
+        )
         for row in connection.execute(query)
     ]

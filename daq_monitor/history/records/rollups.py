@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, text
 
@@ -12,7 +12,15 @@ from daq_monitor.history.database.schema import ZONE_COUNTS
 from daq_monitor.history.records.points import Point
 from daq_monitor.model.indicators import INDICATORS, OWN_COLUMNS, SPEED, Indicator
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import READING_FIELDS, Json, Quality, Reading, bands_in, inputs_in
+from daq_monitor.model.records import (
+    READING_FIELDS,
+    READING_JSON,
+    Json,
+    Quality,
+    Reading,
+    bands_in,
+    inputs_in,
+)
 from daq_monitor.model.times import iso
 from daq_monitor.model.zones import ZONES, Zone
 
@@ -27,6 +35,21 @@ SUMMARY_FIELDS = (
     *READING_FIELDS[8:],
     *(f"{SPEED}_{part}" for part in _PARTS),
 )
+
+
+SUMMARY_JSON: dict[str, Any] = {
+    **{name: READING_JSON[name] for name in ("time", "point", *OWN_COLUMNS, "zone")},
+    "quality": Quality | None,
+    "operating_state": READING_JSON["operating_state"],
+    **{
+        f"{group}{ending}": READING_JSON[group]
+        for group in ("bands", "inputs")
+        for ending in ("", "_min", "_mean", "_max")
+    },
+    "step_s": int,
+    "count": int,
+    **{f"{name}_{part}": float | None for name in OWN_COLUMNS for part in _PARTS},
+}
 
 
 class Totals(NamedTuple):
@@ -112,23 +135,17 @@ class Summary:
 
     def to_json(self, headline: str) -> Json:
         """Shaped like a reading whose indicators are the `headline` ("mean" or "max")."""
-        parts = {part: self.values(part) for part in _PARTS}
-        return {
-            "time": iso(self.time_ms),
-            "point": self.point.name,
-            **{name: parts[headline].get(name) for name in OWN_COLUMNS},
-            "zone": self.worst_zone,
-            "quality": self.quality,
-            "operating_state": None,
-            "bands": bands_in(parts[headline]),
-            **{f"bands_{part}": bands_in(parts[part]) for part in _PARTS},
-            "inputs": inputs_in(parts[headline]),
-            **{f"inputs_{part}": inputs_in(parts[part]) for part in _PARTS},
-            "step_s": self.step_s,
-            "count": self.count,
-            **{f"{name}_{part}": parts[part].get(name) for name in OWN_COLUMNS for part in _PARTS},
-            **({"site": self.point.site} if self.point.site else {}),
-        }
+        parts = [self.values(part) for part in _PARTS]
+        shown = parts[_PARTS.index(headline)]
+        cells = (
+            *(iso(self.time_ms), self.point.name, *map(shown.get, OWN_COLUMNS)),
+            *(self.worst_zone, self.quality, None),
+            *(group(values) for group in (bands_in, inputs_in) for values in (shown, *parts)),
+            *(self.step_s, self.count),
+            *(values.get(name) for name in OWN_COLUMNS for values in parts),
+        )
+        site = {"site": self.point.site} if self.point.site else {}
+        return dict(zip(SUMMARY_JSON, cells, strict=True)) | site
 
 
 def tally(connection: Connection, point: Point, period: Period) -> Counter[str]:

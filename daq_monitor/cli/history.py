@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from heapq import merge
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
@@ -24,7 +24,14 @@ from daq_monitor.cli.output import (
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import INDICATORS, VELOCITY
 from daq_monitor.model.period import Period
-from daq_monitor.model.records import EVENT_FIELDS, READING_FIELDS, event_kinds_named, with_site
+from daq_monitor.model.records import (
+    EVENT_FIELDS,
+    READING_FIELDS,
+    Json,
+    Reading,
+    event_kinds_named,
+    with_site,
+)
 from daq_monitor.model.times import iso, local, parse_duration_s, parse_zone
 
 if TYPE_CHECKING:
@@ -57,10 +64,8 @@ def history(
     ] = None,
 ) -> None:
     """Show the readings."""
-    from daq_monitor.history.fleet.partitions import dropped_before_ms
-    from daq_monitor.history.records.points import document, points_named
+    from daq_monitor.history.records.points import points_named
     from daq_monitor.history.records.readings import spans_of
-    from daq_monitor.history.records.rollups import has_every_second
     from daq_monitor.history.records.values import band_names
 
     refuse_both(as_json, as_csv)
@@ -76,63 +81,62 @@ def history(
         points = points_named(connection, point)
         names = band_names(connection, [each.id for each in points]) if bands else []
         if step_s:
-            _summaries(connection, points, period, int(step_s), tz, names, as_json, as_csv, parquet)
+            listing = _summaries(connection, points, period, int(step_s), tz, names)
         else:
-            _readings(connection, points, period, names, as_json, as_csv, parquet)
-        dropped_ms = dropped_before_ms(connection)["minutes"]
-        if dropped_ms > period.since_ms and ((step_s or 1) % 3600 or tz):
-            note(f"Retention has left only whole hours before {local(dropped_ms)}: use --every 1h.")
-        for each in points:
-            pruned = document(connection, each, "pruned")
-            if each.site:
-                if (step_s or 1) % 60 and not has_every_second(connection, each, period):
-                    note(f"{each.label}: the fleet has only some of the seconds. Use --every 1m.")
-                elif (
-                    names
-                    and (step_s or 1) % 3600
-                    and not has_every_second(connection, each, period)
-                ):
-                    note(f"{each.label}: the fleet may have its bands only for --every 1h.")
-            elif pruned and pruned["before_ms"] > period.since_ms and (step_s or 1) % 60:
-                note(
-                    f"{each.label}: retention has deleted the seconds before "
-                    f"{local(pruned['before_ms'])}. --every 1m shows that time."
-                )
-            bases = dict.fromkeys(s.span.zone_basis for s in spans_of(connection, each, period))
-            if bases and not (as_json or as_csv or parquet):
+            listing = _readings(connection, points, period, names)
+        _write(listing, as_json, as_csv, parquet)
+        for sentence in _missing_detail(connection, points, period, step_s or 1, tz, bool(names)):
+            note(sentence)
+        for each in () if as_json or as_csv or parquet else points:
+            if bases := dict.fromkeys(
+                s.span.zone_basis for s in spans_of(connection, each, period)
+            ):
                 say(f"Zones of {each.label} by {', then '.join(bases)}.")
 
 
+class _Listing(NamedTuple):
+    """The same records in each form. They are read once, so only one form can be written."""
+
+    json: Iterator[Json]
+    columns: Sequence[str]
+    rows: Iterator[tuple[Any, ...]]
+    """Each begins with its time in milliseconds."""
+    titles: Sequence[str]
+    table: Iterator[tuple[Any, ...]]
+
+
+def _write(listing: _Listing, as_json: bool, as_csv: bool, parquet: Path | None) -> None:
+    if as_json:
+        print_json_array(listing.json)
+    elif as_csv:
+        print_csv(listing.columns, ((iso(row[0]), *row[1:]) for row in listing.rows))
+    elif parquet:
+        from daq_monitor.tables.parquet_export import write_parquet
+
+        note(f"Wrote {write_parquet(parquet, listing.columns, listing.rows):,} rows to {parquet}.")
+    else:
+        print_table(listing.titles, listing.table)
+
+
 def _readings(
-    connection: Connection,
-    points: Sequence[stored.Point],
-    period: Period,
-    bands: Sequence[str],
-    as_json: bool,
-    as_csv: bool,
-    parquet: Path | None,
-) -> None:
+    connection: Connection, points: Sequence[stored.Point], period: Period, bands: Sequence[str]
+) -> _Listing:
     from daq_monitor.history.queries.reader import in_time_order
 
     found = in_time_order(connection, points, period)
     fleet = any(point.site for point in points)
-    header = (*with_site(READING_FIELDS, fleet), *bands)
-    rows: Iterator[tuple[Any, ...]] = (
-        (r.time_ms, r.point, *r.cells[:6], *[p.site] * fleet, *r.cells[6:], *map(r.level, bands))
-        for r, p in found
+
+    def row(reading: Reading, site: str | None) -> tuple[Any, ...]:
+        cells = (reading.time_ms, reading.point, *reading.cells)
+        return (*cells[:8], *[site] * fleet, *cells[8:], *map(reading.level, bands))
+
+    return _Listing(
+        (r.to_json() | {"site": p.site} if fleet else r.to_json() for r, p in found),
+        (*with_site(READING_FIELDS, fleet), *bands),
+        (row(r, p.site) for r, p in found),
+        ("time", "point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state", *bands),
+        ((local(r.time_ms), p.label, *r.cells, *map(r.level, bands)) for r, p in found),
     )
-    if as_json:
-        print_json_array(r.to_json() | {"site": p.site} if fleet else r.to_json() for r, p in found)
-    elif as_csv:
-        print_csv(header, ((iso(row[0]), *row[1:]) for row in rows))
-    elif parquet:
-        _export(parquet, header, rows)
-    else:
-        titles = ("time", "point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state")
-        print_table(
-            (*titles, *bands),
-            ((local(r.time_ms), p.label, *r.cells, *map(r.level, bands)) for r, p in found),
-        )
 
 
 def _summaries(
@@ -142,51 +146,64 @@ def _summaries(
     step_s: int,
     tz: str | None,
     bands: Sequence[str],
-    as_json: bool,
-    as_csv: bool,
-    parquet: Path | None,
-) -> None:
+) -> _Listing:
     from daq_monitor.history.queries.local_steps import local_summaries
     from daq_monitor.history.records.rollups import SUMMARY_FIELDS, Summary, summaries
 
     zone = parse_zone(tz, "--tz") if tz else None
     summarise = partial(local_summaries, zone=zone) if tz else summaries
-    found: Iterator[Summary] = merge(
-        *(summarise(connection, point, period, step_s) for point in points),
-        key=lambda summary: summary.time_ms,
-    )
-    header = with_site(SUMMARY_FIELDS, any(point.site for point in points))
+    streams = (summarise(connection, point, period, step_s) for point in points)
+    found: Iterator[Summary] = merge(*streams, key=lambda summary: summary.time_ms)
+    columns = (*with_site(SUMMARY_FIELDS, any(point.site for point in points)), *bands)
 
-    def cells(summary: Summary) -> tuple[object, ...]:
-        means = summary.to_json("mean")
-        return (*map(means.get, header), *map(summary.values("mean").get, bands))
-
-    if as_json:
-        print_json_array(summary.to_json("mean") for summary in found)
-    elif as_csv:
-        print_csv((*header, *bands), (cells(summary) for summary in found))
-    elif parquet:
-        _export(parquet, (*header, *bands), ((s.time_ms, *cells(s)[1:]) for s in found))
-    else:
-        titles = ("time", "point", "count", "min mm/s", "mean mm/s", "max mm/s")
-        rows = (
-            (
-                local(each.time_ms, zone), each.point.label, each.count,
-                *(each.values(part).get(VELOCITY) for part in ("min", "mean", "max")),
-                *map(each.values("max").get, INDICATORS[1:]), each.worst_zone,
-                *map(each.values("mean").get, bands),
-            )
-            for each in found
-        )  # fmt: skip
-        print_table(
-            (*titles, "max accel g", "max peak g", "max kurtosis", "worst zone", *bands), rows
+    def table_row(each: Summary) -> tuple[Any, ...]:
+        lowest, means, highest = map(each.values, ("min", "mean", "max"))
+        return (
+            *(local(each.time_ms, zone), each.point.label, each.count),
+            *(lowest.get(VELOCITY), means.get(VELOCITY), *map(highest.get, INDICATORS)),
+            *(each.worst_zone, *map(means.get, bands)),
         )
 
+    maxima = [f"max {title}" for title in ("mm/s", *list(COLUMN_TITLES.values())[1:])]
+    return _Listing(
+        (each.to_json("mean") for each in found),
+        columns,
+        ((s.time_ms, *map((s.values("mean") | s.to_json("mean")).get, columns[1:])) for s in found),
+        ("time", "point", "count", "min mm/s", "mean mm/s", *maxima, "worst zone", *bands),
+        map(table_row, found),
+    )
 
-def _export(path: Path, header: Sequence[str], rows: Iterator[Sequence[object]]) -> None:
-    from daq_monitor.tables.parquet_export import write_parquet
 
-    note(f"Wrote {write_parquet(path, header, rows):,} rows to {path}.")
+def _missing_detail(
+    connection: Connection,
+    points: Sequence[stored.Point],
+    period: Period,
+    step_s: float,
+    tz: str | None,
+    with_bands: bool,
+) -> Iterator[str]:
+    """A sentence wherever the history is coarser than the step that was asked for."""
+    from daq_monitor.history.fleet.partitions import dropped_before_ms
+    from daq_monitor.history.records.points import document
+    from daq_monitor.history.records.rollups import has_every_second
+
+    needs_seconds, needs_minutes = step_s % 60, step_s % 3600
+    dropped_ms = dropped_before_ms(connection)["minutes"]
+    if dropped_ms > period.since_ms and (needs_minutes or tz):
+        yield f"Retention has left only whole hours before {local(dropped_ms)}: use --every 1h."
+    for each in points if needs_seconds or (needs_minutes and with_bands) else ():
+        if not each.site:
+            pruned = document(connection, each, "pruned")
+            if needs_seconds and pruned and pruned["before_ms"] > period.since_ms:
+                yield (
+                    f"{each.label}: retention has deleted the seconds before "
+                    f"{local(pruned['before_ms'])}. --every 1m shows that time."
+                )
+        elif not has_every_second(connection, each, period):
+            if needs_seconds:
+                yield f"{each.label}: the fleet has only some of the seconds. Use --every 1m."
+            else:
+                yield f"{each.label}: the fleet may have its bands only for --every 1h."
 
 
 def events(

@@ -11,12 +11,20 @@ from daq_monitor.history.queries.status import PointStatus
 from daq_monitor.model.advice import ACTIONS
 from daq_monitor.model.health import Health
 from daq_monitor.model.indicators import OWN_COLUMNS, about
-from daq_monitor.model.records import RUNNING
+from daq_monitor.model.records import RUNNING, EventKind
 from daq_monitor.model.zones import ZONES
 
 CONTENT_TYPE = CONTENT_TYPE_LATEST
 
-_STANDING_KINDS = ("alert", "alarm", "change", "maintenance_due", "sensor", "gap")
+_OF_POINT = ("site", "point")
+_STANDING_KINDS: tuple[EventKind, ...] = (
+    "alert",
+    "alarm",
+    "change",
+    "maintenance_due",
+    "sensor",
+    "gap",
+)
 _HEALTH = {
     "queue_depth": ("queue_blocks", "Blocks of samples waiting to be measured."),
     "buffered_readings": ("buffered_readings", "Readings waiting to be written."),
@@ -72,47 +80,45 @@ class _Snapshot(Collector):
         yield zone
 
     def _condition(self) -> Iterator[Metric]:
-        hours = _gauge("hours_to_limit", "Running hours to the limit.", "indicator", "percentile")
-        life = _gauge("life_left_hours", "Running hours that the bearing has left.", "percentile")
-        standing = _gauge("standing", "Events that are raised and not cleared.", "kind")
         advice = _gauge("advice", "1 for the action that is advised, 0 for the others.", "action")
+        life = _gauge("life_left_hours", "Running hours that the bearing has left.", "percentile")
+        hours = _gauge("hours_to_limit", "Running hours to the limit.", "indicator", "percentile")
+        standing = _gauge("standing", "Events that are raised and not cleared.", "kind")
         age = _gauge("last_reading_age_seconds", "Time since the last reading.")
-        gaps = CounterMetricFamily(
-            "daq_monitor_gaps", "Gaps in the readings.", labels=["site", "point"]
-        )
+        gaps = CounterMetricFamily("daq_monitor_gaps", "Gaps in the readings.", labels=_OF_POINT)
         for labels, status in self._points:
-            for forecast in status.forecasts:
-                for percentile, value in asdict(forecast.hours_to_limit).items():
-                    if value is not None:
-                        hours.add_metric([*labels, forecast.indicator, percentile], value)
-            left = asdict(status.forecast.life_left_h) if status.forecast else {}
-            for percentile, value in left.items():
-                if value is not None:
-                    life.add_metric([*labels, percentile], value)
-            for kind in _STANDING_KINDS:
-                standing.add_metric([*labels, kind], sum(e.kind == kind for e in status.standing))
             advised = status.advice.action
-            for action in ACTIONS:
-                advice.add_metric([*labels, action], action == advised)
+            _add(advice, labels, {action: action == advised for action in ACTIONS})
+            _add(life, labels, asdict(status.headline.life_left_h) if status.headline else {})
+            for forecast in status.headlines:
+                _add(hours, [*labels, forecast.indicator], asdict(forecast.hours_to_limit))
+            kinds = [event.kind for event in status.standing]
+            _add(standing, labels, {kind: kinds.count(kind) for kind in _STANDING_KINDS})
             if status.age_s is not None:
                 age.add_metric(labels, status.age_s)
             gaps.add_metric(labels, self._gaps.get(status.point.id, 0))
         yield from (advice, life, hours, standing, age, gaps)
 
     def _health(self) -> Iterator[Metric]:
+        running = [health for health in self._services if health.running]
         for name, (key, meaning) in _HEALTH.items():
-            gauge = GaugeMetricFamily(f"daq_monitor_{name}", meaning, labels=["site"])
-            for health in self._services:
-                if health.running and getattr(health, key) is not None:
-                    gauge.add_metric([health.site], getattr(health, key))
-            yield gauge
-        problems = GaugeMetricFamily(
-            "daq_monitor_problems", "Parts of the service that fail.", labels=["site"]
-        )
-        for health in self._services:
-            problems.add_metric([health.site], len(health.problems))
-        yield problems
+            yield _by_site(name, meaning, {each.site: getattr(each, key) for each in running})
+        problems = {health.site: len(health.problems) for health in self._services}
+        yield _by_site("problems", "Parts of the service that fail.", problems)
 
 
 def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
-    return GaugeMetricFamily(f"daq_monitor_{name}", meaning, labels=["site", "point", *labels])
+    return GaugeMetricFamily(f"daq_monitor_{name}", meaning, labels=[*_OF_POINT, *labels])
+
+
+def _by_site(name: str, meaning: str, values: Mapping[str, float | None]) -> Metric:
+    gauge = GaugeMetricFamily(f"daq_monitor_{name}", meaning, labels=["site"])
+    _add(gauge, [], values)
+    return gauge
+
+
+def _add(gauge: GaugeMetricFamily, labels: list[str], values: Mapping[str, float | None]) -> None:
+    """A sample for each value that is known. Its key is the last label."""
+    for key, value in values.items():
+        if value is not None:
+            gauge.add_metric([*labels, key], value)

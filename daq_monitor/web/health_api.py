@@ -51,6 +51,6 @@ def metrics(served: Served) -> Response:
     except ImportError:
         raise HTTPException(501, str(missing_extra("/metrics", "metrics"))) from None
     with served.database.reading() as connection:
-        found = expected(add_details(connection, conditions(connection, now_ms()), "forecasts"))
+        found = expected(add_details(connection, conditions(connection, now_ms()), "headlines"))
         text = exposition(found, gap_counts(connection), _services(served, connection))
     return Response(text, media_type=CONTENT_TYPE)

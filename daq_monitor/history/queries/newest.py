@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
+from functools import cache
 from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, text
@@ -15,6 +16,7 @@ from daq_monitor.model.records import Reading
 class Newest(NamedTuple):
     reading: Reading
     span: Span
+    """Shared by the points whose settings are equal, so its `key` is not the stored one."""
     stored_ms: int
     """By the wall clock."""
     previous_ms: int | None
@@ -26,7 +28,7 @@ _SELECT = f"""SELECT p.id, coalesce({{stored_ms}}, s.stored_ms),
     CASE WHEN NOT p.live THEN (SELECT time_ms FROM seconds WHERE point_id = p.id
         AND time_ms < r.time_ms ORDER BY time_ms DESC LIMIT 1) END,
     {", ".join(f"r.{name}" for name in READING_COLUMNS)},
-    {", ".join(f's."{each.name}"' for each in fields(Span))}
+    {", ".join(f's."{each.name}"' for each in fields(Span) if each.compare)}
     FROM points p CROSS JOIN {{newest}} JOIN spans s ON s.id = r.span_id"""
 _QUERIES = {
     "sqlite": _SELECT.format(
@@ -53,11 +55,11 @@ def newest_readings(connection: Connection, points: Sequence[Point]) -> dict[int
     elif connection.dialect.name == "postgresql":
         # Compiling the query would take longer than running it.
         connection.execute(text("SET LOCAL jit = off"))
-    found, end = {}, 3 + len(READING_COLUMNS)
+    found, end, shared_span = {}, 3 + len(READING_COLUMNS), cache(Span)
     for row in map(tuple, connection.execute(query).all()):
         point_id, stored_ms, previous_ms = row[:3]
         if point_id in names:
-            span = Span(*row[end:])
+            span = shared_span(*row[end:])
             reading = stored_reading(names[point_id], span.bands, row[3:end])
             found[point_id] = Newest(reading, span, stored_ms, previous_ms)
     return found

@@ -20,13 +20,14 @@ from daq_monitor.model.health import Health
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.learnt import Learnt
 from daq_monitor.model.public_json import Inline, JsonRecord
-from daq_monitor.model.records import RUNNING, Event, EventKind, Json, Reading
+from daq_monitor.model.records import RUNNING, Event, Json, Reading
 from daq_monitor.model.settings import PointSettings
 
 # Worst first.
 Condition = Literal["alarm", "sensor", "stale", "warning", "settling", "stopped", "good"]
 CONDITIONS: tuple[Condition, ...] = get_args(Condition)
 
+_WARNINGS = frozenset({"alert", "change", "maintenance_due"})
 _LIVE_STALE_S = 10.0
 _FORWARDED_STALE_S = 30.0
 _RECORDED_STALE_S = 60.0
@@ -108,20 +109,22 @@ class PointStatus:
 
     @property
     def judged_by(self) -> Span | PointSettings:
-        has_own_limits = self.settings is not self.point.settings
-        return self.settings if has_own_limits else self.span or self.settings
+        settings = self.settings
+        return (self.span or settings) if settings is self.point.settings else settings
 
     @property
     def stale(self) -> bool:
-        return self.age_s is None or self.age_s > self.stale_after_s or self._stands("gap")
+        is_old = self.age_s is None or self.age_s > self.stale_after_s
+        return is_old or "gap" in [event.kind for event in self.standing]
 
     @property
     def unconfirmed(self) -> bool:
         """The last imported reading is over a limit, and the next one has yet to confirm it."""
-        reading, settings = self.reading, self.settings
+        reading = self.reading
         was_live = self.point.live or (self.span and self.span.source in LIVE_SOURCES)
         if was_live or reading is None or reading.quality not in RUNNING:
             return False
+        settings = self.settings
         raised = {(event.kind, event.subject) for event in self.standing}
         return any(
             (reading.level(indicator) or 0) > level and (kind, indicator) not in raised
@@ -133,13 +136,14 @@ class PointStatus:
     def condition(self) -> Condition:
         """A standing alarm comes before a stale or faulty signal, which cannot clear it."""
         quality = self.reading.quality if self.reading else None
-        if self._stands("alarm"):
+        kinds = [event.kind for event in self.standing]
+        if "alarm" in kinds:
             return "alarm"
         if self.stale:
             return "stale"
-        if self._stands("sensor") or quality in ("flat", "railed"):
+        if "sensor" in kinds or quality in ("flat", "railed"):
             return "sensor"
-        if self._stands("alert", "change", "maintenance_due") or self.unconfirmed:
+        if not _WARNINGS.isdisjoint(kinds) or self.unconfirmed:
             return "warning"
         return (
             "settling" if quality == "settling" else "stopped" if quality == "stopped" else "good"
@@ -163,9 +167,6 @@ class PointStatus:
     @property
     def zone_basis(self) -> str:
         return self.judged_by.zone_basis
-
-    def _stands(self, *kinds: EventKind) -> bool:
-        return bool(self.standing) and any(event.kind in kinds for event in self.standing)
 
     def shown(self) -> PointNow:
         point, judged, forecast = self.point, self.judged_by, self.forecast

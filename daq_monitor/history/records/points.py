@@ -193,7 +193,8 @@ def documents_of_kind(
             query = query.where(tuple_(documents.c.site, documents.c.point).in_(pairs))
     return {
         (site or None, name): body
-        for site, name, stored in connection.execute(query).all()
+        for page in connection.execute(query).partitions(100)
+        for site, name, stored in page
         if (body := decoded(connection, (site, name, kind), shape, stored)) is not None
     }
 

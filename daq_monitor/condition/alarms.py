@@ -64,13 +64,12 @@ class LevelAlarms:
         zones[~running | np.isnan(mm_s)] = NO_ZONE
         return replace(readings, zone=zones)
 
-    def check(self, readings: Readings, steps_s: list[float]) -> list[Event]:
-        rows = list(zip(readings.time_ms.tolist(), readings.qualities(), steps_s, strict=True))
+    def check(self, readings: Readings, steps_s: Floats) -> list[Event]:
         raised = [each.limit.raised for each in self._watched]
         flips = sorted(
             (row, index)
             for index, each in enumerate(self._watched)
-            for row in each.limit.flips_in(self._shares(each, readings), rows, self._settings)
+            for row in self._flips(each, readings, steps_s)
         )
         events: list[Event] = []
         for row, same in groupby(flips, lambda flip: flip[0]):
@@ -104,9 +103,9 @@ class LevelAlarms:
             level = np.where(readings.operating_state == state.name, own, level)
         return level
 
-    def _shares(self, watched: _Watched, readings: Readings) -> list[float]:
+    def _flips(self, watched: _Watched, readings: Readings, steps_s: Floats) -> Iterator[int]:
         shares = readings.column(watched.indicator) / self._level_for(watched, readings)
-        return list(shares.tolist())
+        return watched.limit.flips_in(shares, readings, steps_s, self._settings)
 
     def _zone_change(self, raised: list[bool], reading: Reading) -> list[Event]:
         passed = zip(self._watched, raised, strict=True)

@@ -6,12 +6,15 @@ up to eight days, which is longer than a plant's weekly cycle.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from statistics import median
 
+import numpy as np
+
 from daq_monitor.condition.latch import Latch
-from daq_monitor.model.records import RUNNING, Quality
+from daq_monitor.model.readings import Readings, runs
+from daq_monitor.model.records import QUALITIES, RUNNING, Floats
 from daq_monitor.model.settings import PointSettings
 
 _NEAR = 2 / 3
@@ -64,35 +67,45 @@ class Limit(Latch):
     routine: bool = False
 
     def flips_in(
-        self, shares: list[float], rows: list[tuple[int, Quality, float]], given: PointSettings
+        self, shares: Floats, readings: Readings, steps_s: Floats, given: PointSettings
     ) -> Iterator[int]:
-        """The rows at which it is raised or cleared.
-
-        A share is the level divided by the limit. A row has its time, quality and step in seconds.
-        """
-        under_from = 1 - given.hysteresis
-        for row, (share, (time_ms, quality, step_s)) in enumerate(zip(shares, rows, strict=True)):
-            if not (self.raised or share > _NEAR or self.held_s or self.near_s):
-                continue
-            if quality not in RUNNING or math.isnan(share):
-                if quality == "stopped":
+        """The rows at which it is raised or cleared. A share is the level divided by the limit."""
+        if not (self.raised or self.held_s or self.near_s or (shares > _NEAR).any()):
+            return
+        known = readings.has_quality(RUNNING) & ~np.isnan(shares)
+        for first, end in runs(readings.quality, known, shares > 1):
+            quality = QUALITIES[readings.quality.item(first)]
+            for row in range(first, end):
+                share, step_s = shares.item(row), steps_s.item(row)
+                if not known[row]:
+                    if quality != "stopped" or not self.held_s:
+                        break
                     self._stop(step_s)
-                continue
-            # A clipped value is a lower bound. It can raise a limit, but cannot clear one.
-            under = share <= under_from and quality != "clipped"
-            if (self._clears if self.raised else self._raises)(
-                share, under, time_ms, step_s, given
-            ):
-                yield row
+                elif self.held_s or self.raised != (share > 1):
+                    # A clipped value is a lower bound. It can raise a limit, but cannot clear one.
+                    under = share <= 1 - given.hysteresis and quality != "clipped"
+                    judge = self._clears if self.raised else self._raises
+                    if judge(share, under, readings.time_ms.item(row), step_s, given):
+                        yield row
+                else:  # No delay is running, and the rest of these rows will start none.
+                    if self.raised:
+                        self.last_over_ms = readings.time_ms.item(end - 1)
+                    else:
+                        self._count_time_near(shares[row:end].tolist(), steps_s[row:end].tolist())
+                    break
+
+    def _count_time_near(self, shares: Iterable[float], steps_s: Iterable[float]) -> None:
+        near_s = self.near_s
+        for share, step_s in zip(shares, steps_s, strict=True):
+            near_s += step_s if share > _NEAR else -step_s / _DELAY_PER_TIME_NEAR
+            near_s = 0.0 if near_s < 0 else _MOST_NEAR_S if near_s > _MOST_NEAR_S else near_s
+        self.near_s = near_s
 
     def _raises(
         self, share: float, under: bool, time_ms: int, step_s: float, given: PointSettings
     ) -> bool:
         if share <= 1:
-            near_s = self.near_s + (step_s if share > _NEAR else -step_s / _DELAY_PER_TIME_NEAR)
-            self.near_s = 0.0 if near_s < 0 else _MOST_NEAR_S if near_s > _MOST_NEAR_S else near_s
-            if not self.held_s:
-                return False
+            self._count_time_near([share], [step_s])
         if not self.flips(share > 1, under, step_s, given.on_delay_s, given.off_delay_s):
             return False
         last_ms = self.last_over_ms
@@ -121,9 +134,6 @@ class Limit(Latch):
     def _clears(
         self, share: float, under: bool, time_ms: int, step_s: float, given: PointSettings
     ) -> bool:
-        if share > 1 and not self.held_s:  # The usual case: it stays over the limit.
-            self.last_over_ms = time_ms
-            return False
         again_s = self.over_again_s + step_s if self.over_again_s else min(step_s, 1.0)
         self.over_again_s = again_s if share > 1 else 0.0
         if not under:

@@ -5,6 +5,8 @@ last few bins together decide. The `change` warning and the forecast both rest o
 """
 
 import math
+from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from statistics import median
 
@@ -17,14 +19,11 @@ from daq_monitor.condition.regime import Levels, Regime
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
 from daq_monitor.model.indicators import SPEED, Indicator, about, amount
 from daq_monitor.model.learnt import Learnt, LearntRange
-from daq_monitor.model.readings import Readings
-from daq_monitor.model.records import Event, Reading
+from daq_monitor.model.readings import Readings, runs
+from daq_monitor.model.records import QUALITIES, RUNNING, Event, Reading
 from daq_monitor.model.running import Ages, RunningClock
 from daq_monitor.model.units import DAY_MS, HOUR_MS
 
-# Bins lengthen with age, so that a rig is judged by its last minute and a pump by its last hour.
-_SHORTEST_BIN_MS, _LONGEST_BIN_MS, _BINS_PER_AGE = 10_000, 600_000, 300
-_SAMPLES_PER_BIN = 10
 _BINS_JUDGED = 6
 _MOST_REGIMES = 40
 # A young range learns a level that has not come back: after this share of the age with no more rise
@@ -42,6 +41,8 @@ _CALM_S, _CALM_OF_WEAR_S = 12 * 3600, 72 * 3600
 class Normal:
     change: Latch = field(default_factory=Latch)
     clock: RunningClock = field(default_factory=RunningClock)
+    age_ms: int = 0
+    """The running time at the reading that is being judged."""
     regimes: list[Regime] = field(default_factory=list)
     """The present one first."""
     over_top: dict[Indicator, list[float]] = field(default_factory=dict)
@@ -73,54 +74,63 @@ class Normal:
 
         Until the age `run_up_h`, a climbing level is the machine coming up to speed.
         """
-        clock, ages, highs, event = self.clock, Ages([], []), self.highs, None
-        regime, speed_rpm, state = None, 0.0, None
-        rows = zip(
-            readings.time_ms.tolist(),
-            readings.qualities(),
-            np.nan_to_num(readings.column(SPEED)).tolist(),
-            readings.operating_state.tolist(),
-            strict=True,
-        )
-        for row, (time_ms, quality, next_rpm, next_state) in enumerate(rows):
-            before_ms, gains, has_news = clock.running_ms, None, False
-            if clock.tick(time_ms, quality):
-                if regime is None or next_rpm != speed_rpm or next_state != state:
-                    speed_rpm, state = next_rpm, next_state
-                    regime = self._regime_of(speed_rpm or None, state, setup)
-                regime.open_ms += clock.running_ms - before_ms
-                if regime.open_ms >= regime.next_sample_ms:
-                    event = self._sample(regime, readings.row(row), run_up_h, rule)
-                    has_news = self.highs != highs
-                gains = regime.gains
-            elif quality == "stopped":
-                event = self._add_stop(time_ms, readings.point, rule)
-            ages.running_ms.append(clock.running_ms)
-            ages.gains.append(gains)
-            if event or has_news:
-                break
-        return ages, event
+        clock = self.clock.copy()
+        ages, highs = Ages(clock.advance(readings), []), self.highs
+        for event in self._bins_and_stops(readings, ages, setup, run_up_h * HOUR_MS, rule):
+            if event or self.highs != highs:
+                taken = ages.gains[-1][0]
+                self.clock.advance(readings[:taken])
+                return Ages(ages.running_ms[:taken], ages.gains), event
+        self.clock = clock
+        return ages, None
 
-    def _sample(
-        self, regime: Regime, reading: Reading, run_up_h: float, rule: WarningRule
+    def _bins_and_stops(
+        self, readings: Readings, ages: Ages, setup: str, run_up_ms: float, rule: WarningRule
+    ) -> Iterator[Event | None]:
+        """Yields after each bin that closes, and after a stop that clears the warning.
+
+        It adds the rows so far to `ages.gains`.
+        """
+        ages_ms: list[int] = ages.running_ms.tolist()
+        names = tuple(name for name in readings.names if about(name).is_vibration)
+        levels, speeds_rpm = readings.columns(names).T, np.fmax(readings.column(SPEED), 0)
+        for row, end in runs(readings.quality, speeds_rpm, readings.operating_state):
+            quality = QUALITIES[readings.quality.item(row)]
+            if quality not in RUNNING:
+                for stop in range(row, end) if quality == "stopped" else ():
+                    if event := self._add_stop(readings.time_ms.item(stop), readings.point, rule):
+                        ages.gains.append((stop + 1, None))
+                        yield event
+                ages.gains.append((end, None))
+                continue
+            state = readings.operating_state.item(row)
+            regime = self._regime_of(speeds_rpm.item(row) or None, state, setup)
+            far_over_g = None
+            while row < end:
+                due_ms = self.age_ms + regime.next_sample_ms - regime.open_ms
+                row = min(bisect_left(ages_ms, due_ms, row, end), end - 1)
+                regime.open_ms += ages_ms[row] - self.age_ms
+                self.age_ms, row = ages_ms[row], row + 1
+                if regime.open_ms < regime.next_sample_ms:
+                    break
+                far_over_g = far_over_g or regime.far_over_g(rule)
+                sample = dict(zip(names, levels[row - 1].tolist(), strict=True))
+                if regime.add_sample(sample, self.age_ms, far_over_g):
+                    ages.gains.append((row - 1, regime.gains))
+                    event = self._close_bin(regime, readings.row(row - 1), run_up_ms, rule)
+                    ages.gains.append((row, regime.gains))
+                    far_over_g = None
+                    yield event
+            ages.gains.append((end, regime.gains))
+
+    def _close_bin(
+        self, regime: Regime, last: Reading, run_up_ms: float, rule: WarningRule
     ) -> Event | None:
-        """Add a reading to the open bin. A bin that is full is judged, and then learnt from."""
-        for name, level in reading.values.items():
-            if 0 < level < math.inf and about(name).is_vibration:
-                regime.samples.setdefault(name, []).append(level)
-        age_ms = self.clock.running_ms
-        width_ms = min(max(age_ms // _BINS_PER_AGE, _SHORTEST_BIN_MS), _LONGEST_BIN_MS)
-        # Bins are cut short, so that a bearing which fails within minutes is warned of.
-        if width_ms > _SHORTEST_BIN_MS and regime.is_far_over(reading.accel_rms_g, rule):
-            width_ms = max(width_ms // _SAMPLES_PER_BIN, _SHORTEST_BIN_MS)
-        if regime.open_ms < 0.9 * width_ms:
-            regime.next_sample_ms = regime.open_ms + width_ms // _SAMPLES_PER_BIN
-            return None
         seconds, levels = regime.close_bin()
         self._level_out(regime, levels)
-        event = self._judge(regime, levels, seconds, reading, rule)
+        event = self._judge(regime, levels, seconds, last, rule)
         if not self.raised:
-            self._learn(regime, levels, seconds, reading.time_ms, run_up_h * HOUR_MS, rule)
+            self._learn(regime, levels, seconds, last.time_ms, run_up_ms, rule)
         return event
 
     def highest(self, name: Indicator) -> float:
@@ -195,7 +205,7 @@ class Normal:
         run_up_ms: float,
         rule: WarningRule,
     ) -> None:
-        age_ms, known = self.clock.running_ms, regime.known_ranges
+        age_ms, known = self.age_ms, regime.known_ranges
         for name, level in levels.items():
             own = regime.ranges.get(name) or regime.ranges.setdefault(name, LevelRange(time_ms))
             own.add(level, seconds, time_ms)
@@ -208,7 +218,7 @@ class Normal:
 
     def _is_normal(self, regime: Regime, name: Indicator) -> bool:
         """Whether to learn what was held back: the level is back, or has long stopped rising."""
-        own, age_ms = regime.ranges[name], self.clock.running_ms
+        own, age_ms = regime.ranges[name], self.age_ms
         if median(self.over_top.get(name) or [0]) <= -own.spread:
             return True
         held_s, departure = sum(own.held_back), self.departures.get(name)
@@ -261,7 +271,7 @@ class Normal:
         self, regime: Regime, name: Indicator, over_top: float, seconds: int, warns: bool
     ) -> None:
         own, departure = regime.ranges[name], self.departures.get(name)
-        age_ms = self.clock.running_ms
+        age_ms = self.age_ms
         if departure is None:
             if over_top <= LEAST_RISE:
                 return
@@ -296,7 +306,7 @@ class Normal:
 
     def _flips(self, over: bool, calm: bool, time_ms: int) -> bool:
         step_s, self.judged_ms = (time_ms - self.judged_ms) / 1000, time_ms
-        off_s = min(self.clock.running_ms / 4000, _CALM_OF_WEAR_S if self.shows_wear else _CALM_S)
+        off_s = min(self.age_ms / 4000, _CALM_OF_WEAR_S if self.shows_wear else _CALM_S)
         return self.change.flips(over, calm, step_s, 0, off_s)
 
     def _cleared(self, regime: Regime, time_ms: int, point: str, rule: WarningRule) -> Event:

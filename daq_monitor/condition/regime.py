@@ -18,6 +18,9 @@ from daq_monitor.model.indicators import (
 Levels = dict[Indicator, float]
 """Logarithms, by the indicator's name."""
 
+# Bins lengthen with age, so that a rig is judged by its last minute and a pump by its last hour.
+_SHORTEST_BIN_MS, _LONGEST_BIN_MS, _BINS_PER_AGE = 10_000, 600_000, 300
+_SAMPLES_PER_BIN = 10
 _SAME_SPEED = 1.05
 # A range with its top this far over its usual level comes from more than one load.
 _SPREAD_OF_LOADS = math.log(1.35)
@@ -66,11 +69,25 @@ class Regime:
     def warns_above(self, name: Indicator, rule: WarningRule) -> float:
         return self.ranges[name].warns_above(rule, self.stops, name not in INDICATORS)
 
-    def is_far_over(self, accel_g: float | None, rule: WarningRule) -> bool:
+    def far_over_g(self, rule: WarningRule) -> float:
+        """The acceleration above which bins are cut short."""
         own = self.ranges.get(ACCELERATION)
-        if not (own and accel_g and accel_g > _FAR_OVER * math.exp(own.top) and own.is_known):
-            return False
-        return math.log(accel_g) > self.warns_above(ACCELERATION, rule)
+        if not (own and own.is_known):
+            return math.inf
+        return max(_FAR_OVER * math.exp(own.top), math.exp(self.warns_above(ACCELERATION, rule)))
+
+    def add_sample(self, levels: dict[Indicator, float], age_ms: int, far_over_g: float) -> bool:
+        """Add one reading's levels to the open bin. True if the bin is then full."""
+        for name, level in levels.items():
+            if 0 < level < math.inf:
+                self.samples.setdefault(name, []).append(level)
+        width_ms = min(age_ms // _BINS_PER_AGE, _LONGEST_BIN_MS)
+        # Bins are cut short, so that a bearing which fails within minutes is warned of.
+        if levels.get(ACCELERATION, 0.0) > far_over_g:
+            width_ms //= _SAMPLES_PER_BIN
+        width_ms = max(width_ms, _SHORTEST_BIN_MS)
+        self.next_sample_ms = self.open_ms + width_ms // _SAMPLES_PER_BIN
+        return self.open_ms >= 0.9 * width_ms
 
     def lifted_by_load(self, present: Levels, rule: WarningRule) -> list[Indicator]:
         """The bands that do not stand out. A load lifts every level, and a band by up to its

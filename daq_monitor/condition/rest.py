@@ -4,16 +4,16 @@ No level is rest by itself: one machine runs at a level at which another stands 
 neighbour. Rest is a level that is low enough to be rest, and far under its running one.
 """
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from daq_monitor.model.indicators import ACCELERATION, KURTOSIS, SPEED, VELOCITY
-from daq_monitor.model.readings import Readings
-from daq_monitor.model.records import STOPPED, TRUSTED
+from daq_monitor.model.readings import Readings, runs
+from daq_monitor.model.records import STOPPED, TRUSTED, Floats, Reading
 from daq_monitor.model.settings import PointSettings
 
 # Machines at rest read up to 0.016 g and 0.7 mm/s, and idling ones 0.03 to 0.06 g.
@@ -41,6 +41,8 @@ class Start(NamedTuple):
     """Before a `first` start the machine only rested or idled, so what was learnt then is void.
     While one is `possible`, nothing should be learnt."""
     run_up_h: float
+    from_rest_to: float = 0.0
+    """The level that it runs at, if it has started from rest and not from idling."""
 
 
 @dataclass(slots=True)
@@ -67,60 +69,69 @@ class Rest:
     """It may be starting for the first time just now."""
 
     def check(
-        self, readings: Readings, steps_s: list[float], settings: PointSettings
+        self, readings: Readings, steps_s: Floats, settings: PointSettings
     ) -> tuple[Readings, dict[int, Start]]:
         """Mark the readings at rest as `stopped`. Also returns the starts, by their rows."""
-        stopped, starts = [], {}
-        columns = (readings.column(name).tolist() for name in (ACCELERATION, VELOCITY, SPEED))
-        is_tone = (readings.column(KURTOSIS) < _TONE_KURTOSIS).tolist()
-        rows = zip(readings.qualities(), steps_s, is_tone, *columns, strict=True)
-        for row, (quality, step_s, has_tone, accel_g, mm_s, speed_rpm) in enumerate(rows):
-            by_velocity = math.isnan(accel_g)
-            level, most = (mm_s, _MOST_AT_REST_MM_S) if by_velocity else (accel_g, _MOST_AT_REST_G)
-            if quality not in _JUDGED or math.isnan(level):
-                pass
-            elif settings.stopped_below_g is not None:
-                self.starting = False
-                if accel_g < settings.stopped_below_g and not mm_s > settings.limits.alert:
-                    stopped.append(row)
-            else:
-                is_turning = has_tone or speed_rpm >= _STILL_RPM
-                is_stopped = quality == "stopped"
-                if level < most and not is_turning:
-                    is_stopped |= speed_rpm < _STILL_RPM or self._is_rest(level, mm_s, by_velocity)
-                elif speed_rpm < _STILL_RPM:
-                    # A lost speed reads zero too, so the vibration has to agree.
-                    is_stopped |= level < self.running / _STOP_RATIO
-                if not is_stopped:
-                    self._learn_running(level, step_s)
-                else:
-                    stopped.append(row)
-                    if level < most:
-                        self._learn_floor(level, mm_s)
-                if level < most or self.lately < most or self.unproven_s is not None:
-                    proven = is_turning or by_velocity
-                    if start := self._look_for_start(level, most, step_s, proven):
-                        starts[row] = start
-            if self.starting:
-                starts[row] = Start("possible", self.run_up_h)
+        accel_g, mm_s, speed_rpm = map(readings.column, (ACCELERATION, VELOCITY, SPEED))
+        by_velocity = np.isnan(accel_g)
+        levels = np.where(by_velocity, mm_s, accel_g)
+        judged = readings.has_quality(_JUDGED) & ~np.isnan(levels)
+        if settings.stopped_below_g is not None:
+            self.starting = False
+            is_quiet = (accel_g < settings.stopped_below_g) & ~(mm_s > settings.limits.alert)
+            return readings.with_quality("stopped", judged & is_quiet), {}
+        most = np.where(by_velocity, _MOST_AT_REST_MM_S, _MOST_AT_REST_G)
+        is_loud = readings.has_quality(TRUSTED) & (levels >= most) & ~(speed_rpm < _STILL_RPM)
+        stopped, starts = list[int](), dict[int, Start]()
+        for first, end in runs(is_loud, by_velocity):
+            for row in range(first, end):
+                if is_loud[row] and self.lately >= most[row] and self.unproven_s is None:
+                    self._learn_running(levels[row:end].tolist(), steps_s[row:end].tolist())
+                    break
+                if judged[row]:
+                    is_stopped, start = self._add(readings.row(row), steps_s.item(row))
+                    stopped += [row] * is_stopped
+                    starts |= {row: start} if start else {}
+                if self.starting:
+                    starts[row] = Start("possible", self.run_up_h)
         return readings.with_quality("stopped", stopped) if stopped else readings, starts
+
+    def _add(self, reading: Reading, step_s: float) -> tuple[bool, Start | None]:
+        """Whether the machine is at rest, and its start if this reading completes one."""
+        mm_s, accel_g, rpm = (
+            reading.velocity_rms_mm_s or 0.0,
+            reading.accel_rms_g,
+            reading.speed_rpm,
+        )
+        level, most = (mm_s, _MOST_AT_REST_MM_S) if accel_g is None else (accel_g, _MOST_AT_REST_G)
+        is_turning = (rpm or 0.0) >= _STILL_RPM or (reading.level(KURTOSIS) or 3) < _TONE_KURTOSIS
+        stopped = reading.quality == "stopped"
+        if level < most and not is_turning:
+            stopped |= rpm is not None or self._is_rest(level, mm_s, accel_g is None)
+        elif rpm is not None and rpm < _STILL_RPM:
+            # A lost speed reads zero too, so the vibration has to agree.
+            stopped |= level < self.running / _STOP_RATIO
+        if not stopped:
+            self._learn_running([level], [step_s])
+        elif level < most:
+            self.floor += (level - self.floor) * (_FOLLOWING if self.floor else 1)
+            self.floor_mm_s += (mm_s - self.floor_mm_s) * (_FOLLOWING if self.floor_mm_s else 1)
+        if level < most or self.lately < most or self.unproven_s is not None:
+            return stopped, self._look_for_start(level, most, step_s, is_turning or accel_g is None)
+        return stopped, None
 
     def foresee(self, blocks: Iterable[Readings], settings: PointSettings) -> bool:
         """Look ahead in a file for the machine's first start, so that the rest before it is known
         for rest from its first reading. True if there is such a start."""
         scout, last_ms = replace(self), None
-        for block in blocks:
-            if scout.unproven_s is None:
-                break
-            steps_s = np.diff(block.time_ms, prepend=last_ms or block.time_ms[0]) / 1000
-            ahead, last_ms = replace(scout), block.time_ms[-1]
-            _, starts = scout.check(block, steps_s.tolist(), settings)
-            if scout.starts > self.starts and (
-                rows := [row for row, start in starts.items() if start.kind == "first"]
-            ):
-                ahead.check(block[: rows[0] + 1], steps_s[: rows[0] + 1].tolist(), settings)
-                self.running = ahead.running
-                return True
+        pieces = (block[row : row + 500] for block in blocks for row in range(0, len(block), 500))
+        for piece in takewhile(lambda _: scout.unproven_s is not None, pieces):
+            steps_s = np.diff(piece.time_ms, prepend=last_ms or piece.time_ms[0]) / 1000
+            last_ms, starts = piece.time_ms[-1], scout.check(piece, steps_s, settings)[1]
+            for start in starts.values():
+                if start.kind == "first" and start.from_rest_to:
+                    self.running = start.from_rest_to
+                    return True
         return False
 
     @property
@@ -132,17 +143,20 @@ class Rest:
         """A repaired machine may run at any level. Rest belongs to the place, and stays."""
         self.running = self.following = 0.0
 
-    def _learn_running(self, level: float, step_s: float) -> None:
-        step = 1 + _FOLLOWING * (4 if level > self.following else -1)
-        self.following = following = self.following * step or level
-        fall = _FOLLOWING * (step_s / _FALLS_EVERY_S if step_s < _FALLS_EVERY_S else 1)
-        fallen = self.running * (1 - fall)
-        self.running = following if following > fallen else fallen
-
-    def _learn_floor(self, level: float, mm_s: float) -> None:
-        self.floor += (level - self.floor) * (_FOLLOWING if self.floor else 1)
-        mm_s = 0.0 if math.isnan(mm_s) else mm_s
-        self.floor_mm_s += (mm_s - self.floor_mm_s) * (_FOLLOWING if self.floor_mm_s else 1)
+    def _learn_running(self, levels: list[float], steps_s: list[float]) -> None:
+        following, running, up, down = (
+            self.following,
+            self.running,
+            1 + 4 * _FOLLOWING,
+            1 - _FOLLOWING,
+        )
+        for level, step_s in zip(levels, steps_s, strict=True):
+            following = following * (up if level > following else down) or level
+            running *= (
+                1 - _FOLLOWING * (step_s / _FALLS_EVERY_S) if step_s < _FALLS_EVERY_S else down
+            )
+            running = following if following > running else running
+        self.following, self.running = following, running
 
     def _is_rest(self, level: float, mm_s: float, by_velocity: bool) -> bool:
         if by_velocity and self.starts < _STARTS_TO_TRUST_VELOCITY:
@@ -176,7 +190,7 @@ class Rest:
             self.runs_quietly &= not from_rest
             self.following, self.lately = max(self.following, level), level
             self.running = max(self.running, level)
-            start = Start("first" if is_first else "later", self.run_up_h)
+            start = Start("first" if is_first else "later", self.run_up_h, self.running * from_rest)
         elif level * _SCATTER < lately:
             self.lately = level
         else:

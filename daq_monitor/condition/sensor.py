@@ -6,8 +6,16 @@ from dataclasses import dataclass, field
 from daq_monitor.condition.latch import Latch
 from daq_monitor.condition.quality import FLAT_BELOW_G, floor_g
 from daq_monitor.condition.standing import Subject
-from daq_monitor.model.readings import Readings
-from daq_monitor.model.records import STOPPED, TRUSTED, Event, EventState, Reading
+from daq_monitor.model.readings import Readings, runs
+from daq_monitor.model.records import (
+    QUALITIES,
+    STOPPED,
+    TRUSTED,
+    Event,
+    EventState,
+    Floats,
+    Reading,
+)
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.units import INPUT_RANGE_MV
 
@@ -63,19 +71,21 @@ class SensorAlarms:
     silent_from_rpm: float = 0.0
 
     def check(
-        self, measured: Readings, steps_s: list[float], settings: PointSettings
+        self, measured: Readings, steps_s: Floats, settings: PointSettings
     ) -> tuple[Readings, list[Event]]:
         """The floor becomes `flat` while the sensor is known to be dead, or the shaft to turn."""
         has_tachometer = bool(settings.speed and settings.speed.tach)
-        flat, events, is_busy = [], list[Event](), self._is_busy()
-        for row, quality in enumerate(measured.qualities()):
-            if is_busy or has_tachometer or quality not in _SOUND:
+        flat, events = [], list[Event]()
+        for first, end in runs(measured.quality):
+            is_sound = QUALITIES[measured.quality.item(first)] in _SOUND
+            for row in range(first, end):
+                if is_sound and not (has_tachometer or self._is_busy()):
+                    break
                 reading = measured.row(row)
                 if self._is_dead(reading, settings):
                     flat.append(row)
                     reading = reading._replace(quality="flat")
-                events += self._events(reading, steps_s[row], settings)
-                is_busy = self._is_busy()
+                events += self._events(reading, steps_s.item(row), settings)
         return measured.with_quality("flat", flat) if flat else measured, events
 
     def standing(self) -> list[Subject]:

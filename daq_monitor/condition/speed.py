@@ -6,8 +6,8 @@ import numpy as np
 
 from daq_monitor.condition.latch import Latch
 from daq_monitor.model.indicators import SPEED
-from daq_monitor.model.readings import Readings
-from daq_monitor.model.records import RUNNING, Event, EventState
+from daq_monitor.model.readings import Readings, runs
+from daq_monitor.model.records import RUNNING, Event, EventState, Floats
 
 _SLOWEST_RPM, _FASTEST_RPM = 1, 200_000
 _LOST_AFTER_S, _LOST_AFTER_READINGS = 10, 3
@@ -27,7 +27,7 @@ class SpeedWatch:
     """The point has a source of speed, or its tables have had one."""
     faults: int = 0
 
-    def check(self, readings: Readings, steps_s: list[float]) -> tuple[Readings, list[Event]]:
+    def check(self, readings: Readings, steps_s: Floats) -> tuple[Readings, list[Event]]:
         """A speed that cannot be believed is left out, such as zero while the machine runs."""
         if not (self.expected or SPEED in readings.names):
             return readings, []
@@ -35,21 +35,22 @@ class SpeedWatch:
         believed = (rpm < _FASTEST_RPM) & (~running | (rpm >= _SLOWEST_RPM))
         watched = running & (self.expected | np.logical_or.accumulate(running & ~np.isnan(rpm)))
         self.expected |= bool(watched.any())
-        events, has_speed = [], believed.tolist()
-        for row in np.flatnonzero(watched).tolist():
-            if self._flips(not has_speed[row], steps_s[row]):
-                state: EventState = "raised" if self.lost.raised else "cleared"
-                time_ms, message = readings.time_ms.item(row), _MESSAGES[state]
-                events.append(Event(time_ms, readings.point, "sensor", state, message, "speed"))
-        if SPEED in readings.names and not all(has_speed):
+        events = []
+        for first, end in runs(watched, believed):
+            for row in range(first, end) if watched[first] else ():
+                if believed[row] and not (self.lost.raised or self.lost.held_s):
+                    break
+                if self._flips(not believed[row], steps_s.item(row)):
+                    state: EventState = "raised" if self.lost.raised else "cleared"
+                    time_ms, message = readings.time_ms.item(row), _MESSAGES[state]
+                    events.append(Event(time_ms, readings.point, "sensor", state, message, "speed"))
+        if SPEED in readings.names and not believed.all():
             readings = replace(readings, values=readings.values.copy())
             readings.column(SPEED)[~believed] = np.nan
         return readings, events
 
     def _flips(self, missing: bool, step_s: float) -> bool:
         lost = self.lost
-        if not (missing or lost.raised or lost.held_s):
-            return False
         if lost.raised:  # Each fault doubles the wait, up to most of a day.
             off_s = _SOUND_AFTER_S * 2 ** min(self.faults - 1, 10)
         else:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -149,6 +150,18 @@ class Readings:
 
     def blocks(self) -> Iterator[Readings]:
         return (self[first : first + BLOCK_ROWS] for first in range(0, len(self), BLOCK_ROWS))
+
+
+def runs(*columns: NDArray[Any]) -> Iterator[tuple[int, int]]:
+    """The first row and the end of each stretch in which no column changes.
+
+    The steps of the pipeline take an uneventful stretch at once, and any other row by row.
+    """
+    rows, changes = len(columns[0]), []
+    if rows > 1:
+        differs = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+        changes = (np.flatnonzero(differs) + 1).tolist()
+    return pairwise([0, *changes, rows])
 
 
 _QUALITY_NAMES = np.array(QUALITIES, object)

@@ -1,13 +1,16 @@
 """Running time: the hours a machine has turned, told from the times of its readings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from statistics import median_low
 from typing import NamedTuple
 
+import numpy as np
+
 from daq_monitor.model.indicators import Indicator
-from daq_monitor.model.records import RUNNING, Quality
-from daq_monitor.model.units import HOUR_MS, SECOND_MS
+from daq_monitor.model.readings import Readings, Times, runs
+from daq_monitor.model.records import RUNNING
+from daq_monitor.model.units import SECOND_MS
 
 # Readings this close come from one continuous recording.
 CONTINUOUS_MS = 1500
@@ -22,12 +25,13 @@ _TIMES_TO_BE_A_SCHEDULE = 3
 
 
 class Ages(NamedTuple):
-    """Where each reading of a block stands in the bearing's life."""
+    """Where the readings of a block stand in the bearing's life."""
 
-    running_ms: list[int]
-    gains: list[Mapping[Indicator, float] | None]
-    """The logarithms of the factors that take the speed and the setup out of its levels. None for
-    a reading that says nothing of wear: the machine is not running, or its speed is a new one."""
+    running_ms: Times
+    """For each reading."""
+    gains: list[tuple[int, Mapping[Indicator, float] | None]]
+    """For each stretch: its end, and the logarithms of the factors that take the speed and the
+    setup out of its levels. None where the machine does not run, or its speed is a new one."""
 
 
 @dataclass(slots=True)
@@ -43,24 +47,39 @@ class RunningClock:
     streak: int = 0
     spacings_ms: list[int] = field(default_factory=list)
 
-    def tick(self, time_ms: int, quality: Quality) -> bool:
-        """Advance to a reading. False if it is no new evidence of a running machine."""
-        if quality not in RUNNING:
+    def copy(self) -> "RunningClock":
+        return RunningClock(self.running_ms, self.last_ms, self.streak, self.spacings_ms.copy())
+
+    def advance(self, readings: Readings) -> Times:
+        """Move on over these readings, and return the age at each."""
+        time_ms, running = readings.time_ms, readings.has_quality(RUNNING)
+        ages_ms = np.empty(len(time_ms), np.int64)
+        # Any wait within a continuous recording counts as one spacing.
+        spacings = np.maximum(time_ms - np.concatenate((time_ms[:1], time_ms[:-1])), CONTINUOUS_MS)
+        for first, end in runs(running, spacings):
+            steady = min(end, first + _SPACINGS_KEPT + 1)
+            for row in range(first, steady):
+                self._tick(time_ms.item(row), running.item(row))
+                ages_ms[row] = self.running_ms
+            if steady < end:  # By now this spacing is the usual one, and counts in full.
+                waits_ms = running[first] * (time_ms[steady:end] - time_ms[steady - 1])
+                ages_ms[steady:end] = self.running_ms + waits_ms
+                if running[first]:
+                    self.running_ms, self.last_ms = ages_ms.item(end - 1), time_ms.item(end - 1)
+                    self.streak += (end - steady) * (spacings.item(first) == CONTINUOUS_MS)
+        return ages_ms
+
+    def _tick(self, time_ms: int, is_running: bool) -> None:
+        if not is_running:
             self.last_ms = None
-            return False
+            return
         last_ms, self.last_ms = self.last_ms, time_ms
         if last_ms is None:
             self.running_ms += self._usual_ms()
-            return True
-        wait_ms = time_ms - last_ms
-        if wait_ms > CONTINUOUS_MS:
-            wait_ms = self._credit_ms(wait_ms)
-        elif wait_ms > 0:
-            self.streak += 1
-        else:
-            return False
-        self.running_ms += wait_ms
-        return True
+        elif time_ms - last_ms > CONTINUOUS_MS:
+            self.running_ms += self._credit_ms(time_ms - last_ms)
+        elif time_ms > last_ms:
+            self.running_ms, self.streak = self.running_ms + time_ms - last_ms, self.streak + 1
 
     def _usual_ms(self) -> int:
         """Zero until there have been two readings in a row."""
@@ -79,12 +98,3 @@ class RunningClock:
         self.spacings_ms.append(wait_ms)
         del self.spacings_ms[:-_SPACINGS_KEPT]
         return usual_ms if is_gap else wait_ms
-
-
-def running_hours(times_ms: Iterable[int], qualities: Iterable[Quality]) -> list[float]:
-    """The age at each reading of a life."""
-    clock, hours = RunningClock(), []
-    for time_ms, quality in zip(times_ms, qualities, strict=True):
-        clock.tick(time_ms, quality)
-        hours.append(clock.running_ms / HOUR_MS)
-    return hours

@@ -16,8 +16,9 @@ from daq_monitor.model.forecast import Forecast, Quantiles
 from daq_monitor.model.indicators import ACCELERATION, VELOCITY, Indicator, about, amount
 from daq_monitor.model.readings import BLOCK_ROWS, Readings
 from daq_monitor.model.records import RUNNING
-from daq_monitor.model.running import running_hours
+from daq_monitor.model.running import RunningClock
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.units import HOUR_MS
 from daq_monitor.offline import countdown
 from daq_monitor.offline.countdown import LARGEST_MISS, Cut, plain_life_left
 from daq_monitor.pipeline.point import Pipeline
@@ -72,10 +73,9 @@ class Hindsight:
     def __init__(self, measured: Readings, settings: PointSettings) -> None:
         recorder, self._measured = Recorder(Pipeline(settings)), measured
         recorder.pipeline.state.rest.foresee(measured.blocks(), settings)
-        judged = (recorder.learn(block)[0] for block in measured.blocks())
-        qualities = [quality for block in judged for quality in block.qualities()]
-        self.hours = np.array(running_hours(measured.time_ms.tolist(), qualities))
-        self._running = np.isin(qualities, list(RUNNING))
+        clock, judged = RunningClock(), [recorder.learn(block)[0] for block in measured.blocks()]
+        self.hours = np.concatenate([clock.advance(block) for block in judged]) / HOUR_MS
+        self._running = np.concatenate([block.has_quality(RUNNING) for block in judged])
 
     def smoothed(self, indicator: Indicator, causal: bool = False) -> LevelSeries:
         """Over five readings: around each, or if `causal` up to it."""

@@ -20,7 +20,8 @@ def forecast_wait_ms(forecast: Forecast, live: bool) -> int:
     """A forecast is stale after a small share of the life so far, or of the life left."""
     age_s = forecast.running_h * 3600
     left_s = 3600 * ((forecast.life_left_by and forecast.life_left_h.p10) or math.inf)
-    wait_s = max(0.002 * age_s, min(0.02 * age_s, 0.1 * left_s))
+    most_share = 0.02 if forecast.life_left_by else 0.05
+    wait_s = max(0.002 * age_s, min(most_share * age_s, 0.1 * left_s))
     least_s, most_s = _LIVE_FORECAST_EVERY_S if live else _BATCH_FORECAST_EVERY_S
     return round(1000 * min(max(wait_s, least_s), most_s))
 

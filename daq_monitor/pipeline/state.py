@@ -11,6 +11,7 @@ from daq_monitor.condition.sensor import SensorAlarms
 from daq_monitor.condition.speed import SpeedWatch
 from daq_monitor.diagnosis.defect_votes import DefectVotes
 from daq_monitor.model.readings import Times
+from daq_monitor.model.records import Floats
 from daq_monitor.model.running import CONTINUOUS_MS
 from daq_monitor.pipeline.due import Due
 from daq_monitor.prognosis.point import Lives
@@ -42,12 +43,12 @@ class PointState:
     due: Due = field(default_factory=Due)
     votes: DefectVotes = field(default_factory=DefectVotes)
 
-    def timing(self, time_ms: Times, live: bool) -> tuple[list[float], Times]:
+    def timing(self, time_ms: Times, live: bool) -> tuple[Floats, Times]:
         """For each of the next readings: the seconds since the one before, and its `skew_ms`."""
         before_ms = time_ms[0] - 1000 if self.last_ms is None else self.last_ms
         steps_ms = time_ms - np.concatenate(([before_ms], time_ms[:-1]))
         if not live:
-            return (steps_ms / 1000).tolist(), np.full(len(time_ms), self.skew_ms)
+            return steps_ms / 1000, np.full(len(time_ms), self.skew_ms)
         nudges_ms = (1000 - steps_ms) * (steps_ms <= CONTINUOUS_MS)
         # Nothing was observed during a live gap, so it counts towards no delay.
-        return [1.0] * len(time_ms), self.skew_ms + nudges_ms.cumsum()
+        return np.ones(len(time_ms)), self.skew_ms + nudges_ms.cumsum()

@@ -11,8 +11,9 @@ from daq_monitor.model.forecast import Forecast
 from daq_monitor.model.indicators import about
 from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import RUNNING, Floats
-from daq_monitor.model.running import running_hours
+from daq_monitor.model.running import RunningClock
 from daq_monitor.model.text import printable
+from daq_monitor.model.units import HOUR_MS
 
 _INK, _WARN, _ALARM = "#27415c", "#b26a00", "#b3261e"
 _MOST_CHANNELS = 16
@@ -36,7 +37,7 @@ def draw_waveforms(
 
 
 def draw_forecast(figure: Figure, readings: Readings, forecast: Forecast) -> Figure:
-    hours = running_hours(readings.time_ms.tolist(), readings.qualities())
+    hours = RunningClock().advance(readings) / HOUR_MS
     shown = dict.fromkeys((forecast.life_left_by or forecast.indicator, forecast.indicator))
     rows, left, now_h = _rows(figure, len(shown), 2.8), forecast.life_left_h, hours[-1]
     for axes, indicator in zip(rows, shown, strict=True):

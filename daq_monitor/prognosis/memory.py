@@ -96,11 +96,12 @@ def _merged(rows: Floats, now_ms: float) -> Floats:
     octave = np.frexp((now_ms - times_ms + 1) / _BINS_PER_OCTAVE)[1] - 1
     cell = np.ldexp(np.floor(np.ldexp(times_ms, -octave)), octave)
     starts = np.flatnonzero(np.concatenate(([True], cell[1:] > cell[:-1])))
-    known = rows == rows
-    weights = known * rows[:, 1:2]
+    weights, unknown = rows[:, 1:2], np.isnan(rows)
+    if unknown.any():
+        weights, rows = ~unknown * weights, np.where(unknown, 0, rows)
     totals = np.add.reduceat(weights, starts)
     with np.errstate(invalid="ignore"):
-        merged: Floats = np.add.reduceat(np.where(known, rows, 0) * weights, starts) / totals
+        merged: Floats = np.add.reduceat(rows * weights, starts) / totals
     merged[:, 1] = totals[:, 0]
     return merged
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import groupby
 
 import numpy as np
 
@@ -45,20 +44,20 @@ class Prognosis:
 
     def add(self, readings: Readings, ages: Ages) -> None:
         state, time_ms = self.state, readings.time_ms
-        state.last_ms, state.running_ms = time_ms.item(-1), ages.running_ms[-1]
+        state.last_ms, state.running_ms = time_ms.item(-1), ages.running_ms.item(-1)
         while state.last_ms >= state.duty.next_ms:
             row = int(time_ms.searchsorted(state.duty.next_ms))
-            state.duty.add(time_ms.item(row), ages.running_ms[row])
+            state.duty.add(time_ms.item(row), ages.running_ms.item(row))
         names = tuple(name for name in readings.names if about(name).is_vibration)
-        counted, factors, counts = [], [], []
-        for gains, same in groupby(ages.gains):
-            counts.append(len(list(same)))
-            counted.append(gains is not None)
-            factors.append([math.exp((gains or {}).get(name, 0.0)) for name in names])
-            state.gains = state.gains if gains is None else dict(gains)
-        levels = readings.columns(names).T * np.repeat(factors, counts, axis=0)
-        rows = np.repeat(counted, counts)
-        state.memory.add(np.array(ages.running_ms)[rows], names, levels[rows])
+        levels, counted, first = readings.columns(names).T.copy(), np.ones(len(time_ms), bool), 0
+        for end, gains in ages.gains:
+            if gains is None:
+                counted[first:end] = False
+            elif (gains or state.gains) and end > first:
+                levels[first:end] *= [math.exp(gains.get(name, 0.0)) for name in names]
+                state.gains = dict(gains)
+            first = end
+        state.memory.add(ages.running_ms[counted], names, levels[counted])
 
     def accept(self) -> None:
         """What the level did so far was not wear. The bearing keeps its age."""

@@ -24,7 +24,7 @@ def events(levels, kind="alarm", step_s=1, **settings):
         dict(zip(INDICATORS, (values, values, values, [3] * len(pairs)), strict=True)),
         [QUALITIES.index(quality) for _, quality in pairs],
     )
-    point, steps_s = PointSettings("p", **settings), [step_s] * len(pairs)
+    point, steps_s = PointSettings("p", **settings), np.full(len(pairs), float(step_s))
     found = LevelAlarms(point, AlarmState()).check(readings, steps_s)
     found += SensorAlarms().check(readings, steps_s, point)[1]
     return [

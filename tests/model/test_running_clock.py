@@ -3,16 +3,26 @@ from itertools import accumulate
 import pytest
 
 from daq_monitor.model.codec import from_json, to_json
+from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import QUALITIES
 from daq_monitor.model.running import RunningClock
 
 DAY = 86_400
 
 
+def at(times_s, stopped=()):
+    quality = [QUALITIES.index("stopped" if n in stopped else "ok") for n in range(len(times_s))]
+    return Readings.measured("p", [1000 * each for each in times_s], {}, quality)
+
+
 def running_s(waits_s, stopped=()):
-    clock = RunningClock()
-    for number, time_s in enumerate(accumulate([0, *waits_s])):
-        clock.tick(time_s * 1000, "stopped" if number in stopped else "ok")
+    """One reading at a time, with a restart after each. All at once must give the same ages."""
+    readings, clock, ages_ms = at(list(accumulate([0, *waits_s])), stopped), RunningClock(), []
+    for row in range(len(readings)):
+        ages_ms += clock.advance(readings[row : row + 1]).tolist()
         clock = from_json(RunningClock, to_json(clock))
+    at_once = RunningClock()
+    assert (at_once.advance(readings).tolist(), at_once) == (ages_ms, clock)
     return clock.running_ms / 1000
 
 
@@ -39,6 +49,5 @@ def test_a_stopped_machine_does_not_age():
     assert running_s([10] * 100, stopped=range(20, 70)) == 500
 
 
-def test_a_repeated_time_is_no_evidence():
-    clock = RunningClock()
-    assert [clock.tick(time_ms, "ok") for time_ms in (0, 1000, 1000)] == [True, True, False]
+def test_a_repeated_time_adds_no_age():
+    assert RunningClock().advance(at([0, 1, 1, 2])).tolist() == [0, 1000, 1000, 2000]

@@ -136,7 +136,7 @@ def _described(file: Path, options: "ReadOptions", note: Note) -> Json:
         "length_is_estimate": contents.length_is_estimate,
         "channels": channels,
         "needs": still_needed(file, contents, options)
-        + ([contents.start_doubt] if contents.start_doubt else []),
+        + ([contents.start_problem] if contents.start_problem else []),
     }
 
 

@@ -175,7 +175,7 @@ class Replay:
             found.start_ms = max(starts_ms)
         elif own_ms is not None:
             found.start_ms = own_ms
-        elif doubt := firsts[0].contents.start_doubt:
+        elif doubt := firsts[0].contents.start_problem:
             raise InputError(doubt)
         else:
             last_s = (series.snapshots[-1].offset_s or 0) if len(series.snapshots) > 1 else 0

@@ -39,7 +39,7 @@ class Contents:
     length_is_estimate: bool = False
     needs_channel: bool = False
     """No column has a unit, and not all look like vibration."""
-    start_doubt: str | None = None
+    start_problem: str | None = None
     """Why the start that the file states cannot be used as it stands."""
     marks_over_range: bool = False
     """An infinite sample is one that was beyond the input's range."""

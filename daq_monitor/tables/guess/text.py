@@ -102,10 +102,10 @@ def _only_decimal_commas(lines: Sequence[str], body: Sequence[str]) -> bool:
 def _decimals(body: Sequence[Row], width: int, separator: str) -> list[Decimal | None]:
     """A column's own cells decide, then the other columns', then the separator."""
     usual = decimal_shown(chain.from_iterable(row[:width] for row in body))
-    doubtful_comma: Decimal | None = "," if separator == ";" else None
+    ambiguous_comma: Decimal | None = "," if separator == ";" else None
     columns = ([cell_at(row, n) for row in body] for n in range(width))
     return [
-        decimal_shown(cells) or usual or (doubtful_comma if comma_number(cells) else ".")
+        decimal_shown(cells) or usual or (ambiguous_comma if comma_number(cells) else ".")
         for cells in columns
     ]
 

@@ -49,7 +49,7 @@ def contents_of(grid: Grid, layout: WaveformLayout, options: ReadOptions, note: 
         partial(_pieces, grid, layout, note),
         length_is_estimate=is_estimate,
         needs_channel=layout.needs_channel,
-        start_doubt=start_problems[0],
+        start_problem=start_problems[0],
         marks_over_range=True,
         row_word=grid.row_word,
     )

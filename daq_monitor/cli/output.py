@@ -1,9 +1,9 @@
 """Results on stdout as JSON, CSV or a table; everything else on stderr."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -11,10 +11,12 @@ import msgspec
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import OVERALL
+from daq_monitor.model.public_json import encode
 from daq_monitor.model.text import csv_lines, printable
 
 COLUMN_TITLES = {name: each.column_title for name, each in OVERALL.items()}
 
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 # A table is written a page at a time, and its first page sets the widths.
 _ROWS_PER_PAGE = 2000
 
@@ -33,11 +35,12 @@ def refuse_both(as_json: bool, as_csv: bool) -> None:
 
 
 def print_json(value: Any) -> None:
-    text = json.dumps(value, allow_nan=False)
-    # With `indent`, the standard library is five times as slow.
-    with suppress(msgspec.DecodeError):  # A file's name may hold half a surrogate pair.
-        text = msgspec.json.format(text, indent=2)
-    print(text)
+    """In ASCII, which any pipe carries. NaN and infinity become null."""
+    try:
+        text = msgspec.json.format(encode(value), indent=2).decode()
+    except UnicodeEncodeError:  # A file's name may hold half a surrogate pair.
+        text = json.dumps(value, allow_nan=False, indent=2)
+    print(text if text.isascii() else _NOT_ASCII.sub(lambda run: json.dumps(run[0])[1:-1], text))
 
 
 def print_result(as_json: bool, value: Any, sentence: str) -> None:

@@ -1,20 +1,25 @@
 """The JSON that users see, made from a record's annotations. `web/openapi.py` describes the same.
 
-A record's dataclass fields are its JSON fields, unless `JSON_FIELDS` lists attributes and
+A `JsonRecord`'s dataclass fields are its JSON fields, unless `JSON_FIELDS` lists attributes and
 properties. The aliases below change how one is written. Text in `Annotated` is its description.
 A record whose fields come from a table, as a reading's do, gives that table by `json_types()`.
 """
 
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from enum import Enum, auto
 from functools import cache
 from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
+
+import msgspec
 
 from daq_monitor.model.times import iso
 
 T = TypeVar("T")
 _PLAIN = frozenset({float, int, str, bool, type(None)})
+
+encode = msgspec.json.Encoder(enc_hook=lambda numpy_number: numpy_number.item()).encode
+_decode = msgspec.json.Decoder().decode
 
 
 class Style(Enum):
@@ -79,8 +84,9 @@ def public_json(value: Any) -> Any:
         return value.to_json()
     if isinstance(value, (list, tuple)):
         return [item if type(item) in _PLAIN else public_json(item) for item in value]
-    if is_dataclass(value):
-        return _fields_of(value)
+    if hasattr(value, "__dataclass_fields__"):
+        # Without `to_json` it has no styles, so msgspec can convert it, at five times the speed.
+        return _decode(encode(value))
     if isinstance(value, Mapping):
         return {key: public_json(item) for key, item in value.items()}
     return value
@@ -89,13 +95,14 @@ def public_json(value: Any) -> Any:
 def _fields_of(record: Any) -> dict[str, Any]:
     written: dict[str, Any] = {}
     for field in json_fields(record.__class__):
-        value, style = getattr(record, field.attribute), field.style
+        attribute, name, _, style, _ = field
+        value = getattr(record, attribute)
         if style is None:
-            written[field.name] = value if type(value) in _PLAIN else public_json(value)
+            written[name] = value if type(value) in _PLAIN else public_json(value)
         elif style is Style.TIME:
-            written[field.name] = None if value is None else iso(value)
+            written[name] = None if value is None else iso(value)
         elif style is Style.IF_SET:
-            written |= {} if value is None else {field.name: public_json(value)}
+            written |= {} if value is None else {name: public_json(value)}
         elif value is not None:
             written |= public_json(value)
         else:

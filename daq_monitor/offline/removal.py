@@ -25,7 +25,7 @@ from daq_monitor.history.database.connection import Database
 from daq_monitor.history.database.locks import service_is_running
 from daq_monitor.history.records.captures import Capture, Captures
 from daq_monitor.history.records.forecasts import insert_forecast_rows
-from daq_monitor.history.records.logs import retire_ids
+from daq_monitor.history.records.logs import reserve_ids
 from daq_monitor.history.records.points import Point, document, one_point, save_document, save_point
 from daq_monitor.history.records.readings import LIVE_SOURCES, StoredSpan, has_readings, spans_of
 from daq_monitor.history.records.rollups import tally
@@ -65,7 +65,7 @@ class Removal:
     def events_in_period(self) -> list[LoggedEvent]:
         if self.is_whole_point:
             return self.events
-        return [e for e in self.events if e.time_ms in self.period and not e.is_by_a_person]
+        return [e for e in self.events if e.time_ms in self.period and not e.is_user_action]
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,7 +136,7 @@ def _refuse_split_minute(
 
 
 def _protect_ids(connection: Connection, database: Database) -> None:
-    retire_ids(connection, service_is_running(database.file("")))
+    reserve_ids(connection, service_is_running(database.file("")))
 
 
 def _remove_period(database: Database, removal: Removal) -> None:
@@ -215,17 +215,20 @@ def _differences(
 ) -> tuple[list[LoggedEvent], list[LoggedEvent]]:
     """The events to delete and to add. One that happens all the same keeps its acknowledgement."""
     old = [event for event in removal.events if event.is_derived and event.time_ms >= since_ms]
-    logged = {event.what for event in removal.events}
-    gaps = [event for event in fresh if event.kind == "gap" and event.what not in logged]
+    logged = {event.identity for event in removal.events}
+    gaps = [event for event in fresh if event.kind == "gap" and event.identity not in logged]
     earlier = [event for event in removal.events if event.time_ms < since_ms]
     fresh = _in_turn(earlier, [event for event in fresh if event.is_derived])
     same = 0
     for was, now in zip(old, fresh, strict=False):
-        if (was.what, was.message) != (now.what, now.message) or was.time_ms in removal.period:
+        if (was.identity, was.message) != (
+            now.identity,
+            now.message,
+        ) or was.time_ms in removal.period:
             break
         same += 1
-    keys = {event.what: event.key for event in old[same:]}
-    return old[same:], gaps + [replace(e, key=keys.pop(e.what, e.key)) for e in fresh[same:]]
+    keys = {event.identity: event.key for event in old[same:]}
+    return old[same:], gaps + [replace(e, key=keys.pop(e.identity, e.key)) for e in fresh[same:]]
 
 
 def _in_turn(before: Sequence[LoggedEvent], events: Sequence[LoggedEvent]) -> list[LoggedEvent]:

@@ -36,11 +36,11 @@ class LoggedEvent:
         return self.kind not in ("gap", "maintenance", "service") or self.subject == "estimator"
 
     @property
-    def is_by_a_person(self) -> bool:
+    def is_user_action(self) -> bool:
         return self.live and self.state is None and self.kind in ("maintenance", "service")
 
     @property
-    def what(self) -> tuple[object, ...]:
+    def identity(self) -> tuple[object, ...]:
         return self.time_ms, self.kind, self.state, self.subject
 
 

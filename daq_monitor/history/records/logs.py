@@ -23,7 +23,7 @@ def append_rows(connection: Connection, log: Table, rows: Sequence[Mapping[str, 
         connection.execute(_insert(log, connection.dialect.name), rows)
 
 
-def retire_ids(connection: Connection, is_followed: bool) -> None:
+def reserve_ids(connection: Connection, is_followed: bool) -> None:
     """Keep the present ids from being given again, if any output follows the logs.
 
     Call it in a rig's file before rows are deleted.

@@ -53,7 +53,7 @@ def history(
         Option(metavar="ZONE", help="Count steps by `local` time or Europe/Berlin, not UTC."),
     ] = None,
     bands: Annotated[
-        bool, Option("--bands", help="Add a column for each band. JSON always has them.")
+        bool, Option("--bands", help="Add a column for each band and input. JSON always has them.")
     ] = False,
     db: Db = None,
     config_file: ConfigFile = None,

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from daq_monitor.dsp.lines import hz_of
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import INDICATORS, SPEED, VELOCITY, Indicator, about
+from daq_monitor.model.indicators import INDICATORS, VELOCITY, Indicator, about
 from daq_monitor.model.records import RUNNING, bands_in
 from daq_monitor.model.spectra import Lines
 from daq_monitor.model.times import to_datetime
@@ -72,7 +72,7 @@ def _charted(chapter: Chapter) -> list[Indicator]:
         if band in configured or f"{about(band).label.lower()} " in messages
     ]
     overall = [name for name in INDICATORS if name in measured] or [VELOCITY]
-    return [*overall, *bands, *[SPEED] * (SPEED in measured)]
+    return [*overall, *bands, *(name for name in measured if not about(name).is_vibration)]
 
 
 def _trend(axes: Axes, chapter: Chapter, indicator: Indicator) -> None:
@@ -87,7 +87,7 @@ def _trend(axes: Axes, chapter: Chapter, indicator: Indicator) -> None:
     axes.set_title(
         f"{label}{f' ({unit})' if unit else ''}", loc="left", fontsize=8, pad=2, parse_math=False
     )
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(bottom=np.nanmin(values, initial=0))
     if indicator == VELOCITY:
         judged_by = chapter.spans[-1].span if chapter.spans else chapter.status.point.settings
         _zone_bands(axes, judged_by.limits)

@@ -18,13 +18,12 @@ from daq_monitor.history.records.rollups import SUMMARY_FIELDS
 from daq_monitor.history.records.values import band_names
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import VELOCITY, Indicator, indicator_named
+from daq_monitor.model.indicators import OWN_COLUMNS, VELOCITY, Indicator, indicator_named
 from daq_monitor.model.records import (
     EVENT_FIELDS,
     READING_FIELDS,
     Event,
     EventKind,
-    bands_in,
     with_site,
 )
 from daq_monitor.model.times import now_ms
@@ -118,6 +117,7 @@ def _point_rows(connection: Connection, found: list[PointStatus]) -> list[shapes
             alerts_at=status.settings.alert_limits,
             normal_in_words=normal_range(status.learnt),
             alarms_at=status.settings.alarm_limits,
+            input_units={each.name: each.unit for each in status.settings.inputs},
         )
         for status in found
     ]
@@ -129,7 +129,9 @@ def readings(
     period: During,
     point: PointName = None,
     max_points: MaxPoints = 2000,
-    bands: Annotated[bool, Query(description="In CSV, add a column for each band.")] = False,
+    bands: Annotated[
+        bool, Query(description="In CSV, add a column for each band and input.")
+    ] = False,
     form: Format = "json",
     unit: CsvUnit = "mm/s",
 ) -> Response:
@@ -149,7 +151,9 @@ def readings(
     fields = SUMMARY_FIELDS if any(row.step_s for row in rows) else READING_FIELDS
     columns = with_site(fields, served.database.is_fleet)
     if bands:
-        columns += dict.fromkeys(name for row in rows for name in bands_in(row.values))
+        columns += dict.fromkeys(
+            name for row in rows for name in row.values if name not in OWN_COLUMNS
+        )
     return as_csv(({**row.values, **row.to_json()} for row in rows), "readings", columns, unit)
 
 

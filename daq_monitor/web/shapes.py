@@ -49,6 +49,7 @@ class Point(JsonRecord):
     alerts_at: dict[Indicator, float]
     normal_in_words: str
     alarms_at: dict[Indicator, float]
+    input_units: dict[str, str]
 
 
 @dataclass(frozen=True, slots=True)

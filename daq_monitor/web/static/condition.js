@@ -1,5 +1,5 @@
 // How a point's condition is shown, and the heading of the pages about one point.
-import { INDICATORS, RUNNING, VELOCITY, WORDS, digits, inChosenUnit, label, localTime, shown, spoken, unitOf } from "./format.js";
+import { INDICATORS, RUNNING, VELOCITY, WORDS, digits, inChosenUnit, inputOf, label, localTime, shown, spoken, unitOf } from "./format.js";
 import { $, address, api, element, fill, setText } from "./page.js";
 import { offerPoints, pointNamed } from "./picker.js";
 
@@ -25,12 +25,15 @@ export const NO_CONNECTION = () => badge("stale", "⊘ No connection");
 const mainIndicator = (point) =>
   Object.keys(INDICATORS).find((name) => point[name] !== null) ?? VELOCITY;
 
-/** Fills the choice of indicator, with any bands that the points have. */
+/** Fills the choice of indicator, with any bands and inputs that the points have. */
 export function offerIndicators(points) {
   const isFirst = !$("indicator").value, offered = [...$("indicator").options].map((option) => option.value);
-  const known = points.flatMap((point) => Object.keys({ ...INDICATORS, ...point.bands, ...point.normal.ranges, ...point.alerts_at, ...point.alarms_at }));
+  const known = points.flatMap((point) => [
+    ...Object.keys({ ...INDICATORS, ...point.bands, ...point.normal.ranges, ...point.alerts_at, ...point.alarms_at }),
+    ...Object.entries(point.input_units).map(([name, unit]) => `${name} [${unit}]`),
+  ]);
   for (const value of new Set(known.filter((name) => !offered.includes(name)))) {
-    $("indicator").append(element("option", { value }, INDICATORS[value] ?? `Band ${value.replace(/_(g|mm_s)$/, "")}`));
+    $("indicator").append(element("option", { value }, INDICATORS[value] ?? inputOf(value)?.name ?? `Band ${value.replace(/_(g|mm_s)$/, "")}`));
   }
   if (isFirst) $("indicator").value = mainIndicator(points[0]);
 }

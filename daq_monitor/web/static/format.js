@@ -13,14 +13,17 @@ export const preferences = {
   theme: localStorage.getItem("theme") ?? "",
 };
 
+/** An input's indicator is its name and its unit, as in "oil [degC]". Null for any other. */
+export const inputOf = (indicator) => indicator.match(/^(?<name>.*) \[(?<unit>.*)\]$/)?.groups ?? null;
+
 export const unitOf = (indicator) =>
-  indicator.endsWith("_mm_s") ? preferences.unit : indicator.endsWith("_g") ? "g" : WORDS.indicators[indicator]?.[1];
+  inputOf(indicator) ? inputOf(indicator).unit : indicator.endsWith("_mm_s") ? preferences.unit : indicator.endsWith("_g") ? "g" : WORDS.indicators[indicator]?.[1];
 
 /** From the stored unit to the chosen one. */
 export const shown = (indicator, value) =>
-  value !== null && unitOf(indicator) === "in/s" ? value / MM_PER_INCH : value;
+  value !== null && indicator.endsWith("_mm_s") && preferences.unit === "in/s" ? value / MM_PER_INCH : value;
 
-export const digits = (value) => (value >= 1000 ? value.toFixed(0) : value.toPrecision(3));
+export const digits = (value) => (Math.abs(value) >= 1000 ? value.toFixed(0) : value.toPrecision(3));
 
 /** One of the server's sentences, with its velocities in the chosen unit. */
 export const inChosenUnit = (sentence) =>

@@ -46,7 +46,7 @@ function levels(point, indicator, rows) {
   const limits = hasZones ? [] : [[point.alerts_at[indicator], "warning"], [point.alarms_at[indicator], "alarm"]];
   const rules = [...limits, [point.normal.ranges[indicator]?.warns_above, "quiet", "warns above"]];
   return {
-    y: { title: unit, range: [0, top], hasGrid: !hasZones },
+    y: { title: unit, range: [1.15 * Math.min(0, ...main.y), top], hasGrid: !hasZones },
     lines: [{ ...main, hasDots: rows.length < 120, say: (time, value) => `${localTime(time)}\n${digits(value)} ${unit}` }],
     areas: rows[0]?.step_s ? [band(main, series(rows, indicator, "_min"))] : [],
     zones: hasZones ? zones(point) : [],

@@ -14,6 +14,7 @@ from daq_monitor.model.units import SHAFT_RPM
 
 NAMEPLATE_ERROR = 0.035
 _STEADY = 0.001
+_FEWEST_SAMPLES_A_TURN = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +61,8 @@ def track(samples_g: Floats, rate_hz: float, speed: Speed) -> Tracked:
         return _by_tachometer(samples_g, rate_hz, speed)
     lowest_hz, highest_hz = (rpm / 60 for rpm in checked_range(speed))
     about_hz = (lowest_hz * highest_hz) ** 0.5
-    shares = speed_shares(samples_g, rate_hz, about_hz)
+    is_resolved = rate_hz >= _FEWEST_SAMPLES_A_TURN * about_hz
+    shares = speed_shares(samples_g, rate_hz, about_hz) if is_resolved else None
     slowest, fastest = 1.0, 1.0
     if shares is not None:
         times_s = np.linspace(0, len(samples_g) / rate_hz, len(shares))

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from daq_monitor.diagnosis.diagnose import diagnose, spectra
@@ -164,6 +164,8 @@ def test_an_unusable_signal_is_unclear_and_says_why(samples, rate_hz, reason):
     st.floats(10, 30_000),
     st.sampled_from(["6202", "ZA2115"]),
 )
+@example(256, 100.0, 4990.0, "6202")
+@example(256, 100.0, 15_001.0, "6202")
 def test_noise_is_never_named_whatever_the_rate_and_speed(count, rate_hz, rpm, bearing):
     found = diagnose(NOISE[:count], rate_hz, rpm, bearing_named(bearing))
     assert found.defect == ("none" if found.families else "unclear")

@@ -68,8 +68,12 @@ class BandMeter:
 
 def _hann_power(transforms: np.ndarray) -> Floats:
     """The window is applied after the transform, so that the envelope can use the same one."""
-    windowed = transforms[:, 2:-1] - (transforms[:, 1:-2] + transforms[:, 3:]) * np.float32(0.5)
-    power = np.square(np.abs(windowed)).sum(axis=0) * (2 / len(transforms))
+    parts = transforms.view(transforms.real.dtype)  # Real and imaginary in turn, which is quicker.
+    windowed = parts[:, 2:-4] + parts[:, 6:]
+    windowed *= -0.5
+    windowed += parts[:, 4:-2]
+    squares = np.einsum("ij,ij->j", windowed, windowed)
+    power = (squares[::2] + squares[1::2]) * (2 / len(transforms))
     return np.concatenate([np.zeros(_LOWEST_BIN, power.dtype), power])
 
 

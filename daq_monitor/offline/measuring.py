@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -22,12 +23,15 @@ from daq_monitor.offline.intake import Intake
 from daq_monitor.offline.over_range import OverRange
 from daq_monitor.offline.placement import FileIdentity
 from daq_monitor.offline.storing import Ingest
+from daq_monitor.pipeline.analysis import LONGEST_S
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.recorder.driver import Signal
 from daq_monitor.sources.recordings import ReadOptions, Recording
 
 # The signal of a block of readings is kept until they are judged, so this bounds the memory.
 _SAMPLES_PER_BLOCK = 4_000_000
+# NumPy lets go of the interpreter during a transform, so the bands can have a second core.
+_BAND_WORKER = ThreadPoolExecutor(1, "bands")
 _OK: frozenset[Quality] = frozenset({"ok"})
 
 
@@ -120,9 +124,12 @@ class ChannelGroup:
                     pass_on(stream, stream.waiting_s)
                     self._dropped_s.append(stream.pending_s)
                 stream = self._new_stream(recording, block, is_first=stream is None)
+            # Samples that are freed at a steady pace are reused, which is far quicker.
+            most_s = _SAMPLES_PER_BLOCK / (block.rate_hz * len(self._tracks))
+            stream.keep_from_s = block.offset_s - most_s - LONGEST_S
             stream.feed(block)
             # The last second is held back, so that the end of the file comes with a reading.
-            if len(stream.waiting_s) * stream.rate_hz * len(self._tracks) > _SAMPLES_PER_BLOCK:
+            if len(stream.waiting_s) > most_s:
                 pass_on(stream, stream.waiting_s[:-1])
             share = min(1 - done, block.duration_s / (recording.duration_s or math.inf))
             done += share
@@ -155,7 +162,9 @@ class ChannelGroup:
         given = self._sensitivity
         ranges_g = [each or (given and INPUT_RANGE_MV / given) for each in recording.ranges_g]
         try:
-            stream = Stream([track.settings for track in self._tracks], block, ranges_g)
+            stream = Stream(
+                [track.settings for track in self._tracks], block, ranges_g, 0, _BAND_WORKER
+            )
         except InputError as error:
             raise InputError(f"{recording.path}: {error}") from None
         for channel, track in enumerate(self._tracks):

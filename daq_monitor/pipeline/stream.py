@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
 from typing import NamedTuple
 
 from daq_monitor.condition.quality import SignalJudge
@@ -24,6 +26,8 @@ External = Sequence[Mapping[Indicator, float]]
 class _Second(NamedTuple):
     start_s: float
     readings: list[Reading]
+    bands: Callable[[], list[dict[Indicator, float]]]
+    """Waits until they are measured."""
 
 
 class Stream:
@@ -35,7 +39,10 @@ class Stream:
         first: Block,
         ranges_g: Sequence[float | None],
         settle_s: float = 0.0,
+        band_worker: Executor | None = None,
     ) -> None:
+        """With a `band_worker`, the bands are measured while the next samples are fed."""
+        self._band_worker = band_worker
         self.rate_hz = rate_hz = first.rate_hz
         self.start_s = self.end_s = first.offset_s
         self.keep_from_s = math.inf
@@ -59,7 +66,7 @@ class Stream:
         ]
         self._signal = RecentBlocks()
         self._waiting: list[_Second] = []
-        self._taken: deque[_Second] = deque()
+        self._taken: deque[tuple[float, list[Reading]]] = deque()
         self._taken_s: list[float] = []
         self._origin_ms = 0
 
@@ -85,7 +92,7 @@ class Stream:
         oldest_s = self._waiting[0].start_s if self._waiting else block.offset_s - 1
         keep_from_s = min(oldest_s - LONGEST_S, self.keep_from_s)
         self._signal.add(block, keep_from_s)
-        while self._taken and self._taken[0].start_s < keep_from_s - 1:
+        while self._taken and self._taken[0][0] < keep_from_s - 1:
             self._taken.popleft()
         self.end_s = block.offset_s + block.duration_s
         alone = len(self._meters) == 1
@@ -103,13 +110,17 @@ class Stream:
     def take(self, times_ms: Sequence[int]) -> list[Readings]:
         """A block for each point: the first of the waiting seconds, with these times."""
         seconds, self._waiting = self._waiting[: len(times_ms)], self._waiting[len(times_ms) :]
-        self._taken += seconds
+        self._taken += ((second.start_s, second.readings) for second in seconds)
         self._taken_s = [second.start_s for second in seconds]
         self._origin_ms = times_ms[-1] - round(1000 * seconds[-1].start_s)
-        return [
-            Readings.of([r._replace(time_ms=t) for r, t in zip(rows, times_ms, strict=True)])
-            for rows in zip(*(second.readings for second in seconds), strict=True)
+        rows = [
+            [
+                reading._replace(time_ms=time_ms, values={**reading.values, **bands})
+                for reading, bands in zip(second.readings, second.bands(), strict=True)
+            ]
+            for second, time_ms in zip(seconds, times_ms, strict=True)
         ]
+        return [Readings.of(of_point) for of_point in zip(*rows, strict=True)]
 
     def signal_up_to(self, channel: int, row: int, duration_s: float) -> Waveform:
         """The signal that ends with a reading of the block that was taken last."""
@@ -126,8 +137,11 @@ class Stream:
         )
         if point.speed is None:
             return waveform
-        during = (s for s in self._taken.copy() if since_s - 0.999 < s.start_s < until_s - 0.001)
-        speeds_rpm = [second.readings[channel].speed_rpm for second in during]
+        speeds_rpm = [
+            readings[channel].speed_rpm
+            for start_s, readings in self._taken.copy()
+            if since_s - 0.999 < start_s < until_s - 0.001
+        ]
         return waveform.turning(point.speed, speeds_rpm, cut.tachs_v)
 
     def _complete(self, measured: Sequence[Measurement], external: External) -> None:
@@ -138,18 +152,25 @@ class Stream:
             meter, row = self._places[channel]
             reading = self._judges[channel].judge(point.name, 0, measured[meter], row)
             given = dict(external[channel]) if external else {}
-            shaft_rpm, external_rpm = point.shaft_rpm, given.pop(SPEED, None)
-            if speed := self._speeds[channel]:
-                shaft_rpm = speed.rpm(second, external_rpm)
-                given |= {} if shaft_rpm is None else {SPEED: shaft_rpm}
-            bands = self._bands(channel, second, shaft_rpm) if reading.quality in RUNNING else {}
-            readings.append(reading._replace(values={**reading.values, **bands, **given}))
-        self._waiting.append(_Second(start_s, readings))
+            external_rpm = given.pop(SPEED, None)
+            if (speed := self._speeds[channel]) and (
+                rpm := speed.rpm(second, external_rpm)
+            ) is not None:
+                given[SPEED] = rpm
+            readings.append(
+                reading._replace(values={**reading.values, **given}) if given else reading
+            )
+        bands = partial(self._bands, second, readings)
+        later = self._band_worker.submit(bands).result if self._band_worker else bands
+        self._waiting.append(_Second(start_s, readings, later))
 
-    def _bands(self, channel: int, second: Block, shaft_rpm: float | None) -> dict[str, float]:
-        meter, accel_g = self._band_meters[channel], second.samples_g[channel]
-        if (needed_s := meter.seconds_needed(shaft_rpm)) > 1:
-            until_s = second.offset_s + second.duration_s
-            longer = self._signal.between(until_s - needed_s, until_s, slice(channel, channel + 1))
-            accel_g = longer.samples_g[0]
-        return meter.levels(accel_g, shaft_rpm)
+    def _bands(self, second: Block, readings: list[Reading]) -> list[dict[Indicator, float]]:
+        found, until_s = [], second.offset_s + second.duration_s
+        for channel, (point, reading) in enumerate(zip(self._points, readings, strict=True)):
+            meter, accel_g = self._band_meters[channel], second.samples_g[channel]
+            shaft_rpm = reading.speed_rpm if point.speed else point.shaft_rpm
+            if (needed_s := meter.seconds_needed(shaft_rpm)) > 1:
+                only = slice(channel, channel + 1)
+                accel_g = self._signal.between(until_s - needed_s, until_s, only).samples_g[0]
+            found.append(meter.levels(accel_g, shaft_rpm) if reading.quality in RUNNING else {})
+        return found

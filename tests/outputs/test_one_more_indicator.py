@@ -67,7 +67,7 @@ def test_it_is_stored_summed_limited_and_forwarded(cli, database, postgres):
     record(database)
     check_stored(cli)
     assert cli("history", "--csv", "--bands").out.splitlines()[0].endswith(f",{OIL}")
-    (status,) = cli("status", "--json").json
+    (status,) = cli("status", "--json").json["points"]
     assert (status["inputs"], status["advice"]["action"]) == ({"oil": 108.5}, "act_now")
     forward_all(database.path, url := postgres.new_database())
     check_stored(cli, "--db", url)

@@ -1,5 +1,6 @@
 """Storing blocks of readings in a rig's history, with their spans and roll-ups."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -7,7 +8,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, insert, select, text
+from sqlalchemy import Connection, insert, select, text
 
 from daq_monitor.history.database.schema import seconds, spans
 from daq_monitor.history.records.readings import Span
@@ -16,9 +17,7 @@ from daq_monitor.history.records.values import packing
 from daq_monitor.model.indicators import OWN_COLUMNS
 from daq_monitor.model.readings import NO_ZONE, Readings
 
-_FIND_SPANS = select(*spans.c["key", "id", "last_ms"]).where(
-    spans.c.key.in_(bindparam("keys", expanding=True))
-)
+_FIND_SPANS = "SELECT key, id, last_ms FROM spans WHERE key IN (SELECT value FROM json_each(?))"
 _EXTEND_SPAN = text("UPDATE spans SET last_ms = :last_ms, stored_ms = :stored_ms WHERE id = :id")
 # One statement for many rows is twice as quick. Old builds of SQLite allow it 999 values.
 _ROWS_PER_STATEMENT = 64
@@ -57,7 +56,8 @@ def store_readings(connection: Connection, stretches: Sequence[Stretch], stored_
 def _spans_by_key(
     connection: Connection, stretches: Sequence[Stretch]
 ) -> dict[str, tuple[int, int]]:
-    rows = connection.execute(_FIND_SPANS, {"keys": [each.span.key for each in stretches]})
+    keys = json.dumps([each.span.key for each in stretches])
+    rows = connection.exec_driver_sql(_FIND_SPANS, (keys,)).all()
     return {key: (span_id, last_ms) for key, span_id, last_ms in rows}
 
 

@@ -31,6 +31,7 @@ from daq_monitor.model.zones import ISO_BAND_HZ, ZoneLimits
 
 T = TypeVar("T")
 _FEW = 500
+_IDS = text("SELECT name, id FROM points WHERE site = :site")
 _SAVE_DOCUMENT = text(
     """INSERT INTO documents (site, point, kind, revision, body)
     VALUES (:site, :point, :kind, 1, :body) ON CONFLICT (site, point, kind)
@@ -127,8 +128,7 @@ def one_point(connection: Connection, name: str) -> Point:
 
 
 def point_ids(connection: Connection, site: str = "") -> dict[str, int]:
-    rows = connection.execute(select(points.c.name, points.c.id).where(points.c.site == site))
-    return {row.name: row.id for row in rows}
+    return dict(connection.execute(_IDS, {"site": site}).tuples().all())
 
 
 def save_point(connection: Connection, settings: PointSettings, live: bool, site: str = "") -> None:

@@ -40,20 +40,20 @@ def write_tdms(path, duration_s):
 def replay(folder):
     for kind, write in (("wav", write_wav), ("tdms", write_tdms)):
         path, results = folder / f"recording.{kind}", []
-        for duration_s in (360, 3600):
+        for duration_s in (180, 1800):
             write(path, duration_s)
             command = (*DAQ_MONITOR, "replay", path, "--unit", "g", "--db")
             results.append(
                 min(run(*command, folder / f"{kind}{duration_s}-{n}.db") for n in range(2))
             )
-        (tenth_s, tenth_mb), (ours_s, ours_mb) = results
+        (_, tenth_mb), (ours_s, ours_mb) = results
         plain_s, _ = run(sys.executable, plain.__file__, path)
         path.unlink()
         yield (
-            f"`replay` of an hour of 4-channel {kind.upper()}",
-            "300× real time; faster than SciPy",
-            f"{3600 / ours_s:.0f}× real time, {plain_s / ours_s:.1f}× faster, in {ours_mb:.0f} MB "
-            f"(a tenth of it: {tenth_s / ours_s:.2f} of the time, {tenth_mb:.0f} MB)",
+            f"`replay` of 30 min of 4-channel {kind.upper()}",
+            "3× faster than SciPy; flat memory",
+            f"{plain_s / ours_s:.1f}× ({1800 / ours_s:.0f}× real time), in {ours_mb:.0f} MB "
+            f"(a tenth of it: {tenth_mb:.0f} MB)",
         )
 
 
@@ -79,7 +79,7 @@ def replay_csv(folder):
     (call_s,) = best_of(3, lambda: pandas.read_csv(path))
     yield (
         "`replay` of 60 s of 4-channel CSV",
-        "Within 1.6× `pandas.read_csv`; flat memory",
+        "Within 1.5× `pandas.read_csv`; flat memory",
         f"{ours_s / pandas_s:.2f}× ({ours_s / call_s:.2f}× the call without pandas' start-up), "
         f"in {ours_mb:.0f} MB (a tenth of it: {tenth_mb:.0f} MB)",
     )
@@ -121,26 +121,33 @@ def trend(rows):
     return np.c_[np.arange(rows), levels.round(5)]
 
 
+BARE_IMPORT = """
+import csv, sqlite3, sys
+with open(sys.argv[1], newline="") as file, sqlite3.connect(sys.argv[2]) as connection:
+    rows = csv.reader(file)
+    connection.execute(f"CREATE TABLE r ({', '.join(next(rows))})")
+    connection.executemany("INSERT INTO r VALUES (?, ?, ?, ?, ?)", ([*map(float, r)] for r in rows))
+"""
+
+
 def importing(folder):
-    results = []
+    results, path = [], folder / "trend.csv"
+    header = "elapsed_s,velocity_rms_mm_s,accel_rms_g,accel_peak_g,kurtosis"
+    command = (*DAQ_MONITOR, "import", path, "--point", "p", "--start", "2026-01-01", "--db")
     for rows in (100_000, 1_000_000):
-        table, path = trend(rows), folder / "trend.csv"
-        header = "elapsed_s,velocity_rms_mm_s,accel_rms_g,accel_peak_g,kurtosis"
-        np.savetxt(path, table, "%.8g", ",", header=header, comments="")
-        command = (*DAQ_MONITOR, "import", path, "--point", "p", "--start", "2026-01-01", "--db")
-        results.append(min(run(*command, folder / f"{rows}-{n}.db") for n in range(2)))
-    tuples, names = [(int(t), "p", *levels, "A", "ok") for t, *levels in table.tolist()], count()
-
-    def bare():
-        with closing(sqlite3.connect(folder / f"bare{next(names)}.db")) as connection, connection:
-            connection.execute("CREATE TABLE r (time, point, v, a, p, k, zone, quality)")
-            connection.executemany("INSERT INTO r VALUES (?, ?, ?, ?, ?, ?, ?, ?)", tuples)
-
-    (bare_s,) = best_of(3, bare)
-    (tenth_s, tenth_mb), (ours_s, ours_mb) = results
+        np.savetxt(path, trend(rows), "%.8g", ",", header=header, comments="")
+        turns = [
+            (
+                run(*command, folder / f"{rows}-{n}.db"),
+                run(sys.executable, "-c", BARE_IMPORT, path, folder / f"bare{rows}-{n}.db"),
+            )
+            for n in range(3)
+        ]
+        results.append(list(map(min, zip(*turns, strict=True))))
+    ((_, tenth_mb), _), ((ours_s, ours_mb), (bare_s, _)) = results
     yield (
         "`import` of a million rows",
-        "Within 6× a bare `executemany`",
-        f"{ours_s / bare_s:.1f}× ({ours_s:.1f} s, {ours_mb:.0f} MB; "
-        f"a tenth of it: {tenth_s:.1f} s, {tenth_mb:.0f} MB)",
+        "Within 3× the `csv` module and a bare `executemany`",
+        f"{ours_s / bare_s:.1f}× ({ours_s:.1f} s), in {ours_mb:.0f} MB "
+        f"(a tenth of it: {tenth_mb:.0f} MB)",
     )

@@ -6,6 +6,7 @@ from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.readings import Readings, Times, runs
@@ -52,7 +53,16 @@ class RunningClock:
 
     def advance(self, readings: Readings) -> Times:
         """Move on over these readings, and return the age at each."""
-        time_ms, running = readings.time_ms, readings.has_quality(RUNNING)
+        return self.advance_over(readings.time_ms, readings.has_quality(RUNNING))
+
+    def advance_continuously(self, since_ms: int, until_ms: int, ran_ms: int) -> None:
+        """Move on over a reading a second, of which only the time that the machine ran is known."""
+        self._tick(since_ms, ran_ms > 0)
+        if ran_ms:
+            self.running_ms += max(ran_ms - SECOND_MS, 0)
+            self.last_ms, self.streak = until_ms - SECOND_MS, self.streak + ran_ms // SECOND_MS
+
+    def advance_over(self, time_ms: Times, running: NDArray[np.bool_]) -> Times:
         ages_ms = np.empty(len(time_ms), np.int64)
         # Any wait within a continuous recording counts as one spacing.
         spacings = np.maximum(time_ms - np.concatenate((time_ms[:1], time_ms[:-1])), CONTINUOUS_MS)

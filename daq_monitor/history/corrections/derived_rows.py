@@ -29,6 +29,8 @@ class LoggedEvent:
     live: bool
     refers_to: str | None
     life_ends_ms: int | None
+    trial: str | None
+    load_n: float | None
 
     @property
     def is_derived(self) -> bool:

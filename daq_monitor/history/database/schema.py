@@ -136,6 +136,7 @@ spectra = Table(
 )
 
 # Only `remove` deletes rows. An acknowledgement is an event that `refers_to` another one's key.
+# An event with a `trial` refers to the replacement that began the life. The last such event holds.
 event_log = Table(
     "event_log",
     metadata,
@@ -152,6 +153,8 @@ event_log = Table(
     Column("refers_to", Text),
     Column("life_ends_ms", BigInteger),
     Column("rig_id", Integer),
+    Column("trial", Text),
+    Column("load_n", Double),
 )
 
 # The last `raised` or `cleared` event of each subject, which triggers on the log maintain.

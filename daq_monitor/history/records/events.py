@@ -14,6 +14,7 @@ from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.records import Event, EventKind, Mark, UserAction
 from daq_monitor.model.text import printable
 from daq_monitor.model.times import local
+from daq_monitor.model.trials import Trial
 
 LONGEST_NOTE = 1000
 _ACTION_MESSAGES: dict[UserAction, str] = {
@@ -29,7 +30,7 @@ _EVENTS = select(
     event_log,
     points.c.name,
     select(func.min(_acknowledgement.c.time_ms))
-    .where(_acknowledgement.c.refers_to == event_log.c.key)
+    .where(_acknowledgement.c.refers_to == event_log.c.key, _acknowledgement.c.trial.is_(None))
     .scalar_subquery()
     .label("acknowledged_ms"),
 ).outerjoin_from(event_log, points, points.c.id == event_log.c.point_id)
@@ -47,16 +48,17 @@ def store_events(
     site: str = "",
 ) -> None:
     """Only `live` events are sent as notifications, so an imported alarm notifies nobody."""
-    rows = [_row(event, point_ids.get(event.point or ""), live, site) for event in events]
+    rows = [event_row(e, point_ids.get(e.point or ""), live, site=site) for e in events]
     append_rows(connection, event_log, rows)
 
 
-def _row(event: Event, point_id: int | None, live: bool, site: str = "") -> dict[str, Any]:
+def event_row(event: Event, point_id: int | None, live: bool, **more: object) -> dict[str, Any]:
     return {
         **{name: getattr(event, name, None) for name in _COLUMNS},
-        "site": site,
+        "site": "",
         "point_id": point_id,
         "live": live,
+        **more,
     }
 
 
@@ -153,7 +155,7 @@ def acknowledge(connection: Connection, event_id: int, note: str, now_ms: int) -
         message = _with_note(f"Event {event_id} ({event.kind}) was acknowledged.", note)
         point_id = connection.scalar(select(event_log.c.point_id).filter_by(id=event_id))
         time_ms = max(now_ms, event.time_ms)  # Sped-up signal runs ahead of the clock.
-        row = _row(Event(time_ms, event.point, "service", None, message), point_id, live=True)
+        row = event_row(Event(time_ms, event.point, "service", None, message), point_id, live=True)
         append_rows(connection, event_log, [row | {"refers_to": event.key}])
     return event_numbered(connection, event_id)
 
@@ -176,25 +178,37 @@ def record_mark(
     event = Event(time_ms, point.name, kind, None, _with_note(_ACTION_MESSAGES[what], note), what)
     life_ends_ms = last_ms if at_ms is None else min(last_ms, at_ms - 1)
     append_rows(
-        connection, event_log, [_row(event, point.id, True) | {"life_ends_ms": life_ends_ms}]
+        connection, event_log, [event_row(event, point.id, True, life_ends_ms=life_ends_ms)]
     )
     return event_numbered(connection, last_event_id(connection))
 
 
 def marks(connection: Connection, point: Point | None = None) -> dict[str, list[Mark]]:
     """By point name, in the order they were recorded."""
+    found = marks_with_trials(connection, point)
+    return {name: [mark for mark, _ in pairs] for name, pairs in found.items()}
+
+
+def marks_with_trials(
+    connection: Connection, point: Point | None = None
+) -> dict[str, list[tuple[Mark, Trial | None]]]:
+    """Each with the trial that it begins, as last corrected."""
+    columns = event_log.c["key", "life_ends_ms", "subject", "refers_to", "trial", "load_n"]
     query = (
-        select(points.c.name, event_log.c.life_ends_ms, event_log.c.subject)
+        select(points.c.name, *columns)
         .join_from(event_log, points, points.c.id == event_log.c.point_id)
         .where(event_log.c.kind.in_(("maintenance", "service")))
         .where(
-            event_log.c.life_ends_ms.is_not(None),
+            event_log.c.life_ends_ms.is_not(None) | event_log.c.trial.is_not(None),
             true() if point is None else points.c.id == point.id,
         )
     )
-    found: dict[str, list[Mark]] = {}
-    for name, time_ms, subject in connection.execute(query.order_by(event_log.c.id)):
-        found.setdefault(name, []).append(Mark(time_ms, subject or "replaced"))
+    rows = connection.execute(query.order_by(event_log.c.id)).all()
+    trials = {r.refers_to: Trial(r.trial, r.load_n, r.subject or None) for r in rows if r.trial}
+    found: dict[str, list[tuple[Mark, Trial | None]]] = {}
+    for row in (each for each in rows if not each.trial):
+        mark = Mark(row.life_ends_ms, row.subject or "replaced")
+        found.setdefault(row.name, []).append((mark, trials.get(row.key)))
     return found
 
 

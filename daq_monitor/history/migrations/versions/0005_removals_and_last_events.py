@@ -1,4 +1,4 @@
-"""A record of each removal, and the last event of each subject. It only adds.
+"""A record of each removal, the last event of each subject, and trials. It only adds.
 
 Triggers maintain `last_events`, so it stays right when an earlier release writes to the event log.
 """
@@ -32,6 +32,8 @@ STANDING_VIEW = """CREATE OR REPLACE VIEW standing AS
 
 
 def upgrade() -> None:
+    op.add_column("event_log", sa.Column("trial", sa.Text))
+    op.add_column("event_log", sa.Column("load_n", sa.Double))
     op.create_table(
         "removals",
         sa.Column("id", sa.Integer, primary_key=True),

@@ -22,7 +22,7 @@ from daq_monitor.cli.output import (
     say,
 )
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.indicators import INDICATORS, VELOCITY
+from daq_monitor.model.indicators import INDICATORS, VELOCITY, is_input
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import (
     EVENT_FIELDS,
@@ -53,7 +53,7 @@ def history(
         Option(metavar="ZONE", help="Count steps by `local` time or Europe/Berlin, not UTC."),
     ] = None,
     bands: Annotated[
-        bool, Option("--bands", help="Add a column for each band and input. JSON always has them.")
+        bool, Option("--bands", help="Add a column for each band. JSON always has them.")
     ] = False,
     db: Db = None,
     config_file: ConfigFile = None,
@@ -79,7 +79,8 @@ def history(
         raise InputError("--tz says where the steps of --every begin, so it needs --every.")
     with reading(db, configuration(config_file)) as connection:
         points = points_named(connection, point)
-        names = band_names(connection, [each.id for each in points]) if bands else []
+        others = band_names(connection, [each.id for each in points])
+        names = [name for name in others if bands or is_input(name)]
         if step_s:
             listing = _summaries(connection, points, period, int(step_s), tz, names)
         else:

@@ -12,6 +12,7 @@ from typer import Option
 
 from daq_monitor.cli.output import note
 from daq_monitor.model.errors import InputError
+from daq_monitor.model.settings import Input
 from daq_monitor.offline.arguments import mark_of, order_of
 
 if TYPE_CHECKING:
@@ -81,6 +82,7 @@ def trend_in(
     date_order: str | None,
     decimal: str | None,
     by_date: bool = False,
+    inputs: Sequence[Input] = (),
 ) -> "Trend":
     from daq_monitor.tables import NeedsOptions, read_trend
 
@@ -94,6 +96,7 @@ def trend_in(
             decimal=mark,
             columns=column or (),
             by_date=by_date,
+            inputs=inputs,
         )
     except NeedsOptions as refusal:
         raise InputError(with_command(refusal, sys.argv[1:])) from None

@@ -125,15 +125,18 @@ def import_(
     start_ms = None if start is None else parse_time_ms(start, now_ms(), "--start")
     config = configuration(config_file)
     where = history_location(db, config)
-    trend = how.trend_in(file, point, column, date_order, decimal, by_date=True)
-    if start_ms is None:
-        refuse_mistyped_year(trend, file, now_ms())
-    name = trend.point if point is None else point
-    if name is None:
-        raise InputError(f"Say which point {file} belongs to, with --point NAME.")
-    with Ingest.open(where, note) as ingest, progress("Importing", len(trend)) as advance:
-        settings = point_settings(name, ingest.known_settings(), config, machine_class)
-        intake = import_trend(ingest, trend, file, settings, start_ms, note, advance)
+    with Ingest.open(where, note) as ingest:
+        known = ingest.known_settings()
+        inputs = point_settings(point, known, config).inputs if point else ()
+        trend = how.trend_in(file, point, column, date_order, decimal, True, inputs)
+        if start_ms is None:
+            refuse_mistyped_year(trend, file, now_ms())
+        name = trend.point if point is None else point
+        if name is None:
+            raise InputError(f"Say which point {file} belongs to, with --point NAME.")
+        settings = point_settings(name, known, config, machine_class)
+        with progress("Importing", len(trend)) as advance:
+            intake = import_trend(ingest, trend, file, settings, start_ms, note, advance)
     _show([_result(intake)], as_json, as_csv)
 
 

@@ -17,6 +17,7 @@ from daq_monitor.cli.logs import log_to_stderr
 from daq_monitor.cli.options import AsJson, Db, Duration
 from daq_monitor.cli.output import COLUMN_TITLES, note, print_json, print_table, say
 from daq_monitor.model.times import parse_duration_s
+from daq_monitor.presentation.normal_words import inputs_in_words
 
 RequiredConfig = Annotated[
     Path, Option("-c", "--config", metavar="FILE", help="The YAML configuration.")
@@ -88,7 +89,7 @@ def check(
         note(f"{name} fails. {failure}" if failure else f"{name} works.")
     if config.file.notify and not notify:
         note("No notify address was tried. --notify sends a test message to each.")
-    registers = register_map([p.name for p in config.points]) if config.file.modbus else []
+    registers = register_map(config.points) if config.file.modbus else []
     if as_json:
         points = [
             r.to_json() | {"zone_basis": basis, "only_a_floor": r.point in trial.only_a_floor}
@@ -100,6 +101,9 @@ def check(
         say(f"{config_file} is valid. The source gives {trial.rate_hz:.8g} samples a second.")
         header = ("point", *COLUMN_TITLES.values(), "zone", "quality", "rpm", "state", "zones by")
         print_table(header, ((r.point, *r.cells, basis) for r, basis in trial.readings))
+        for reading, _ in trial.readings:
+            if inputs := inputs_in_words(reading):
+                say(f"{reading.point}: {inputs}.")
         if registers:
             say()
             title = "Modbus input registers, counted from 0. A float32 has its high word first."
@@ -110,7 +114,7 @@ def check(
     if faulty := [r for r, _ in trial.readings if r.quality in ("flat", "railed", "settling")]:
         names = ", ".join(f"{reading.point} ({reading.quality})" for reading in faulty)
         note(f"Check the sensor and cable of: {names}.")
-    for problem in trial.speed_problems:
+    for problem in trial.missing_values:
         note(problem)
-    if faulty or trial.speed_problems or any(trial.outputs.values()):
+    if faulty or trial.missing_values or any(trial.outputs.values()):
         raise Exit(1)

@@ -23,7 +23,7 @@ from daq_monitor.model.public_json import public_json
 from daq_monitor.model.records import READING_FIELDS, Json
 from daq_monitor.model.times import local, now_ms, parse_duration_s, spoken
 from daq_monitor.presentation.forecast_words import life_left, time_left
-from daq_monitor.presentation.normal_words import normal_range
+from daq_monitor.presentation.normal_words import inputs_in_words, normal_range
 
 if TYPE_CHECKING:
     from daq_monitor.history.queries.status import PointStatus
@@ -154,6 +154,8 @@ def _print_for_people(found: list[PointStatus], healths: Sequence[Health]) -> No
     for each in described:
         say(f"{each.point.label}: {each.advice.sentence}")
         say(f"{each.point.label}: {normal_range(each.learnt)}")
+        if each.reading and (inputs := inputs_in_words(each.reading)):
+            say(f"{each.point.label}: at the last reading, {inputs}.")
         for event in each.standing:
             seen = ", acknowledged" if event.acknowledged_ms else ""
             since = f"event {event.rig_id or event.id}, since {local(event.time_ms)}{seen}"

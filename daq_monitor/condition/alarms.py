@@ -11,7 +11,7 @@ import numpy as np
 
 from daq_monitor.condition.limit import Limit
 from daq_monitor.condition.standing import Subject
-from daq_monitor.model.indicators import SPEED, VELOCITY, Indicator, about, amount
+from daq_monitor.model.indicators import SPEED, VELOCITY, Indicator, about, amount, is_input
 from daq_monitor.model.readings import NO_ZONE, Readings
 from daq_monitor.model.records import RUNNING, Event, EventKind, EventState, Floats, Reading
 from daq_monitor.model.settings import PointSettings
@@ -98,13 +98,15 @@ class LevelAlarms:
 
     def _level_for(self, watched: _Watched, readings: Readings) -> float | Floats:
         level: float | Floats = watched.level
-        for state in self._settings.states:
+        for state in self._settings.states if watched.indicator == VELOCITY else ():
             own = _levels(self._settings.in_state(state.name), watched.kind)[watched.indicator]
             level = np.where(readings.operating_state == state.name, own, level)
         return level
 
     def _flips(self, watched: _Watched, readings: Readings, steps_s: Floats) -> Iterator[int]:
         shares = readings.column(watched.indicator) / self._level_for(watched, readings)
+        if is_input(watched.indicator):
+            return watched.limit.plain_flips_in(shares, steps_s, self._settings)
         return watched.limit.flips_in(shares, readings, steps_s, self._settings)
 
     def _zone_change(self, raised: list[bool], reading: Reading) -> list[Event]:
@@ -129,7 +131,7 @@ class LevelAlarms:
         where = f" (state {reading.operating_state})" if reading.operating_state else ""
         message = (
             f"{about(name).capitalised} {'rose' if raised else 'fell'} to "
-            f"{'at least ' if reading.quality == 'clipped' else ''}"
+            f"{'at least ' if reading.quality == 'clipped' and not is_input(name) else ''}"
             f"{amount(name, reading.values[name])}, {'above' if raised else 'back below'} "
             f"the {kind} limit of {amount(name, limit)}{where}."
         )

@@ -94,6 +94,22 @@ class Limit(Latch):
                         self._count_time_near(shares[row:end].tolist(), steps_s[row:end].tolist())
                     break
 
+    def plain_flips_in(
+        self, shares: Floats, steps_s: Floats, given: PointSettings
+    ) -> Iterator[int]:
+        """The same with only the configured delays, and whether or not the machine runs.
+
+        That suits a slow value such as a temperature, which neither scatters nor coasts down.
+        """
+        over, under = shares > 1, shares <= 1 - given.hysteresis
+        delays_s = given.on_delay_s, given.off_delay_s
+        for first, end in runs(over, under, np.isnan(shares)):
+            for row in () if np.isnan(shares[first]) else range(first, end):
+                if not (self.held_s or (under if self.raised else over)[row]):
+                    break
+                if self.flips(over.item(row), under.item(row), steps_s.item(row), *delays_s):
+                    yield row
+
     def _count_time_near(self, shares: Iterable[float], steps_s: Iterable[float]) -> None:
         near_s = self.near_s
         for share, step_s in zip(shares, steps_s, strict=True):

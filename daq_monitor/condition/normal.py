@@ -15,9 +15,9 @@ import numpy as np
 from daq_monitor.condition.departure import LEAST_RISE, Departure, is_wear
 from daq_monitor.condition.latch import Latch
 from daq_monitor.condition.level_range import LevelRange
-from daq_monitor.condition.regime import Levels, Regime
+from daq_monitor.condition.regime import Levels, Regime, Running
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
-from daq_monitor.model.indicators import SPEED, Indicator, about, amount
+from daq_monitor.model.indicators import SPEED, Indicator, about, amount, is_input
 from daq_monitor.model.learnt import Learnt, LearntRange
 from daq_monitor.model.readings import Readings, runs
 from daq_monitor.model.records import QUALITIES, RUNNING, Event, Reading
@@ -94,7 +94,11 @@ class Normal:
         ages_ms: list[int] = ages.running_ms.tolist()
         names = tuple(name for name in readings.names if about(name).is_vibration)
         levels, speeds_rpm = readings.columns(names).T, np.fmax(readings.column(SPEED), 0)
-        for row, end in runs(readings.quality, speeds_rpm, readings.operating_state):
+        load = next(
+            (n for n in readings.names if is_input(n) and about(n).label.lower() == "load"), ""
+        )
+        loads = np.fmin(readings.column(load), math.inf)  # Unlike NaN, infinity equals itself.
+        for row, end in runs(readings.quality, speeds_rpm, loads, readings.operating_state):
             quality = QUALITIES[readings.quality.item(row)]
             if quality not in RUNNING:
                 for stop in range(row, end) if quality == "stopped" else ():
@@ -103,8 +107,12 @@ class Normal:
                         yield event
                 ages.gains.append((end, None))
                 continue
-            state = readings.operating_state.item(row)
-            regime = self._regime_of(speeds_rpm.item(row) or None, state, setup)
+            running = Running(
+                speeds_rpm.item(row) or None,
+                loads.item(row) if loads[row] < math.inf else None,
+                readings.operating_state.item(row),
+            )
+            regime = self._regime_of(running, setup)
             far_over_g = None
             while row < end:
                 due_ms = self.age_ms + regime.next_sample_ms - regime.open_ms
@@ -168,20 +176,23 @@ class Normal:
         is_young = all(each.youth for each in regime.ranges.values())
         return Learnt(is_young, regime.speed_rpm, regime.state, ranges)
 
-    def _regime_of(self, speed_rpm: float | None, state: str | None, setup: str) -> Regime:
-        regimes = self.regimes
+    def _regime_of(self, running: Running, setup: str) -> Regime:
+        regimes, (speed_rpm, load, state) = self.regimes, running
+        highest_load = (
+            max((abs(each.load or 0) for each in regimes), default=0) if load is not None else 0
+        )
         for index, regime in enumerate(regimes):
-            if regime.holds(speed_rpm, state, setup):
+            if regime.holds(running, setup, highest_load):
                 if index:
                     regimes.insert(0, regimes.pop(index))
                 return regime
         if len(regimes) == _MOST_REGIMES:
             regimes.remove(min(regimes, key=lambda each: each.running_ms + each.open_ms))
-        regimes.insert(0, Regime(speed_rpm, state, setup, gains=None if regimes else {}))
+        regimes.insert(0, Regime(speed_rpm, state, setup, load, gains=None if regimes else {}))
         return regimes[0]
 
     def _level_out(self, regime: Regime, levels: Levels) -> None:
-        """A change of speed is neither wear nor repair, so a new regime joins at the old level."""
+        """A new speed or load is neither wear nor repair, so its regime joins at the old level."""
         if regime.gains is None:
             regime.first_bins.append(levels)
             if len(regime.first_bins) < _BINS_JUDGED:
@@ -332,6 +343,7 @@ def _remember(lists: dict[Indicator, list[float]], name: Indicator, value: float
 def _rise(name: Indicator, level: float, regime: Regime) -> str:
     label, usual = about(name).capitalised, regime.ranges[name].usual
     where = f" at {regime.speed_rpm:.0f} rpm" if regime.speed_rpm else ""
+    where += "" if regime.load is None else " at this load"
     return (
         f"{label} has risen to {amount(name, math.exp(level))}, "
         f"{math.exp(level - usual):.1f} times its usual {amount(name, math.exp(usual))}{where}."

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from statistics import median_low
+from typing import NamedTuple
 
 from daq_monitor.condition.level_range import LevelRange
 from daq_monitor.model.fitted import WarningRule
@@ -22,10 +23,18 @@ Levels = dict[Indicator, float]
 _SHORTEST_BIN_MS, _LONGEST_BIN_MS, _BINS_PER_AGE = 10_000, 600_000, 300
 _SAMPLES_PER_BIN = 10
 _SAME_SPEED = 1.05
+# Loads are alike within this share. For a light load it is a share of half the highest one.
+_SAME_LOAD = 0.1
 # A range with its top this far over its usual level comes from more than one load.
 _SPREAD_OF_LOADS = math.log(1.35)
 _FAR_OVER = 1.5
 _WEEK_S = 7 * 86_400
+
+
+class Running(NamedTuple):
+    speed_rpm: float | None
+    load: float | None
+    state: str | None
 
 
 @dataclass(slots=True)
@@ -34,6 +43,8 @@ class Regime:
     state: str | None
     setup: str
     """The sample rate, band and sensitivity that its levels were measured with."""
+    load: float | None = None
+    """The value of the input that is named `load`."""
     running_ms: int = 0
     stops: bool = False
     """The machine has stopped from it, so it works to a plant's needs and is no rig on test."""
@@ -59,8 +70,12 @@ class Regime:
         least_s = min(max((r.running_s for r in self.ranges.values()), default=0) / 2, _WEEK_S)
         return {n: r for n, r in self.ranges.items() if r.is_known and r.running_s >= least_s}
 
-    def holds(self, speed_rpm: float | None, state: str | None, setup: str) -> bool:
-        if self.state != state or self.setup != setup:
+    def holds(self, running: Running, setup: str, highest_load: float) -> bool:
+        speed_rpm, load, state = running
+        if self.state != state or self.setup != setup or (load is None) != (self.load is None):
+            return False
+        own_load = self.load or 0.0
+        if abs((load or 0.0) - own_load) > _SAME_LOAD * max(abs(own_load), highest_load / 2):
             return False
         if speed_rpm and self.speed_rpm:
             return 1 / _SAME_SPEED < speed_rpm / self.speed_rpm < _SAME_SPEED

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -19,7 +19,7 @@ from daq_monitor.model.codec import from_json
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.records import Json
-from daq_monitor.model.settings import Costs, OperatingState, PointSettings, SpeedSource
+from daq_monitor.model.settings import Costs, Input, OperatingState, PointSettings, SpeedSource
 from daq_monitor.model.zones import (
     ISO_BAND_HZ,
     MACHINE_CLASSES,
@@ -91,7 +91,11 @@ def config_from(content: Json, folder: Path) -> Config:
     rate_hz = file.source.sample_rate_hz or (None if is_replay else DEFAULT_RATE_HZ)
     points = []
     for index, given in enumerate(file.points):
+        # The simulator has no spare channels, and can stand in for the device all the same.
+        left_out = {"channel"} if file.source.kind == "simulator" else None
+        inputs = (each.model_dump(by_alias=True, exclude=left_out) for each in given.inputs)
         point = _settings(given, index, folder)
+        point = replace(point, inputs=tuple(from_json(Input, each) for each in inputs))
         for number, band in enumerate(given.bands):
             with _checking("points", index, "bands", number):
                 point = with_band(point, band, rate_hz)
@@ -126,9 +130,11 @@ def _check_points(file: ConfigFile) -> None:
         earlier = file.points[:index]
         if any(other.name == point.name for other in earlier):
             raise _SettingError(("points", index, "name"), f"Two points are named {point.name!r}.")
-        if point.speed and point.speed.mqtt and not file.mqtt:
+        topics: dict[Location, str | None] = {("speed",): point.speed.mqtt if point.speed else None}
+        topics |= {("inputs", number): each.mqtt for number, each in enumerate(point.inputs)}
+        for where in (where for where, topic in topics.items() if topic and not file.mqtt):
             message = "It needs the `mqtt` section, which names the broker."
-            raise _SettingError(("points", index, "speed", "mqtt"), message)
+            raise _SettingError(("points", index, *where, "mqtt"), message)
         if not on_ni:
             continue
         for key in ("channel", "sensitivity_mv_per_g"):
@@ -140,11 +146,23 @@ def _check_points(file: ConfigFile) -> None:
             raise _SettingError(("points", index, "channel"), message)
         if any(str(other.channel).lower() == channel.lower() for other in earlier):
             raise _SettingError(("points", index, "channel"), f"Two points use {channel}.")
-        if tach := point.speed and point.speed.tach:
-            is_taken = any(str(other.channel).lower() == tach.lower() for other in file.points)
-            if is_taken or not _ONE_NI_CHANNEL.fullmatch(tach):
-                message = f"{tach!r} must be one input with no sensor on it, like cDAQ1Mod1/ai3."
-                raise _SettingError(("points", index, "speed", "tach"), message)
+        sensors = [other.channel for other in file.points]
+        tachs = [other.speed.tach for other in file.points if other.speed]
+        _check_spare(
+            point.speed.tach if point.speed else None, sensors, ("points", index, "speed", "tach")
+        )
+        for number, given in enumerate(point.inputs):
+            _check_spare(
+                given.channel, sensors + tachs, ("points", index, "inputs", number, "channel")
+            )
+
+
+def _check_spare(channel: str | None, taken: list[str | None], location: Location) -> None:
+    if channel is None:
+        return
+    if channel.lower() in [str(e).lower() for e in taken] or not _ONE_NI_CHANNEL.fullmatch(channel):
+        message = f"{channel!r} must be one input with no sensor on it, like cDAQ1Mod1/ai3."
+        raise _SettingError(location, message)
 
 
 def _settings(point: PointConfig, index: int, folder: Path) -> PointSettings:

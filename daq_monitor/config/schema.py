@@ -24,6 +24,7 @@ from daq_monitor.model.settings import checked_name
 from daq_monitor.model.zones import checked_band, machine_class_named
 
 MOST_POINTS = 256
+MOST_INPUTS = 16
 
 
 def _no_truth_value(value: Any) -> Any:
@@ -146,18 +147,50 @@ class DriveConfig(Section):
     type: Annotated[Literal["uint16", "int16", "uint32", "int32", "float32"], _AnyCase] = "uint16"
 
 
+def _one_topic(topic: str) -> str:
+    if set(topic) & set("+#") or not topic.isprintable():
+        raise ValueError("mqtt must be one topic, without + or #.")
+    return topic
+
+
+Topic = Annotated[Text, AfterValidator(_one_topic)]
+
+
+class InputConfig(Section):
+    name: Name
+    unit: Name
+    mqtt: Topic | None = None
+    modbus: DriveConfig | None = None
+    channel: Text | None = None
+    scale: Annotated[_Number, Field(ge=-1e9, le=1e9)] = 1
+    offset: Annotated[_Number, Field(ge=-1e9, le=1e9)] = 0
+    stale_after_s: Positive = 10
+    alert: Positive | None = None
+    alarm: Positive | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if set(self.name + self.unit) & set("[]"):
+            raise ValueError("An input's name and unit cannot hold [ or ].")
+        if sum(each is not None for each in (self.mqtt, self.modbus, self.channel)) > 1:
+            raise ValueError("Give only one of mqtt, modbus and channel.")
+        if self.alert and self.alarm and self.alert >= self.alarm:
+            raise ValueError("alert must be below alarm.")
+        if not self.scale:
+            raise ValueError("scale cannot be 0.")
+        return self
+
+
 class SpeedConfig(Section):
     tach: Text | None = None
     pulses_per_turn: Positive = 1
-    mqtt: Text | None = None
+    mqtt: Topic | None = None
     modbus: DriveConfig | None = None
     rpm_range: Annotated[tuple[Positive, Positive], AfterValidator(_rising)] | None = None
     stale_after_s: Positive = 10
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.mqtt and (set(self.mqtt) & set("+#") or not self.mqtt.isprintable()):
-            raise ValueError("mqtt must be one topic, without + or #.")
         if (
             sum(each is not None for each in (self.tach, self.mqtt, self.modbus, self.rpm_range))
             != 1
@@ -220,6 +253,7 @@ class PointConfig(Section):
     speed: SpeedConfig | None = None
     states: Annotated[list[StateConfig], Field(max_length=16)] = []
     bands: Annotated[list[BandConfig], Field(max_length=MOST_BANDS)] = []
+    inputs: Annotated[list[InputConfig], Field(max_length=MOST_INPUTS)] = []
     costs: CostsConfig | None = None
     simulate: Simulated = Simulated()
 
@@ -242,6 +276,9 @@ class PointConfig(Section):
             given = [key for key in rivals if getattr(self, key) is not None]
             if len(given) > 1:
                 raise ValueError(f"Give {given[0]} or {given[1]}, not both.")
+        for a, b in combinations(self.inputs, 2):
+            if a.name.lower() == b.name.lower():
+                raise ValueError(f"Two inputs are named {a.name!r}.")
         for indicator, alert in self.alerts.items():
             if alert >= self.alarms.get(indicator, float("inf")):
                 raise ValueError(f"alerts.{indicator} must be below alarms.{indicator}.")

@@ -46,8 +46,8 @@ def joined(blocks: Iterable[Block], channels: slice = slice(None)) -> Block:
     if not others and first.samples_g.dtype == np.float32:
         return replace(first, samples_g=first.samples_g[channels])
     samples_g = np.concatenate([b.samples_g[channels] for b in blocks], axis=1, dtype=np.float32)
-    tachs_v = {
-        name: np.concatenate([block.tachs_v[name] for block in blocks], dtype=np.float32)
-        for name in first.tachs_v
+    voltages_v = {
+        name: np.concatenate([block.voltages_v[name] for block in blocks], dtype=np.float32)
+        for name in first.voltages_v
     }
-    return Block(samples_g, first.rate_hz, first.offset_s, tachs_v)
+    return Block(samples_g, first.rate_hz, first.offset_s, voltages_v)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from daq_monitor.model.indicators import VELOCITY, Indicator, about
+from daq_monitor.model.indicators import VELOCITY, Indicator, about, is_input
 from daq_monitor.model.records import EventKind
 from daq_monitor.model.times import roughly
 
@@ -97,9 +97,15 @@ def _unwatched(standing: Collection[tuple[EventKind, str]], stale: bool) -> str 
     if ("service", "estimator") in standing:
         return "The early warning has failed, and only the limits are watched."
     faults = {subject for kind, subject in standing if kind == "sensor"}
-    if faults == {"speed"}:
-        return "The speed is missing. Check its source."
-    return "The sensor's signal is faulty. Check the sensor and its cable." if faults else None
+    if any(map(spoils_vibration, faults)):
+        return "The sensor's signal is faulty. Check the sensor and its cable."
+    names = (f"input {about(each).label}" if is_input(each) else each for each in sorted(faults))
+    return " ".join(f"The {name} is missing. Check its source." for name in names) or None
+
+
+def spoils_vibration(subject: str) -> bool:
+    """Whether a sensor event is about the accelerometer, and not the speed or an input."""
+    return subject != "speed" and not is_input(subject)
 
 
 def _risen(found: Finding) -> str:

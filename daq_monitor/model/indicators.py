@@ -45,6 +45,11 @@ def about(indicator: Indicator) -> About:
     return About(f"band {name}", unit, f"{name} {unit}", "band")
 
 
+def is_input(indicator: Indicator) -> bool:
+    """An input has a sensor of its own, so it counts whatever the vibration's quality is."""
+    return about(indicator).kind == "input"
+
+
 OVERALL = {
     "velocity_rms_mm_s": About("velocity RMS", "mm/s", "velocity mm/s"),
     "accel_rms_g": About("acceleration RMS", "g", "accel g"),
@@ -54,6 +59,7 @@ OVERALL = {
 INDICATORS = tuple(OVERALL)
 VELOCITY, ACCELERATION, PEAK, KURTOSIS = INDICATORS
 SPEED: Indicator = "speed_rpm"
+LARGEST_INPUT = 1e12
 OWN_COLUMNS = (*INDICATORS, SPEED)
 """Those with a column of their own in the SQL views, in CSV and in JSON."""
 

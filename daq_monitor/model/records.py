@@ -54,8 +54,8 @@ class Block:
     samples_g: Floats
     rate_hz: float
     offset_s: float
-    tachs_v: Mapping[str, Floats] = field(default_factory=dict)
-    """The voltage of each tachometer over the same samples, by the name that the points give it."""
+    voltages_v: Mapping[str, Floats] = field(default_factory=dict)
+    """The voltage of each tachometer and input over the same samples, by its channel's name."""
 
     @property
     def duration_s(self) -> float:
@@ -63,9 +63,9 @@ class Block:
 
     def cut(self, first: int, end: int | None) -> Block:
         """The samples from one index up to another."""
-        tachs_v = {name: volts[first:end] for name, volts in self.tachs_v.items()}
+        voltages_v = {name: volts[first:end] for name, volts in self.voltages_v.items()}
         offset_s = self.offset_s + first / self.rate_hz
-        return Block(self.samples_g[:, first:end], self.rate_hz, offset_s, tachs_v)
+        return Block(self.samples_g[:, first:end], self.rate_hz, offset_s, voltages_v)
 
 
 @dataclass(frozen=True, slots=True)

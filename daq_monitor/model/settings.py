@@ -18,7 +18,7 @@ class DriveRegister:
     register: int
     port: int = 502
     scale: float = 1.0
-    """rpm for each count."""
+    """The value of one count."""
     unit: int = 1
     table: str = "holding"
     type: str = "uint16"
@@ -53,6 +53,17 @@ class Input:
     unit: str
     alert: float | None = None
     alarm: float | None = None
+    mqtt: str | None = None
+    modbus: DriveRegister | None = None
+    channel: str | None = None
+    """At most one of these three. With none, it comes only from imported tables."""
+    scale: float = 1.0
+    offset: float = 0.0
+    stale_after_s: float = 10.0
+
+    @property
+    def has_source(self) -> bool:
+        return bool(self.mqtt or self.modbus or self.channel)
 
     @property
     def indicator(self) -> Indicator:

@@ -22,12 +22,15 @@ class Waveform:
     pulses_per_turn: float | None = None
 
     def turning(
-        self, source: SpeedSource, speeds_rpm: Sequence[float | None], tachs_v: Mapping[str, Floats]
+        self,
+        source: SpeedSource,
+        speeds_rpm: Sequence[float | None],
+        voltages_v: Mapping[str, Floats],
     ) -> Self:
         """With the speeds of its seconds. If most are unknown, it has none: not the nameplate's."""
         known_rpm = [rpm for rpm in speeds_rpm if rpm]
         is_known = len(known_rpm) > len(speeds_rpm) / 2
-        tach_v = tachs_v.get(source.tach or "")
+        tach_v = voltages_v.get(source.tach or "")
         return replace(
             self,
             shaft_rpm=sum(known_rpm) / len(known_rpm) if is_known else None,

@@ -143,10 +143,10 @@ def _signal(given: Any, rate_hz: float | None, tach: Any) -> AbstractContextMana
     recording = given if isinstance(given, Recording) else _of_array(given, rate_hz)
     if rate_hz not in (None, recording.rate_hz):
         raise InputError(f"`rate_hz` is {rate_hz:g}, and the recording's {recording.rate_hz:g}.")
-    tachs_v = {} if tach is None else {"tach": inputs.array(tach, "tach")}
-    if tachs_v and tachs_v["tach"].shape != recording.samples_g.shape[1:]:
+    voltages_v = {} if tach is None else {"tach": inputs.array(tach, "tach")}
+    if voltages_v and voltages_v["tach"].shape != recording.samples_g.shape[1:]:
         raise InputError("`tach` must have one value for each sample.")
-    block = Block(recording.samples_g, recording.rate_hz, 0, tachs_v)
+    block = Block(recording.samples_g, recording.rate_hz, 0, voltages_v)
     return nullcontext(
         _InMemory(block, recording.channels, block.rate_hz, block.duration_s, recording.shaft_rpm)
     )

@@ -93,7 +93,7 @@ def read_recording(
         file.channel_names,
         to_datetime(start_ms) if start_ms else None,
         file.shaft_rpm,
-        next(iter(block.tachs_v.values()), None),
+        next(iter(block.voltages_v.values()), None),
     )
 
 

@@ -55,11 +55,11 @@ def _stretch(recording: Signal, speed: SpeedSource | float) -> tuple[Block, Spee
     if speed.rpm_range:
         return enough(sum(speed.rpm_range) / 2), RpmRange(*speed.rpm_range)
     stretch = first_stretch(recording, _ENOUGH_S)
-    (volts,) = stretch.tachs_v.values()
+    (volts,) = stretch.voltages_v.values()
     rotation = rotation_from(volts, recording.rate_hz, speed.pulses_per_turn)
     if rotation is None or rotation.turns < _ENOUGH_TURNS / 2:  # slow, or not yet turning
         stretch = enough(60 * rotation.mean_hz if rotation else _ENOUGH_TURNS)
-        (volts,) = stretch.tachs_v.values()
+        (volts,) = stretch.voltages_v.values()
     return stretch, Tachometer(volts, speed.pulses_per_turn)
 
 

@@ -1,15 +1,17 @@
 """Importing a trend table: its start, its gaps, and a row that is dated in the wrong year."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from daq_monitor.history.records.readings import Span
 from daq_monitor.model.errors import InputError, Note
+from daq_monitor.model.indicators import about, is_input
 from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import Event
-from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.settings import Input, PointSettings
 from daq_monitor.model.times import local, spoken
 from daq_monitor.model.units import DAY_MS
 from daq_monitor.offline.intake import Intake
@@ -32,6 +34,7 @@ def import_trend(
     note: Note,
     advance: Callable[[int], None],
 ) -> Intake:
+    settings = _with_inputs(settings, trend, path)
     from_start = trend.readings(settings.name, 0)
     file = FileIdentity(settings.name, path.name, path, from_start)
     with ingest.locked():
@@ -44,6 +47,19 @@ def import_trend(
         readings = from_start.moved(start_ms)
         ingest.store_table(intake, readings, gaps_in(readings), advance)
     return intake
+
+
+def _with_inputs(settings: PointSettings, trend: Trend, path: Path) -> PointSettings:
+    """The table's inputs become the point's."""
+    known = {each.name.lower(): each for each in settings.inputs}
+    for name in filter(is_input, trend.values):
+        found = Input(about(name).label, about(name).unit)
+        if (own := known.setdefault(found.name.lower(), found)).indicator != name:
+            raise InputError(
+                f"{path} has {name}, and the point has {own.indicator}. If they are the same, give "
+                "--point, or the unit as in --column 'NAME=input:UNIT'."
+            )
+    return replace(settings, inputs=tuple(known.values()))
 
 
 def refuse_mistyped_year(trend: Trend, path: Path, now_ms: int) -> None:

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from daq_monitor.history.queries.status import PointStatus
 from daq_monitor.model.advice import ACTIONS
 from daq_monitor.model.health import Health
-from daq_monitor.model.indicators import OWN_COLUMNS, about
+from daq_monitor.model.indicators import OWN_COLUMNS, about, is_input
 from daq_monitor.model.records import RUNNING, EventKind
 from daq_monitor.model.zones import ZONES
 
@@ -70,7 +70,9 @@ class _Snapshot(Collector):
                     own[name].add_metric(labels, value)
                 elif about(name).kind == "band":
                     bands.add_metric([*labels, name], value)
-                else:
+        for labels, status in self._points:
+            for name, value in status.reading.values.items() if status.reading else ():
+                if is_input(name) and not status.stale:
                     inputs.add_metric([*labels, about(name).label, about(name).unit], value)
         yield from (*own.values(), bands, inputs)
         zone = _gauge("zone", "The last reading's zone: 0 is A and 3 is D.")

@@ -8,6 +8,8 @@ from copy import deepcopy
 from dataclasses import replace
 
 from daq_monitor.condition.alarms import AlarmState, LevelAlarms
+from daq_monitor.condition.latch import Latch
+from daq_monitor.condition.missing import ValueWatch
 from daq_monitor.condition.normal import Normal
 from daq_monitor.condition.rest import Start
 from daq_monitor.condition.standing import Standing, Subject
@@ -15,7 +17,7 @@ from daq_monitor.diagnosis.defect_votes import DefectVotes
 from daq_monitor.model.advice import advise
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
 from daq_monitor.model.forecast import Forecast, Outcome
-from daq_monitor.model.indicators import Indicator, about
+from daq_monitor.model.indicators import Indicator, about, is_input
 from daq_monitor.model.learnt import Evidence
 from daq_monitor.model.readings import Readings, Times
 from daq_monitor.model.records import RUNNING, Event, UserAction
@@ -46,11 +48,18 @@ class Pipeline:
         self.prognosis = Prognosis(state.prognosis)
         self._levels = LevelAlarms(settings, state.levels)
         self._failed = False
-        latches = {_CHANGE: state.normal.change, _SPEED: state.speed.lost, _DUE: state.due.call}
-        self._standing = Standing(subject for subject, each in latches.items() if each.raised)
-        self._standing.update(state.sensor.standing(), self._levels.standing())
         if live:
             state.speed.expected = settings.speed is not None
+            read = (each.indicator for each in settings.inputs if each.has_source)
+            state.inputs = {name: state.inputs.get(name, ValueWatch()) for name in read}
+        self._standing = Standing(which for which, each in self._latches().items() if each.raised)
+        self._standing.update(state.sensor.standing(), self._levels.standing())
+        self._standing.update([_CHANGE] * state.normal.raised)
+
+    def _latches(self) -> dict[Subject, Latch]:
+        inputs = self.state.inputs.items()
+        latches: dict[Subject, Latch] = {("sensor", name): each.lost for name, each in inputs}
+        return latches | {_SPEED: self.state.speed.lost, _DUE: self.state.due.call}
 
     def step(self, measured: Readings, forecasting: bool = True) -> Outcome:
         """The order of the steps. `measured` has the signal's own qualities, and no zones yet."""
@@ -61,6 +70,8 @@ class Pipeline:
         readings, speed_events = state.speed.check(readings, steps_s)
         readings = self._levels.classify(readings)
         events = sensor_events + self._levels.check(readings, steps_s) + speed_events
+        for name, watch in state.inputs.items() if self.live else ():
+            events += watch.check_input(name, readings, steps_s)
         return self._estimate(readings, skews_ms, starts, events, forecasting)
 
     def _estimate(
@@ -229,11 +240,14 @@ class Pipeline:
         limits = {"alert": settings.alert_limits, "alarm": settings.alarm_limits}
         removed = [(k, s) for k, s in standing if k in limits and s not in limits[k]]
         removed += [] if state.speed.expected else [_SPEED]
+        removed += [
+            (k, s) for k, s in standing if k == "sensor" and is_input(s) and s not in state.inputs
+        ]
         events += self._clear(removed, time_ms, "It was removed from the configuration.")
         self._levels.agree_with(standing)
         state.sensor.agree_with(standing)
-        state.speed.lost.raised = _SPEED in standing
-        state.due.call.raised = _DUE in standing
+        for which, latch in self._latches().items():
+            latch.raised = which in standing
         if not state.normal.raised:
             return events + self._clear([_CHANGE], time_ms, "The normal range was learnt again.")
         message = "The level stands clear above the range learnt from the whole history."

@@ -28,7 +28,7 @@ class ShaftSpeed:
         """`external_rpm` is what a broker or a drive says."""
         rpm = external_rpm
         if self._pulses:
-            volts = second.tachs_v.get(self._tach or "")
+            volts = second.voltages_v.get(self._tach or "")
             rpm = None if volts is None else self._pulses.rpm(volts)
         elif self._lines:
             rpm = self._lines.rpm(second.samples_g[self._channel])

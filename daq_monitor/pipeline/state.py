@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from daq_monitor.condition.alarms import AlarmState
+from daq_monitor.condition.missing import SpeedWatch, ValueWatch
 from daq_monitor.condition.normal import Normal
 from daq_monitor.condition.rest import Rest
 from daq_monitor.condition.sensor import SensorAlarms
-from daq_monitor.condition.speed import SpeedWatch
 from daq_monitor.diagnosis.defect_votes import DefectVotes
+from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.readings import Times
 from daq_monitor.model.records import Floats
 from daq_monitor.model.running import CONTINUOUS_MS
@@ -37,6 +38,8 @@ class PointState:
     sensor: SensorAlarms = field(default_factory=SensorAlarms)
     rest: Rest = field(default_factory=Rest)
     speed: SpeedWatch = field(default_factory=SpeedWatch)
+    inputs: dict[Indicator, ValueWatch] = field(default_factory=dict)
+    """Those that the service reads."""
     levels: AlarmState = field(default_factory=AlarmState)
     normal: Normal = field(default_factory=Normal)
     prognosis: Lives = field(default_factory=Lives)

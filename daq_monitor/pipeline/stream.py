@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -11,10 +11,11 @@ from daq_monitor.condition.quality import SignalJudge
 from daq_monitor.dsp.band_meter import BandMeter
 from daq_monitor.dsp.meter import Meter
 from daq_monitor.dsp.recent import RecentBlocks
-from daq_monitor.model.indicators import SPEED, Indicator
+from daq_monitor.model.indicators import LARGEST_INPUT, SPEED, Indicator
 from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import RUNNING, Block, Measurement, Reading
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.units import INPUT_RANGE_MV
 from daq_monitor.model.waveform import Waveform
 from daq_monitor.pipeline.analysis import LONGEST_S
 from daq_monitor.pipeline.shaft_speed import ShaftSpeed
@@ -142,7 +143,7 @@ class Stream:
             for start_s, readings in self._taken.copy()
             if since_s - 0.999 < start_s < until_s - 0.001
         ]
-        return waveform.turning(point.speed, speeds_rpm, cut.tachs_v)
+        return waveform.turning(point.speed, speeds_rpm, cut.voltages_v)
 
     def _complete(self, measured: Sequence[Measurement], external: External) -> None:
         """Give each channel's second its quality, speed, bands and inputs."""
@@ -151,8 +152,8 @@ class Stream:
         for channel, point in enumerate(self._points):
             meter, row = self._places[channel]
             reading = self._judges[channel].judge(point.name, 0, measured[meter], row)
-            given = dict(external[channel]) if external else {}
-            external_rpm = given.pop(SPEED, None)
+            raw = external[channel] if external else {}
+            given, external_rpm = dict(_inputs(point, second, raw)), raw.get(SPEED)
             if (speed := self._speeds[channel]) and (
                 rpm := speed.rpm(second, external_rpm)
             ) is not None:
@@ -174,3 +175,16 @@ class Stream:
                 accel_g = self._signal.between(until_s - needed_s, until_s, only).samples_g[0]
             found.append(meter.levels(accel_g, shaft_rpm) if reading.quality in RUNNING else {})
         return found
+
+
+def _inputs(
+    point: PointSettings, second: Block, raw: Mapping[Indicator, float]
+) -> Iterator[tuple[Indicator, float]]:
+    """A channel gives its mean voltage, unless it is at the end of its range."""
+    for each in point.inputs:
+        value = raw.get(each.indicator, math.nan)
+        if (volts := second.voltages_v.get(each.channel or "")) is not None:
+            mean_v = float(volts.mean(dtype=float))
+            value = mean_v if abs(mean_v) <= 1.01 * INPUT_RANGE_MV / 1000 else math.nan
+        if abs(value := each.scale * value + each.offset) < LARGEST_INPUT:
+            yield each.indicator, float(f"{value:.6g}")  # as many digits as are stored

@@ -1,7 +1,8 @@
 """A point's learnt range in words."""
 
-from daq_monitor.model.indicators import OVERALL, about, amount
+from daq_monitor.model.indicators import OVERALL, about, amount, is_input
 from daq_monitor.model.learnt import Learnt
+from daq_monitor.model.records import Reading
 
 
 def normal_range(learnt: Learnt) -> str:
@@ -18,3 +19,11 @@ def normal_range(learnt: Learnt) -> str:
         if name in steady
     )
     return f"Normal{where}{' (still learning)' if learnt.learning else ''}: {ranges}."
+
+
+def inputs_in_words(reading: Reading) -> str:
+    """As in `oil 62.5 degC, load 140 N`."""
+    values = reading.values.items()
+    return ", ".join(
+        f"{about(name).label} {amount(name, v)}" for name, v in values if is_input(name)
+    )

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from daq_monitor.dsp.lines import hz_of
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import INDICATORS, VELOCITY, Indicator, about
+from daq_monitor.model.indicators import INDICATORS, VELOCITY, Indicator, about, is_input
 from daq_monitor.model.records import RUNNING, bands_in
 from daq_monitor.model.spectra import Lines
 from daq_monitor.model.times import to_datetime
@@ -78,7 +78,10 @@ def _charted(chapter: Chapter) -> list[Indicator]:
 def _trend(axes: Axes, chapter: Chapter, indicator: Indicator) -> None:
     rows, (label, unit) = chapter.trend, about(indicator)[:2]
     days = dates.date2num([to_datetime(row.time_ms) for row in rows])
-    levels = [row.values.get(indicator) if row.quality in RUNNING else None for row in rows]
+    levels = [
+        row.values.get(indicator) if row.quality in RUNNING or is_input(indicator) else None
+        for row in rows
+    ]
     values = np.array(levels, float)
     usual_days = max(1.5 * (rows[0].step_s or 0), 4 * chapter.spacing_s) / 86_400
     gaps = np.flatnonzero(np.diff(days) > usual_days) + 1

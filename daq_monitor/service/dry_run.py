@@ -13,9 +13,10 @@ from daq_monitor.config.loading import Config
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.database.locks import service_is_running
 from daq_monitor.model.errors import InputError, MonitorError
+from daq_monitor.model.indicators import SPEED, Indicator, about
 from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import RUNNING, Reading
-from daq_monitor.model.settings import PointSettings, SpeedSource, zone_basis
+from daq_monitor.model.settings import PointSettings, zone_basis
 from daq_monitor.model.times import now_ms
 from daq_monitor.outputs.listening import listen
 from daq_monitor.outputs.output import Server
@@ -24,17 +25,17 @@ from daq_monitor.outputs.plant.server import PlantServer
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.recorder.driver import Recorder
-from daq_monitor.service.external_speed import ExternalSpeeds
+from daq_monitor.service.external_values import ExternalValues
 from daq_monitor.service.plant_servers import make_plant_servers
 from daq_monitor.service.startup import with_stored_site
 from daq_monitor.service.wiring import (
     history_file,
-    make_external_speeds,
+    make_external_values,
     make_notifiers,
     make_outputs,
     make_source,
 )
-from daq_monitor.sources.speed_feed import SpeedFeed
+from daq_monitor.sources.feed import Feed
 
 _SETTLES_WITHIN_S = 15
 
@@ -46,8 +47,8 @@ class Trial:
     """Each with what its zone was judged by."""
     outputs: dict[str, str | None]
     """Each that was tried, and why it failed if it did."""
-    speed_problems: list[str]
-    """One sentence for each point that should have a speed and has none."""
+    missing_values: list[str]
+    """One sentence for each speed or input that a point should have and has not."""
     only_a_floor: list[str]
     """The points whose input shows nothing but its own noise."""
 
@@ -60,7 +61,7 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
         raise InputError(f"database: the folder {path.parent} does not exist.")
     config = with_stored_site(config, path)
     outputs = _try_outputs(config, path, notify)
-    external = make_external_speeds(config)
+    external = make_external_values(config)
     with external:
         stream, readings = _first_settled_readings(config, where, external)
     return Trial(
@@ -74,9 +75,10 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
         ],
         outputs,
         [
-            f"{point.name} has no speed. {_speed_problem(point.speed, feed)}"
-            for point, reading, feed in zip(config.points, readings, external.feeds, strict=True)
-            if point.speed and reading.speed_rpm is None
+            f"{point.name} has no {'speed' if name == SPEED else about(name).label}. "
+            + _why_missing(point, name, feeds.get(name))
+            for point, reading, feeds in zip(config.points, readings, external.feeds, strict=True)
+            for name in _missing(point, reading)
         ],
         [r.point for r, point in zip(readings, config.points, strict=True) if is_floor(r, point)],
     )
@@ -89,9 +91,16 @@ def _judged(reading: Reading, point: PointSettings) -> Reading:
     return Recorder(Pipeline(point)).learn(Readings.of([reading]))[0].row(0)
 
 
-def _speed_problem(source: SpeedSource, feed: SpeedFeed | None) -> str:
-    if feed and feed.rpm() is None:
+def _missing(point: PointSettings, reading: Reading) -> list[Indicator]:
+    expected = [SPEED] * bool(point.speed) + [i.indicator for i in point.inputs if i.has_source]
+    return [name for name in expected if name not in reading.values]
+
+
+def _why_missing(point: PointSettings, name: Indicator, feed: Feed | None) -> str:
+    if feed and feed.value() is None:
         return feed.problem
+    if name != SPEED or not (source := point.speed):
+        return "Its value is out of range. A voltage must stay within ±5 V."
     if source.rpm_range:
         return "The signal shows no one speed within rpm_range. Is the machine running?"
     if source.tach:
@@ -110,7 +119,7 @@ def _try_outputs(config: Config, history: Path, notify: bool) -> dict[str, str |
             for output in make_outputs(config, scratch, 0, list)
             if isinstance(output, Server)
         }
-        for server in make_plant_servers(config, LatestValues([p.name for p in config.points])):
+        for server in make_plant_servers(config, LatestValues(config.points)):
             if not is_running:  # Else the port is rightly in use.
                 trials[server.name] = partial(_try_port, server)
         if notify:
@@ -131,7 +140,7 @@ def _failure_of(trial: Callable[[], None], config: Config) -> str | None:
 
 
 def _first_settled_readings(
-    config: Config, where: str | None, external: ExternalSpeeds
+    config: Config, where: str | None, external: ExternalValues
 ) -> tuple[Stream, list[Reading]]:
     source = make_source(config, "check", where)
     stream, readings = None, []
@@ -142,15 +151,17 @@ def _first_settled_readings(
             for _ in stream.waiting_s:
                 readings = [second.row(0) for second in stream.take([now_ms()])]
             settled = readings and all(reading.quality != "settling" for reading in readings)
-            lack_speed = [
-                channel
-                for channel, reading in enumerate(readings)
-                if config.points[channel].speed and reading.speed_rpm is None
+            awaited = [
+                name in feeds
+                for point, reading, feeds in zip(
+                    config.points, readings, external.feeds, strict=False
+                )
+                for name in _missing(point, reading)
             ]
-            if (settled and not lack_speed) or stream.end_s > source.settle_s + _SETTLES_WITHIN_S:
+            if (settled and not awaited) or stream.end_s > source.settle_s + _SETTLES_WITHIN_S:
                 break
             # A simulator or a recording would run out before the broker or the drive has answered.
-            if config.file.source.kind != "ni" and any(external.feeds[each] for each in lack_speed):
+            if config.file.source.kind != "ni" and any(awaited):
                 time.sleep(block.duration_s / 3)
     if stream is None or not readings:
         raise InputError("The source ended before a whole second of signal.")

@@ -13,7 +13,7 @@ from daq_monitor.pipeline.stream import Stream
 from daq_monitor.service.acquisition import Arrival, Loss
 from daq_monitor.service.capturing import CaptureRequests
 from daq_monitor.service.clock import Timeline, step_message
-from daq_monitor.service.external_speed import ExternalSpeeds
+from daq_monitor.service.external_values import ExternalValues
 from daq_monitor.service.live_point import LivePoint
 from daq_monitor.sources.source import Source
 
@@ -31,7 +31,7 @@ class Processor:
         captures: CaptureRequests,
         timeline: Timeline,
         in_gap: set[str],
-        external: ExternalSpeeds,
+        external: ExternalValues,
     ) -> None:
         self._external = external
         self._source, self._source_name, self.points = source, source_name, points

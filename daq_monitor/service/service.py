@@ -34,7 +34,7 @@ from daq_monitor.service.output_threads import Follower, Retention
 from daq_monitor.service.plant_servers import make_plant_servers, serving_the_plant
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.startup import Resumed, resume, with_stored_site
-from daq_monitor.service.wiring import history_file, make_external_speeds, make_outputs, make_source
+from daq_monitor.service.wiring import history_file, make_external_values, make_outputs, make_source
 from daq_monitor.sources.simulator import Simulator
 from daq_monitor.sources.source import Source
 
@@ -70,9 +70,7 @@ class Service:
         self._new_signal_at_s: dict[int, int] = {}
         with database.reading() as connection:
             resumed = resume(connection, config, database.file("Run"), now_ms())
-            self._latest = LatestValues(
-                [p.name for p in config.points], standing_events(connection)
-            )
+            self._latest = LatestValues(config.points, standing_events(connection))
         self._first_batch = resumed.batch
         self.plant_addresses: dict[str, str] = {}
         """Where the Modbus and OPC UA servers listen, by their titles."""
@@ -83,7 +81,7 @@ class Service:
         self._capture_writer = CaptureWriter(
             self.captures, file.captures.quota_mb * 1e6, self.problems
         )
-        self._external = make_external_speeds(config)
+        self._external = make_external_values(config)
         self._processor = self._make_processor(resumed)
         outputs = make_outputs(
             config, database, resumed.last_event_id, self._history_writer.buffer.held_up_events

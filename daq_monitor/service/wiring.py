@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,17 +10,18 @@ from daq_monitor.config.loading import DEFAULT_RATE_HZ, Config
 from daq_monitor.config.schema import MqttConfig, PointConfig
 from daq_monitor.history.database.connection import Database, locate
 from daq_monitor.model.errors import InputError, missing_extra
+from daq_monitor.model.indicators import SPEED, Indicator
 from daq_monitor.model.records import Event
-from daq_monitor.model.settings import PointSettings, SpeedSource
+from daq_monitor.model.settings import Input, PointSettings, SpeedSource
 from daq_monitor.model.units import INPUT_RANGE_MV
 from daq_monitor.outputs.forward import Forwarder
 from daq_monitor.outputs.output import Output
-from daq_monitor.service.external_speed import ExternalSpeeds
+from daq_monitor.service.external_values import ExternalValues
 from daq_monitor.service.task_names import Purpose, task_names
 from daq_monitor.sources.duty import Duty, Spell
+from daq_monitor.sources.feed import Feed
 from daq_monitor.sources.simulator import SimulatedBearing, Simulator
 from daq_monitor.sources.source import Source
-from daq_monitor.sources.speed_feed import SpeedFeed
 
 if TYPE_CHECKING:
     from daq_monitor.outputs.mqtt import Broker
@@ -54,12 +56,23 @@ def make_source(config: Config, purpose: Purpose = "run", where: str | None = No
     ]
     task_name, *earlier = task_names(config, history_file(config, where), purpose)
     return NiSource(
-        channels, rate_hz, task_name, source.grpc, source.settle_s, earlier, _tachs(config)
+        channels,
+        rate_hz,
+        task_name,
+        source.grpc,
+        source.settle_s,
+        earlier,
+        _tachs(config),
+        _input_channels(config),
     )
 
 
 def _tachs(config: Config) -> tuple[str, ...]:
     return tuple(dict.fromkeys(p.speed.tach for p in config.points if p.speed and p.speed.tach))
+
+
+def _input_channels(config: Config) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(i.channel for p in config.points for i in p.inputs if i.channel))
 
 
 def _simulated(point: PointConfig, settings: PointSettings) -> SimulatedBearing:
@@ -96,7 +109,7 @@ def _playback(config: Config) -> Source:
         rate_hz=source.sample_rate_hz,
         unit=source.unit,
         sensitivity_mv_per_g=sensitivities.pop(),
-        tachs=_tachs(config),
+        tachs=_tachs(config) + _input_channels(config),
     )
     try:
         recording = open_recording(config.path(source.path or ""), options, log.warning)
@@ -119,28 +132,37 @@ def _playback(config: Config) -> Source:
     return Playback(recording)
 
 
-def make_external_speeds(config: Config) -> ExternalSpeeds:
+def make_external_values(config: Config) -> ExternalValues:
     """Nothing connects yet."""
-    sources = {p.speed for p in config.points if p.speed and (p.speed.mqtt or p.speed.modbus)}
-    feeds = {speed: _speed_feed(config, speed) for speed in sources}
-    return ExternalSpeeds(
-        [feeds.get(point.speed) if point.speed else None for point in config.points]
-    )
+    feed_of = cache(partial(_feed, config))
+
+    def feeds(point: PointSettings) -> dict[Indicator, Feed]:
+        sources = {SPEED: point.speed, **{each.indicator: each for each in point.inputs}}
+        return {
+            n: feed_of(each) for n, each in sources.items() if each and (each.mqtt or each.modbus)
+        }
+
+    return ExternalValues([feeds(point) for point in config.points])
 
 
-def _speed_feed(config: Config, speed: SpeedSource) -> SpeedFeed:
-    if speed.modbus:
+def _feed(config: Config, source: SpeedSource | Input) -> Feed:
+    if source.modbus:
         try:
-            from daq_monitor.sources.speed_register import SpeedRegister
+            from daq_monitor.sources.register_feed import RegisterFeed
         except ImportError:
-            raise missing_extra("speed.modbus", "modbus") from None
-        return SpeedRegister(speed.modbus, speed.stale_after_s)
+            key = "inputs" if isinstance(source, Input) else "speed"
+            raise missing_extra(f"{key}.modbus", "modbus") from None
+        return RegisterFeed(source.modbus, source.stale_after_s, isinstance(source, Input))
     assert config.file.mqtt
     broker = _broker(config, config.file.mqtt)
-    from daq_monitor.sources.speed_topic import SpeedTopic
+    from daq_monitor.sources.topic_feed import TopicFeed, number_in, rpm_in
 
+    parse: Callable[[bytes], float | None] = rpm_in
+    if isinstance(source, Input):
+        units = (source.unit, source.unit.replace("deg", "°"))
+        parse = partial(number_in, keys=[source.name], units=units)
     address, login = (broker.host, broker.port), (broker.username, broker.password)
-    return SpeedTopic(speed.mqtt or "", speed.stale_after_s, address, login, broker.tls)
+    return TopicFeed(source.mqtt or "", source.stale_after_s, address, login, broker.tls, parse)
 
 
 def make_outputs(

@@ -10,7 +10,7 @@ import grpc
 import nidaqmx
 import nidaqmx.system
 import numpy as np
-from nidaqmx.constants import AcquisitionType
+from nidaqmx.constants import AcquisitionType, Coupling
 from nidaqmx.errors import DaqError, DaqNotFoundError, DaqNotSupportedError, RpcError
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 
@@ -77,10 +77,12 @@ class NiSource:
         settle_s: float = 2.0,
         earlier_names: Sequence[str] = (),
         tachs: Sequence[str] = (),
+        slow_inputs: Sequence[str] = (),
     ) -> None:
-        self._tach_inputs = list({name.lower(): name for name in tachs}.values())
-        inputs = [name.lower() for name in self._tach_inputs]
-        self._tach_rows = {name: len(channels) + inputs.index(name.lower()) for name in tachs}
+        couplings = dict.fromkeys(tachs, Coupling.AC) | dict.fromkeys(slow_inputs, Coupling.DC)
+        self._voltages = {name.lower(): (name, each) for name, each in couplings.items()}
+        rows = {lower: row for row, lower in enumerate(self._voltages, len(channels))}
+        self._voltage_rows = {name: rows[name.lower()] for name in couplings}
         self._earlier_names, self._has_read = earlier_names, False
         self._channels, self._rate_hz, self._task_name = channels, rate_hz, task_name
         has_port = grpc_address is None or grpc_address.rpartition(":")[2].isdigit()
@@ -95,7 +97,7 @@ class NiSource:
             # Checking the shape costs several calls to the server on each read.
             reader.verify_array_shape = False
             size = round(rate_hz / _READS_PER_S)
-            buffer = np.empty((len(self._channels) + len(self._tach_inputs), size))
+            buffer = np.empty((len(self._channels) + len(self._voltages), size))
             received = 0
             while True:
                 count = reader.read_many_sample(buffer, size, timeout=_READ_TIMEOUT_S)
@@ -103,8 +105,8 @@ class NiSource:
                     raise SourceLost(f"The device gave {count} samples where {size} were due.")
                 self._has_read = True
                 rows = buffer.astype(np.float32)
-                tachs_v = {name: rows[row] for name, row in self._tach_rows.items()}
-                yield Block(rows[: len(self._channels)], rate_hz, received / rate_hz, tachs_v)
+                voltages_v = {name: rows[row] for name, row in self._voltage_rows.items()}
+                yield Block(rows[: len(self._channels)], rate_hz, received / rate_hz, voltages_v)
                 received += size
 
     def _configure(self, task: Any) -> float:
@@ -114,17 +116,23 @@ class NiSource:
                 f"Point {channel.point!r}, channel {channel.name} with "
                 f"sensitivity_mv_per_g {channel.sensitivity_mv_per_g:g}"
             ):
-                task.ai_channels.add_ai_accel_chan(
+                added = task.ai_channels.add_ai_accel_chan(
                     channel.name,
                     min_val=-channel.range_g,
                     max_val=channel.range_g,
                     sensitivity=channel.sensitivity_mv_per_g,
                     current_excit_val=IEPE_CURRENT_A,
                 )
-        for name in self._tach_inputs:  # A voltage channel has no IEPE current.
-            with _blaming(f"speed.tach {name}"):
+                _couple(added, Coupling.AC)
+        for name, coupling in self._voltages.values():  # A voltage channel has no IEPE current.
+            with _blaming(
+                f"{'speed.tach' if coupling == Coupling.AC else 'inputs.channel'} {name}"
+            ):
                 range_v = INPUT_RANGE_MV / 1000
-                task.ai_channels.add_ai_voltage_chan(name, min_val=-range_v, max_val=range_v)
+                added = task.ai_channels.add_ai_voltage_chan(
+                    name, min_val=-range_v, max_val=range_v
+                )
+                _couple(added, coupling)
         # The driver checks most settings only now, so it may object to a channel's as well.
         with _blaming(f"sample_rate_hz {self._rate_hz:g}, or a channel or its sensitivity"):
             task.timing.cfg_samp_clk_timing(
@@ -231,6 +239,14 @@ class _Deadlines(grpc.UnaryUnaryClientInterceptor):  # type: ignore[misc]
         slow = call.method.endswith(("CreateTask", "Chan", "Double", "StartTask"))
         deadline_s = _CALL_DEADLINE_S if slow else _BRIEF_CALL_DEADLINE_S
         return proceed(call._replace(timeout=deadline_s), request)
+
+
+def _couple(channel: Any, coupling: Coupling) -> None:
+    try:
+        channel.ai_coupling = coupling
+    except RpcError as error:  # The module starts AC coupled, so only DC cannot do without this.
+        if coupling != Coupling.AC or error.rpc_code != grpc.StatusCode.UNIMPLEMENTED:
+            raise
 
 
 @contextmanager

@@ -83,16 +83,16 @@ class Simulator:
         sent = 0
         while True:
             samples_g = np.empty((len(self._channels), self._size), np.float32)
-            tachs_v: dict[str, Floats] = {}
+            voltages_v: dict[str, Floats] = {}
             for index, channel in enumerate(self._channels):
                 turns = channel.fill(samples_g[index], self._elapsed_s - self._fitted_s[index])
                 if turns[0] == turns[-1]:  # a bearing at rest does not age
                     self._fitted_s[index] += self._size / self._rate_hz
-                if (tach := channel.bearing.tach) and tach not in tachs_v:
+                if (tach := channel.bearing.tach) and tach not in voltages_v:
                     phase = turns * channel.bearing.pulses_per_turn % 1
-                    tachs_v[tach] = np.float32(_TACH_V) * (phase > 1 - _TACH_HIGH_SHARE)
+                    voltages_v[tach] = np.float32(_TACH_V) * (phase > 1 - _TACH_HIGH_SHARE)
             self._elapsed_s += self._size / self._rate_hz
-            yield Block(samples_g, self._rate_hz, sent / self._rate_hz, tachs_v)
+            yield Block(samples_g, self._rate_hz, sent / self._rate_hz, voltages_v)
             sent += self._size
 
 

@@ -10,6 +10,7 @@ from daq_monitor.model.errors import Note
 from daq_monitor.tables.files import PARQUET_MARKS, first_bytes
 
 if TYPE_CHECKING:
+    from daq_monitor.model.settings import Input
     from daq_monitor.tables.cells.grid import Grid
     from daq_monitor.tables.layout import DateOrder, Decimal
     from daq_monitor.tables.trend import Trend
@@ -45,12 +46,13 @@ def read_trend(
     decimal: Decimal | None = None,
     columns: Sequence[str] = (),
     by_date: bool = False,
+    inputs: Sequence[Input] = (),
 ) -> Trend:
     """`point` picks among several points or sheets. `columns` are as for `--column`. `by_date`
-    prefers a column of days to one of running hours."""
+    prefers a column of days to one of running hours. A column named as one of `inputs` is read."""
     from daq_monitor.tables.guess.trend import guess_trend_layout
     from daq_monitor.tables.values.trend_reader import TrendReader
 
     grid = open_grid(path, note, decimal, sheet=point)
-    layout = guess_trend_layout(grid, point, columns, date_order, by_date, note)
+    layout = guess_trend_layout(grid, point, columns, date_order, by_date, note, inputs)
     return TrendReader(grid, layout, point, note).read()

@@ -19,7 +19,7 @@ class Trend:
     time_ms: NDArray[np.int64]
     """Rising. Since 1970, or elapsed when `start_ms` is None."""
     values: dict[str, NDArray[np.float64]]
-    """By indicator, and `speed_rpm`: only those that the table has. NaN is unknown."""
+    """By indicator, with any speed and inputs: only those that the table has. NaN is unknown."""
     quality: NDArray[np.uint8]
     """Indices into `QUALITIES`."""
     state: NDArray[np.uint16]

@@ -18,7 +18,7 @@ from daq_monitor.history.records.rollups import SUMMARY_FIELDS
 from daq_monitor.history.records.values import band_names
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.forecast import Forecast
-from daq_monitor.model.indicators import OWN_COLUMNS, VELOCITY, Indicator, indicator_named
+from daq_monitor.model.indicators import OWN_COLUMNS, VELOCITY, Indicator, indicator_named, is_input
 from daq_monitor.model.records import (
     EVENT_FIELDS,
     READING_FIELDS,
@@ -129,9 +129,7 @@ def readings(
     period: During,
     point: PointName = None,
     max_points: MaxPoints = 2000,
-    bands: Annotated[
-        bool, Query(description="In CSV, add a column for each band and input.")
-    ] = False,
+    bands: Annotated[bool, Query(description="In CSV, add a column for each band.")] = False,
     form: Format = "json",
     unit: CsvUnit = "mm/s",
 ) -> Response:
@@ -150,10 +148,8 @@ def readings(
         return as_json(rows)
     fields = SUMMARY_FIELDS if any(row.step_s for row in rows) else READING_FIELDS
     columns = with_site(fields, served.database.is_fleet)
-    if bands:
-        columns += dict.fromkeys(
-            name for row in rows for name in row.values if name not in OWN_COLUMNS
-        )
+    others = dict.fromkeys(name for row in rows for name in row.values if name not in OWN_COLUMNS)
+    columns += [name for name in others if bands or is_input(name)]
     return as_csv(({**row.values, **row.to_json()} for row in rows), "readings", columns, unit)
 
 

@@ -20,7 +20,10 @@ def speeds(source, samples_g=None, volts=None, rate_hz=RATE, told=None, **point)
     stream, found = Stream([PointSettings("p", speed=source, **point)], whole, [None]), []
     for first in range(0, len(samples_g), 1999):
         external_rpm = told[min(len(found), len(told) - 1)] if told else None
-        stream.feed(whole.cut(first, first + 1999), [{"speed_rpm": external_rpm}])
+        stream.feed(
+            whole.cut(first, first + 1999),
+            [{} if external_rpm is None else {"speed_rpm": external_rpm}],
+        )
         found += [stream.take([0])[0].row(0).speed_rpm for _ in stream.waiting_s]
     return found
 
@@ -73,7 +76,7 @@ def test_the_signal_and_the_tachometer_follow_the_simulators_duty():
     duty = Duty([Spell(8, 1500), Spell(8, 900, 2), Spell(8, 0)], ramp_s=2)
     bearing = SimulatedBearing(1500, "none", duty=duty, tach="key")
     block = next(Simulator([bearing], RATE, block_s=32).blocks())
-    samples_g, volts = block.samples_g[0], block.tachs_v["key"]
+    samples_g, volts = block.samples_g[0], block.voltages_v["key"]
     by_tach, by_signal = (
         speeds(TACH, volts=volts),
         speeds(SpeedSource(rpm_range=(600, 1800)), samples_g),

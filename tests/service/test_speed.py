@@ -9,8 +9,8 @@ import soundfile
 from paho.mqtt import publish
 
 from daq_monitor.model.settings import DriveRegister
-from daq_monitor.sources.speed_register import SpeedRegister
-from daq_monitor.sources.speed_topic import rpm_in
+from daq_monitor.sources.register_feed import RegisterFeed
+from daq_monitor.sources.topic_feed import rpm_in
 from scripts.synthetic_bearings import pulses
 from tests.support.ni_stand_in import StandIn
 from tests.support.rig import eventually, free_port
@@ -129,17 +129,17 @@ def test_a_register_gives_the_speed_and_a_hung_drive_costs_no_second(rig):
         ([0xFA24], {"type": "int16"}, 1500),
         ([0x44B7, 0x2000], {"type": "float32", "table": "input", "unit": 9}, 1465),
         ([1, 0], {"type": "uint32", "scale": 0.01}, 655.36),
-        ([0xFFFF], {}, "no speed"),
+        ([0xFFFF], {}, "no value"),
         ([], {}, "exception 2"),
     ],
 )
 def test_the_forms_of_a_register(words, how, expected):
     place = how.get("unit", 1), 4 if "table" in how else 3
     with closing(Drive({(*place, 7 + n): word for n, word in enumerate(words)})) as drive:
-        with closing(SpeedRegister(DriveRegister("127.0.0.1", 7, drive.port, **how), 60)) as feed:
+        with closing(RegisterFeed(DriveRegister("127.0.0.1", 7, drive.port, **how), 60)) as feed:
             feed.start()
-            eventually(lambda: feed.rpm() or "lately" not in feed.problem)
-        assert expected in feed.problem if isinstance(expected, str) else feed.rpm() == expected
+            eventually(lambda: feed.value() or "lately" not in feed.problem)
+        assert expected in feed.problem if isinstance(expected, str) else feed.value() == expected
 
 
 def test_check_says_why_there_is_no_speed(cli, rig):

@@ -5,6 +5,7 @@ from daq_monitor.model.forecast import Forecast, Outcome, Quantiles
 from daq_monitor.model.indicators import OWN_COLUMNS
 from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import Event, Reading
+from daq_monitor.model.settings import PointSettings
 from daq_monitor.outputs.plant.latest_values import LatestValues
 
 NOON_MS = 1_780_000_000_000
@@ -13,7 +14,7 @@ NOON_MS = 1_780_000_000_000
 class Posting:
     def __init__(self, *names):
         self.now_s = 0.0
-        self.latest = LatestValues(names, clock=lambda: self.now_s)
+        self.latest = LatestValues([*map(PointSettings, names)], clock=lambda: self.now_s)
 
     def reading(self, point, quality="ok", zone="C", velocity=2.5):
         values = zip(OWN_COLUMNS, (velocity, 0.75, 3.5, 4.25, 1480.0), strict=True)

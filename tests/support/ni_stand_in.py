@@ -18,6 +18,7 @@ from tests.support.signals import tone_g
 RATES_HZ = [51200 / n for n in range(31, 0, -1)]
 ACCEL_G, MV_PER_G, CONTINUOUS = 10186, 12509, 10123
 ATTACH_ONLY = 2
+AI_COUPLING, DC = 0x64, 10050
 COUPLING_S, RAIL_V, FLOOR_V = 0.32, 5.1, 50e-6
 # From a sensor's bias to the current source's limit, and to ground.
 STEPS_V = {"cut": 10.0, "shorted": -10.0}
@@ -26,8 +27,8 @@ STEPS_V = {"cut": 10.0, "shorted": -10.0}
 class Input:
     """One input: a capacitor in series, then the converter's own noise and its rails."""
 
-    def __init__(self, rate_hz, fault=None, seed=0):
-        self._keep = np.exp(-1 / (COUPLING_S * rate_hz))
+    def __init__(self, rate_hz, fault=None, seed=0, is_dc=False):
+        self._keep = 1 if is_dc else np.exp(-1 / (COUPLING_S * rate_hz))
         self._charge = [-self._keep * STEPS_V.get(fault, 0)]
         self._random = np.random.default_rng(seed)
 
@@ -42,6 +43,7 @@ class Input:
 @dataclass
 class Task:
     channels: list = field(default_factory=list)
+    couplings: dict = field(default_factory=dict)
     rate_hz: float = 0
     buffer: int = 0
     started_s: float | None = None
@@ -150,6 +152,11 @@ class StandIn(service.NiDAQmxServicer):
         task.channels.append(request)
         return messages.CreateAIAccelChanResponse()
 
+    def SetChanAttributeInt32(self, request, context):
+        assert request.attribute_raw == AI_COUPLING
+        self._task(request, context).couplings[request.channel] = request.value_raw
+        return messages.SetChanAttributeInt32Response()
+
     def CfgSampClkTiming(self, request, context):
         task = self._task(request, context)
         if request.rate > RATES_HZ[-1]:
@@ -168,7 +175,8 @@ class StandIn(service.NiDAQmxServicer):
         if any(other.started_s for other in self.tasks.values()):
             self._refuse(context, -50103, "The specified resource is reserved.")
         task.inputs = [
-            Input(task.rate_hz, self.cables.get(n), n) for n in range(len(task.channels))
+            Input(task.rate_hz, self.cables.get(n), n, task.couplings[each.physical_channel] == DC)
+            for n, each in enumerate(task.channels)
         ]
         task.started_s = time.monotonic()
         return messages.StartTaskResponse()

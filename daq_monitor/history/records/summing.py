@@ -26,7 +26,7 @@ from daq_monitor.history.records.rollups import (
     combiner,
     step_start_sql,
 )
-from daq_monitor.model.indicators import OWN_COLUMNS, Indicator
+from daq_monitor.model.indicators import OWN_COLUMNS, Indicator, is_input
 from daq_monitor.model.period import Period
 from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import RUNNING, STOPPED
@@ -64,11 +64,12 @@ class Sums(NamedTuple):
 
 
 def sums_of(readings: Readings, step_ms: int, offset_ms: int = 0) -> Sums:
-    """Values are summed over running readings only: a settling sensor reads as huge vibration."""
+    """Vibration is summed over running readings only, since a settling sensor reads very high."""
     start_ms = readings.time_ms - (readings.time_ms + offset_ms) % step_ms
     firsts = np.flatnonzero(np.concatenate(([True], start_ms[1:] != start_ms[:-1])))
     running, stopped = readings.has_quality(RUNNING), readings.has_quality(STOPPED)
-    known = running & ~np.isnan(readings.values)
+    counts_always = np.array([is_input(name) for name in readings.names], bool)[:, None]
+    known = (running | counts_always) & ~np.isnan(readings.values)
     counted = np.concatenate(([running | True, running, stopped], readings.zone == _ZONE_CODES))
     values = np.where(known, readings.values, np.nan)
     n = np.add.reduceat(known, firsts, axis=1, dtype=np.int64)

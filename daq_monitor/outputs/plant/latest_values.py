@@ -11,9 +11,10 @@ from typing import Literal
 
 from daq_monitor.history.records.batch import Batch
 from daq_monitor.history.records.forecasts import latest_forecasts
-from daq_monitor.model.advice import Advice, Finding, advise
+from daq_monitor.model.advice import Advice, Finding, advise, spoils_vibration
 from daq_monitor.model.forecast import Quantiles
 from daq_monitor.model.records import Event, EventKind, Reading
+from daq_monitor.model.settings import Input, PointSettings
 
 STALE_AFTER_S = 5.0
 FLAGS = ("alert", "alarm", "change", "maintenance_due", "sensor_fault", "stopped")
@@ -24,6 +25,7 @@ Trust = Literal["good", "clipped", "starting", "stale", "faulty"]
 @dataclass(frozen=True, slots=True)
 class Present:
     name: str
+    inputs: tuple[Input, ...] = ()
     reading: Reading | None = None
     count: int = 0
     """Of the readings since the service started."""
@@ -44,7 +46,9 @@ class Present:
             return "stale"
         # Clipped peaks still give a lower bound, and a lost speed does not affect the vibration.
         faults = {subject for kind, subject in self.standing if kind == "sensor"}
-        if self.reading.quality in ("flat", "railed") or faults - {"range", "speed"}:
+        if self.reading.quality in ("flat", "railed") or any(
+            map(spoils_vibration, faults - {"range"})
+        ):
             return "faulty"
         if self.reading.quality == "settling":
             return "starting"
@@ -54,6 +58,12 @@ class Present:
     def usable(self) -> Reading | None:
         """The reading, unless it is stale or faulty and could be mistaken for a healthy one."""
         return self.reading if self.trust in ("good", "clipped") else None
+
+    @property
+    def input_values(self) -> list[float | None]:
+        """An input has its own sensor, so a fault of the accelerometer does not void it."""
+        values = self.reading.values if self.reading and self.trust != "stale" else {}
+        return [values.get(each.indicator) for each in self.inputs]
 
     @property
     def flags(self) -> tuple[bool, ...]:
@@ -73,12 +83,14 @@ class LatestValues:
 
     def __init__(
         self,
-        names: Sequence[str],
+        points: Sequence[PointSettings],
         standing: Iterable[Event] = (),
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.names, self._clock = tuple(names), clock
-        self._points = {name: (Present(name), -math.inf) for name in names}
+        self.names, self._clock = tuple(point.name for point in points), clock
+        self._points = {
+            point.name: (Present(point.name, point.inputs), -math.inf) for point in points
+        }
         self.post(Batch(events=list(standing)))
 
     def __getitem__(self, name: str) -> Present:

@@ -16,7 +16,7 @@ from daq_monitor.outputs.listening import address_of, listen
 from daq_monitor.outputs.plant.credentials import Identity, Login
 from daq_monitor.outputs.plant.guard import GuardedServer
 from daq_monitor.outputs.plant.latest_values import LatestValues, Present
-from daq_monitor.outputs.plant.variables import VARIABLES, values_of
+from daq_monitor.outputs.plant.variables import values_of, variables_of
 
 log = logging.getLogger(__name__)
 # It would log a traceback for each bad frame, for as long as a client sends them.
@@ -48,7 +48,9 @@ class OpcUaServer:
         self.host, self.port, self._latest, self._site = host, port, latest, site
         self._identity, self._login = identity, login
         for name in latest.names:
-            if taken := {f"{name}.{variable}" for variable in VARIABLES} & set(latest.names):
+            if taken := {f"{name}.{variable}" for variable in variables_of(latest[name])} & set(
+                latest.names
+            ):
                 raise InputError(
                     f"opcua: the point {min(taken)!r} has the id of a variable of {name!r}. "
                     "Give it another name."
@@ -92,7 +94,7 @@ class OpcUaServer:
             [ua.UserNameIdentityToken if named else ua.AnonymousIdentityToken]
         )
         await server.register_namespace(_NAMESPACE_URI)
-        nodes = [node for name in self._latest.names for node in _nodes_of(name)]
+        nodes = [node for name in self._latest.names for node in _nodes_of(self._latest[name])]
         for added in await server.iserver.isession.add_nodes(nodes):
             added.StatusCode.check()
         return server
@@ -119,11 +121,12 @@ def _id(text: str) -> ua.NodeId:
     return ua.NodeId(text, _NAMESPACE, ua.NodeIdType.String)
 
 
-def _nodes_of(point: str) -> Iterator[ua.AddNodesItem]:
+def _nodes_of(present: Present) -> Iterator[ua.AddNodesItem]:
+    point = present.name
     folder, name = ua.NodeId(_IDS.ObjectsFolder), ua.QualifiedName(point, _NAMESPACE)
     attributes = ua.ObjectAttributes(DisplayName=ua.LocalizedText(point))
     yield _node(point, name, folder, _IDS.Organizes, _IDS.BaseObjectType, attributes)
-    for key, variable in VARIABLES.items():
+    for key, variable in variables_of(present).items():
         path, name = f"{point}.{key}", ua.QualifiedName(key, _NAMESPACE)
         kind = _IDS.AnalogUnitType if variable.unit else _IDS.BaseDataVariableType
         value = _read_only(key, variable.type.value, ua.Variant())

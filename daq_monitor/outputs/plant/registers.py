@@ -5,6 +5,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.zones import ZONES
 from daq_monitor.outputs.plant.latest_values import FLAGS, LatestValues, Present
 
@@ -24,7 +25,7 @@ _LAYOUT = (
 )
 """Offset, type and meaning."""
 
-_COUNT = 16
+_INPUTS_AT = 16
 _NO_ZONE = 0xFFFF
 _LARGEST_FLOAT32 = 3.4e38
 
@@ -37,20 +38,22 @@ class Entry:
     holds: str
 
 
-def register_map(names: Sequence[str]) -> list[Entry]:
+def register_map(points: Sequence[PointSettings]) -> list[Entry]:
     return [
-        Entry(_STRIDE * index + offset, name, *described)
-        for index, name in enumerate(names)
-        for offset, *described in _LAYOUT
+        Entry(_STRIDE * index + offset, point.name, *described)
+        for index, point in enumerate(points)
+        for offset, *described in (
+            *_LAYOUT,
+            *((_INPUTS_AT + 2 * n, "float32", i.indicator) for n, i in enumerate(point.inputs)),
+        )
     ]
 
 
 def read(latest: LatestValues, address: int, count: int) -> list[int] | None:
     """None unless all are one point's. The space between points would read as a level of zero."""
     index, offset = divmod(address, _STRIDE)
-    if index >= len(latest.names) or offset + count > _COUNT:
-        return None
-    return _registers(latest[latest.names[index]])[offset : offset + count]
+    registers = _registers(latest[latest.names[index]]) if index < len(latest.names) else []
+    return registers[offset : offset + count] if offset + count <= len(registers) else None
 
 
 def _registers(present: Present) -> list[int]:
@@ -58,8 +61,12 @@ def _registers(present: Present) -> list[int]:
     values = (
         (*reading.levels, reading.speed_rpm, present.life_left_h.p10) if reading else [None] * 6
     )
-    floats = [math.nan if value is None else min(value, _LARGEST_FLOAT32) for value in values]
     zone = ZONES.index(reading.zone) if reading and reading.zone else _NO_ZONE
     bits = sum(is_set << n for n, is_set in enumerate((present.trust == "good", *present.flags)))
-    words = struct.unpack(">12H", struct.pack(">6f", *floats))
-    return [*words, zone, bits, present.count % 0x10000, _ADVICE[present.advice.action]]
+    state = zone, bits, present.count % 0x10000, _ADVICE[present.advice.action]
+    return [*_float_words(values), *state, *_float_words(present.input_values)]
+
+
+def _float_words(values: Sequence[float | None]) -> tuple[int, ...]:
+    floats = [math.nan if value is None else min(value, _LARGEST_FLOAT32) for value in values]
+    return struct.unpack(f">{2 * len(floats)}H", struct.pack(f">{len(floats)}f", *floats))

@@ -1,5 +1,6 @@
 """The OPC UA variables of a point: their types, units, values and status codes."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -57,6 +58,17 @@ _STATUS_OF_LEVELS_AND_FLAGS: dict[Trust, tuple[int, int]] = {
 }
 
 
+def variables_of(present: Present) -> dict[str, Variable]:
+    """The unit of an input is the user's own text, for which OPC UA has the id -1."""
+
+    def variable(unit: ua.LocalizedText) -> Variable:
+        named = ua.EUInformation(UnitId=-1, DisplayName=unit, Description=unit)
+        return Variable(ua.VariantType.Double, named)
+
+    inputs = {f"inputs.{i.name}": variable(ua.LocalizedText(i.unit)) for i in present.inputs}
+    return VARIABLES | inputs
+
+
 def values_of(present: Present) -> dict[str, ua.DataValue]:
     reading, now = present.reading, datetime.now(UTC)
     read_at = reading and datetime.fromtimestamp(reading.time_ms / 1000, UTC)
@@ -66,17 +78,22 @@ def values_of(present: Present) -> dict[str, ua.DataValue]:
     flags = {"quality": reading and reading.quality, **dict(zip(FLAGS, present.flags, strict=True))}
     flags |= {f"advice.{name}": text for name, text in asdict(present.advice).items()}
 
+    variables = variables_of(present)
+    inputs = dict(zip(list(variables)[len(VARIABLES) :], present.input_values, strict=True))
+
     def stamped(name: str, value: object, status: int) -> ua.DataValue:
         if value is None and not ua.StatusCode(status).is_bad():
             status = _CODES.BadNoData
-        variant = ua.Variant() if value is None else ua.Variant(value, VARIABLES[name].type)
+        variant = ua.Variant() if value is None else ua.Variant(value, variables[name].type)
         return ua.DataValue(
             variant, ua.StatusCode(status), SourceTimestamp=read_at, ServerTimestamp=now
         )
 
-    statuses = _STATUS_OF_LEVELS_AND_FLAGS[present.trust]
+    of_inputs = _CODES.BadNoCommunication if present.trust == "stale" else _CODES.Good
+    statuses = (*_STATUS_OF_LEVELS_AND_FLAGS[present.trust], of_inputs)
+    groups: tuple[Mapping[str, object], ...] = (levels, flags, inputs)
     return {
         name: stamped(name, value, status)
-        for values, status in zip((levels, flags), statuses, strict=True)
+        for values, status in zip(groups, statuses, strict=True)
         for name, value in values.items()
     }

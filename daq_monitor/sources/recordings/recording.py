@@ -65,9 +65,9 @@ class Recording:
             for (samples, *_), rate_hz, offset_s in timing.offsets(pieces, self.rate_hz):
                 if samples.dtype not in (np.float32, np.float64):
                     samples = samples.astype(np.float64)
-                tachs_v = dict(zip(self._tachs, samples[len(self.chosen) :], strict=True))
+                voltages_v = dict(zip(self._tachs, samples[len(self.chosen) :], strict=True))
                 samples_g = self._in_g(samples[: len(self.chosen)], rate_hz)
-                yield Block(samples_g, rate_hz, offset_s, tachs_v)
+                yield Block(samples_g, rate_hz, offset_s, voltages_v)
 
     def _in_g(self, samples: Array, rate_hz: float) -> Array:
         factors = [

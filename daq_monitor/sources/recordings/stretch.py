@@ -54,5 +54,7 @@ def first_stretch(recording: Signal, wanted_s: float, most: int = _MOST_SAMPLES)
     if not best:
         raise InputError(f"{recording.path} has no samples.")
     samples_g = np.concatenate([block.samples_g for block in best], axis=1)
-    tachs_v = {name: np.concatenate([b.tachs_v[name] for b in best]) for name in best[0].tachs_v}
-    return Block(samples_g, recording.rate_hz, best[0].offset_s, tachs_v).cut(0, wanted)
+    voltages_v = {
+        name: np.concatenate([b.voltages_v[name] for b in best]) for name in best[0].voltages_v
+    }
+    return Block(samples_g, recording.rate_hz, best[0].offset_s, voltages_v).cut(0, wanted)

@@ -16,14 +16,16 @@ from daq_monitor.tables.notation.headings import (
 )
 
 _ROLES = {
-    **{role: role for role in (*FIELDS, "time", "point", "state", "quality", "ignore")},
+    **{role: role for role in (*FIELDS, "input", "time", "point", "state", "quality", "ignore")},
     **dict.fromkeys(("velocity", "velocity_rms", "vel"), VELOCITY),
     **dict.fromkeys(("accel_rms", "accel", "acceleration"), ACCELERATION),
     **dict.fromkeys(("accel_peak", "peak"), PEAK),
     **dict.fromkeys(("speed_rpm", "rpm"), SPEED),
     "operating_state": "state",
 }
-_LISTED = "velocity, accel_rms, accel_peak, kurtosis, time, point, speed, state, quality or ignore"
+_LISTED = (
+    "velocity, accel_rms, accel_peak, kurtosis, time, point, speed, input, state, quality or ignore"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +46,8 @@ def read_assignment(text: str, headings: Sequence[Heading]) -> Assignment:
     word = word.lower().replace("-", "_")
     if (role := _ROLES.get(word)) is None:
         raise InputError(f"--column: {word[:60]!r} in {text[:200]!r} is not one of {_LISTED}.")
+    if role == "input":
+        return Assignment(name.strip(), role, unit_text or None)
     unit, scales = unit_named(unit_text), SECONDS_PER if role == "time" else SCALES.get(role, {})
     if unit_text and unit not in scales:
         known = f"one of {', '.join(scales)}" if scales else "needed"

@@ -94,7 +94,9 @@ class ColumnRoles:
     def find(self, order: DateOrder | None, by_date: bool, note: Note) -> TrendLayout:
         layout = self.layout
         layout.named = [*self.given]
-        layout.only_named_tags = any(each.role != "ignore" for each in self.given_tags.values())
+        layout.only_named_tags = any(
+            each.role not in ("ignore", "input") for each in self.given_tags.values()
+        )
         for index, given in self.given.items():
             if given.role == "point":
                 layout.places.append(index)

@@ -9,6 +9,7 @@ from functools import reduce
 from operator import or_
 
 from daq_monitor.model.errors import InputError, Note
+from daq_monitor.model.settings import Input, checked_name
 from daq_monitor.tables.cells.columns import CELLS_JUDGED, Column
 from daq_monitor.tables.cells.grid import Grid
 from daq_monitor.tables.guess.assignments import Assignment
@@ -24,8 +25,8 @@ from daq_monitor.tables.guess.meaning import (
 )
 from daq_monitor.tables.guess.roles import ColumnRoles
 from daq_monitor.tables.layout import SPEED, DateOrder, Level, RowKind, Skipped, TrendLayout
-from daq_monitor.tables.notation.fields import FIELDS
-from daq_monitor.tables.notation.headings import words
+from daq_monitor.tables.notation.fields import FIELDS, LEVELS
+from daq_monitor.tables.notation.headings import read_heading, words
 from daq_monitor.tables.notation.numbers import is_missing, read_number
 from daq_monitor.tables.values.row_groups import RowSorter, best_columns
 
@@ -42,11 +43,12 @@ def guess_trend_layout(
     order: DateOrder | None,
     by_date: bool,
     note: Note,
+    inputs: Sequence[Input] = (),
 ) -> TrendLayout:
     roles = ColumnRoles(grid, assignments)
     layout = roles.find(order, by_date, note)
     for name, given in roles.given_tags.items():
-        if not layout.tags or given.role not in (None, "ignore", *FIELDS):
+        if not layout.tags or given.role not in (None, "ignore", "input", *FIELDS):
             labels = ", ".join(column.label for column in grid.columns)
             raise InputError(f"--column: {grid.path} has no column {name!r}, only {labels}.")
     kinds: dict[Cells, None] = {}
@@ -60,7 +62,7 @@ def guess_trend_layout(
     for name in (name for name in roles.given_tags if name not in tags):
         known = ", ".join([*(column.label for column in grid.columns), *list(tags)[:20]])
         raise InputError(f"--column: {grid.path} has no column or tag {name!r}, only {known}.")
-    interpreter = _Interpreter(roles, point)
+    interpreter = _Interpreter(roles, point, inputs)
     layout.row_kinds = {cells: interpreter.row_kind(cells) for cells in kinds}
     return layout
 
@@ -77,7 +79,8 @@ def _kinds_of_row(grid: Grid, layout: TrendLayout) -> Iterator[Cells]:
 class _Interpreter:
     """Decides what the numbers are in each kind of row."""
 
-    def __init__(self, roles: ColumnRoles, point: str | None) -> None:
+    def __init__(self, roles: ColumnRoles, point: str | None, inputs: Sequence[Input]) -> None:
+        self._inputs = {each.name.lower(): each for each in inputs}
         self._grid, self._layout, self._roles, self._point = roles.grid, roles.layout, roles, point
         self._titles = in_titles(self._grid.titles)
         self._picks_columns = any(each.role is None for each in roles.given.values())
@@ -111,6 +114,10 @@ class _Interpreter:
             if for_tag.role == "ignore" if for_tag else layout.only_named_tags:
                 return _NOT_ASKED_FOR
             given = _given_for(for_tag, given, meaning, is_picked=self._point in tags)
+        if as_input := self._input(
+            column, tags if column.index in layout.tagged else (), given, meaning
+        ):
+            return as_input
         meaning_in_all = completed(meaning, self._titles, len(layout.values) == 1)
         level = judge(meaning_in_all, given, self._typical(column, cells))
         is_speed = isinstance(level, Level) and level.field == SPEED
@@ -122,6 +129,29 @@ class _Interpreter:
         if level.suggestion or meaning.says_something:
             return level
         return replace(level, suggestion=suggestion_from_letters(column.label))
+
+    def _input(
+        self, column: Column, tags: Cells, given: Assignment | None, meaning: Meaning
+    ) -> Level | Skipped | None:
+        """A column that the user gives that role, that the point has, or that we exported."""
+        is_named = bool(given and given.role == "input")
+        heading = read_heading(given.name if given and tags else tags[-1]) if tags else column
+        known = self._inputs.get(heading.label.lower())
+        is_ours = column.text.endswith("]") and {"zone", "quality"} <= {
+            c.label for c in self._grid.columns
+        }
+        if not (is_named or (not given and (known or is_ours))):
+            return None
+        written = column.text.rpartition(" [")[2][:-1] if is_ours else heading.unit
+        unit = (given and given.unit) or written or min(meaning.units, default=None)
+        if known and (unit is None or _spelt_plainly(unit) == _spelt_plainly(known.unit)):
+            return Level(known.indicator, None, rank=0)
+        if known:
+            return Skipped(f"is in {unit}, and the point's input in {known.unit}", None, True)
+        name = checked_name(re.sub(r"[][]", "", heading.label) or "input", "An input's name")
+        if unit is None or set(unit) & set("[]"):
+            return Skipped("states no unit", "input:UNIT", True)
+        return Level(Input(name, checked_name(unit, "An input's unit")).indicator, None, rank=0)
 
     def _meaning(self, column: Column, cells: Cells) -> Meaning:
         """That of the heading, and of the row's tags and units."""
@@ -151,16 +181,22 @@ class _Interpreter:
     def _of_the_point(self, values: dict[int, Level | Skipped]) -> dict[int, Level | Skipped]:
         """Of columns for several machines, `--point` picks those that bear its name."""
         wanted, best = " ".join(words(self._point or "")), best_columns(values)
-        if not wanted or all(len(each) == 1 for field, each in best.items() if field != SPEED):
+        if not wanted or all(len(each) == 1 for field, each in best.items() if field in LEVELS):
             return values
         own = dict(values)
         for index, level in values.items():
             column = self._grid.columns[index]
             is_named = f" {wanted} " in f" {' '.join(words(column.text))} "
             if isinstance(level, Level) and not is_named:
-                is_shared = level.field == SPEED and not of_heading(column).rest
+                is_shared = level.field not in LEVELS and (
+                    level.rank == 0 or not of_heading(column).rest
+                )
                 own[index] = level if is_shared else Skipped("is another point's")
-        return own if best_columns(own).keys() - {SPEED} else values
+        return own if best_columns(own).keys() & LEVELS else values
+
+
+def _spelt_plainly(unit: str) -> str:
+    return re.sub(r"°|º|deg|\s", "", unit.lower())
 
 
 def _given_for(

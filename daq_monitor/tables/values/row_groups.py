@@ -8,7 +8,8 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.model.text import unescaped
 from daq_monitor.tables.cells.columns import Indices
 from daq_monitor.tables.cells.grid import Grid, Rows
-from daq_monitor.tables.layout import SPEED, Level, RowKind, Skipped, TrendLayout
+from daq_monitor.tables.layout import Level, RowKind, Skipped, TrendLayout
+from daq_monitor.tables.notation.fields import LEVELS
 
 MOST_GROUPS = 100_000
 
@@ -28,7 +29,7 @@ class RowGroup:
         self.tags = tuple(row[n] for n in layout.tags)
         self.values = kind.values
         self.best = best_columns(kind.values)
-        self.has_indicator = bool(self.best.keys() - {SPEED})
+        self.has_indicator = bool(self.best.keys() & LEVELS)
 
 
 def best_columns(values: Mapping[int, Level | Skipped]) -> dict[str, dict[int, Level]]:

@@ -7,7 +7,8 @@ from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.records import QUALITIES
 from daq_monitor.tables.cells.grid import Grid, Rows
 from daq_monitor.tables.files import NeedsOptions
-from daq_monitor.tables.layout import SPEED, TrendLayout
+from daq_monitor.tables.layout import TrendLayout
+from daq_monitor.tables.notation.fields import LEVELS
 from daq_monitor.tables.values.row_groups import RowGroup
 from daq_monitor.tables.values.statuses import Status, read_statuses
 from daq_monitor.tables.values.trend_rows import TrendRows
@@ -97,7 +98,7 @@ def _blank(rows: TrendRows, fields: list[str], is_bad: NDArray[np.bool_]) -> Non
 
 def _blank_placeholders(rows: TrendRows, codes: NDArray[np.uint16]) -> None:
     """An unknown code is bad if its rows all hold one value, which no other row does."""
-    is_bad, fields = np.zeros(len(rows), bool), [field for field in rows.values if field != SPEED]
+    is_bad, fields = np.zeros(len(rows), bool), [field for field in rows.values if field in LEVELS]
     used, counts = np.unique(codes, return_counts=True)
     for code in used[np.argsort(-counts)][1:_MOST_CODES]:
         has_code = codes == code

@@ -10,11 +10,11 @@ from copy import copy
 import numpy as np
 
 from daq_monitor.model.errors import InputError, Note
-from daq_monitor.model.indicators import INDICATORS
+from daq_monitor.model.indicators import INDICATORS, LARGEST_INPUT, is_input
 from daq_monitor.tables.cells.columns import Indices, Numbers
 from daq_monitor.tables.cells.grid import Grid, Rows
 from daq_monitor.tables.layout import SPEED, Level, TrendLayout
-from daq_monitor.tables.notation.fields import SCALES
+from daq_monitor.tables.notation.fields import LEVELS, SCALES
 from daq_monitor.tables.notation.numbers import is_missing
 from daq_monitor.tables.trend import Trend
 from daq_monitor.tables.values.hidden_points import refuse_hidden_points
@@ -127,17 +127,20 @@ class TrendReader:
         bad = np.sort(np.concatenate([r.line[r.is_bad] for each in alike.values() for r in each]))
         self._note_lines("values with a bad status count as missing", bad)
         parts = {key: self._in_order(self._with_levels(each, key)) for key, each in alike.items()}
-        speeds = parts.pop(frozenset({SPEED}), None)
+        slow = [parts.pop(fields) for fields in list(parts) if not fields & LEVELS]
         if not any(parts.values()):
             status = " with a good status" if len(bad) else ""
             raise InputError(f"{self._grid.path} has no levels in any row{status}.")
-        return merged([*parts.values()], speeds)
+        return merged([*parts.values()], slow)
 
     def _refuse_faults(self, group: RowGroup, rows: TrendRows) -> None:
         """Only now, since a bad status excuses whatever a cell holds."""
         for field, values in rows.values.items():
             if field == SPEED:  # a drive gives it a sign, and a wrong one must not cost a level
                 values[:] = np.where(abs(values) < HIGHEST_LEVEL, abs(values), np.nan)
+            elif field not in LEVELS:  # An input may be negative, and must not cost a level either.
+                values[~(abs(values) < LARGEST_INPUT)] = np.nan
+                continue
             for row in np.flatnonzero((values < 0) | (values > HIGHEST_LEVEL))[:1]:
                 raise self._fault(int(rows.line[row]), min(group.best[field]), values[row])
 
@@ -154,9 +157,7 @@ class TrendReader:
         rows = concatenated(parts)
         if len(parts) > 1:
             rows = rows[np.argsort(rows.line, kind="stable")]
-        is_unknown = np.array(
-            [np.isnan(rows.column(field)) for field in fields - {SPEED} or fields]
-        )
+        is_unknown = np.array([np.isnan(rows.column(field)) for field in fields & LEVELS or fields])
         is_empty = is_unknown.all(axis=0) & (rows.quality == 0)
         is_partial = is_unknown[~is_unknown.all(axis=1)].any(axis=0) & ~is_empty
         is_unexplained = (rows.quality == 0) & ~rows.is_bad
@@ -195,7 +196,9 @@ def _levels(rows: Rows, column: int, level: Level) -> Numbers:
         levels = written * (SCALES[level.field][level.unit] if level.unit else 1) + level.offset
     is_ours = rows.grid.columns[column].text == level.field  # our own export writes no fillers
     odd = np.flatnonzero((levels < 0) | (levels > (HIGHEST_LEVEL if is_ours else _HIGHEST_SEEN)))
-    if len(odd) and level.field != SPEED:
+    if is_input(level.field):
+        levels[np.isin(written, _FILLERS)] = np.nan
+    elif len(odd) and level.field != SPEED:
         is_float32_limit = np.isclose(abs(written[odd]), _FLOAT32_FILLER, rtol=0.01)
         levels[odd[np.isin(written[odd], _FILLERS) | is_float32_limit]] = np.nan
     levels[unread] = -np.inf

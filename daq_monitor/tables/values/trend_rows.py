@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq_monitor.tables.cells.columns import Indices, Mask, Numbers
-from daq_monitor.tables.layout import SPEED
 
 _TOGETHER_MS = 2000
 
@@ -58,7 +57,7 @@ def concatenated(parts: Sequence[TrendRows]) -> TrendRows:
     return TrendRows(time_ms, line, cells, is_bad, quality, state, values)
 
 
-def merged(parts: Sequence[TrendRows], speeds: TrendRows | None) -> TrendRows:
+def merged(parts: Sequence[TrendRows], slow: Sequence[TrendRows]) -> TrendRows:
     """In a long table, each indicator has rows of its own. All of them are in order of time."""
     rows, *others = sorted(parts, key=len, reverse=True)
     for other in filter(len, others):
@@ -69,9 +68,9 @@ def merged(parts: Sequence[TrendRows], speeds: TrendRows | None) -> TrendRows:
             known = belongs & ~np.isnan(values)
             rows.column(field)[nearest[known]] = values[known]
         rows = concatenated([rows, other[~belongs]]).by_time()
-    if speeds:  # a historian stores one only when it changes
-        latest = np.searchsorted(speeds.time_ms, rows.time_ms + _slack_ms(rows), "right")
-        rows.values[SPEED] = np.r_[np.nan, speeds.column(SPEED)][latest]
+    for part in slow:  # A historian stores a speed or an input only when it changes.
+        latest = np.searchsorted(part.time_ms, rows.time_ms + _slack_ms(rows), "right")
+        rows.values |= {field: np.r_[np.nan, each][latest] for field, each in part.values.items()}
     return rows
 
 

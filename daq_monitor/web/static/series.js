@@ -14,7 +14,7 @@ export function series(rows, indicator, ending = "") {
   rows.forEach((row, index) => {
     if (index && times[index] - times[index - 1] > gapMs) x.push(times[index]), y.push(null);
     x.push(times[index]);
-    y.push(RUNNING.includes(row.quality) ? shown(indicator, valueIn(row) ?? null) : null);
+    y.push(input || RUNNING.includes(row.quality) ? shown(indicator, valueIn(row) ?? null) : null);
   });
   return { x, y };
 }

@@ -12,7 +12,6 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.outputs.plant.credentials import Identity, Login
-from daq_monitor.outputs.plant.latest_values import LatestValues
 from daq_monitor.outputs.plant.opcua import OpcUaServer
 from daq_monitor.outputs.plant.server import serving
 from tests.support.latest_values import NOON_MS, Posting
@@ -330,4 +329,4 @@ def test_a_certificate_that_cannot_serve_is_refused_with_its_cause(tmp_path):
 
 def test_a_point_cannot_take_the_id_of_anothers_variable():
     with pytest.raises(InputError, match=r"'pump\.zone' has the id"):
-        OpcUaServer(LatestValues(["pump", "pump.zone"]), "127.0.0.1", 0, "rig", None, Login())
+        OpcUaServer(Posting("pump", "pump.zone").latest, "127.0.0.1", 0, "rig", None, Login())

@@ -1,23 +1,23 @@
-"""A shaft speed from an MQTT topic."""
+"""A slow value from an MQTT topic."""
 
 import json
 import math
 import re
 import ssl
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from daq_monitor.sources.speed_feed import SpeedFeed
+from daq_monitor.sources.feed import Feed
 
 _LONGEST_BYTES = 16_384
-_KEYS = ("speed_rpm", "rpm", "speed", "value")
-_NUMBER = re.compile(r"\s*([-+]?\d+(?:\.\d*|,\d{1,2})?(?:e[-+]?\d+)?)\s*(?:rpm|1/min)?\s*", re.I)
+_NUMBER = r"\s*([-+]?\d+(?:\.\d*|,\d{1,2})?(?:e[-+]?\d+)?)\s*"
 
 
-class SpeedTopic(SpeedFeed):
+class TopicFeed(Feed):
     def __init__(
         self,
         topic: str,
@@ -25,8 +25,10 @@ class SpeedTopic(SpeedFeed):
         address: tuple[str, int],
         login: tuple[str | None, str | None],
         tls: ssl.SSLContext | None,
+        parse: Callable[[bytes], float | None],
     ) -> None:
         super().__init__(f"The MQTT topic {topic!r}", stale_after_s)
+        self._parse = parse
         self._topic, self._address, self._login, self._tls = topic, address, login, tls
 
     def _listen(self) -> None:
@@ -50,14 +52,18 @@ class SpeedTopic(SpeedFeed):
         client.subscribe(self._topic)
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        if (rpm := rpm_in(payload := bytes(message.payload))) is None:
-            self._refuse(f"holds no speed: {payload[:40]!r}.")
+        if (value := self._parse(payload := bytes(message.payload))) is None:
+            self._refuse(f"holds no value that can be read: {payload[:40]!r}.")
         else:
-            self._tell(rpm)
+            self._accept(value)
 
 
 def rpm_in(payload: bytes) -> float | None:
-    """A number, as text or JSON, or a JSON object with one under a usual key."""
+    return number_in(payload, ("speed_rpm", "rpm", "speed"), ("rpm", "1/min"))
+
+
+def number_in(payload: bytes, keys: Sequence[str], units: Sequence[str]) -> float | None:
+    """A number, as text or JSON, or a JSON object with one under one of the keys or `value`."""
     if len(payload) > _LONGEST_BYTES:
         return None
     value: object = payload.decode("utf-8-sig", "replace")
@@ -65,8 +71,9 @@ def rpm_in(payload: bytes) -> float | None:
         value = json.loads(str(value), parse_int=str, parse_float=str)
     if isinstance(value, dict):
         named = {key.lower(): item for key, item in value.items()}
-        value = next((named[key] for key in _KEYS if key in named), None)
-    if not isinstance(value, str) or not (match := _NUMBER.fullmatch(value)):
+        value = next((named[key] for key in map(str.lower, (*keys, "value")) if key in named), None)
+    pattern = rf"{_NUMBER}(?:{'|'.join(map(re.escape, units))})?\s*"
+    if not isinstance(value, str) or not (match := re.fullmatch(pattern, value, re.IGNORECASE)):
         return None
-    rpm = float(match[1].replace(",", "."))
-    return rpm if math.isfinite(rpm) else None
+    number = float(match[1].replace(",", "."))
+    return number if math.isfinite(number) else None

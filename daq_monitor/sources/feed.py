@@ -1,4 +1,4 @@
-"""A shaft speed that another system tells, kept by a thread so that nothing waits for it."""
+"""A slow value from another system, kept by a thread so that nothing waits for it."""
 
 import logging
 import threading
@@ -10,8 +10,8 @@ log = logging.getLogger(__name__)
 _RETRY_AFTER_S = 1.0
 
 
-class SpeedFeed:
-    """Subclasses implement `_listen`, and call `_tell` with each value."""
+class Feed:
+    """Subclasses implement `_listen`, and call `_accept` with each value."""
 
     def __init__(
         self, origin: str, stale_after_s: float, clock: Callable[[], float] = time.monotonic
@@ -20,7 +20,7 @@ class SpeedFeed:
         self._latest: tuple[float, float] | None = None
         self._trouble: str | None = None
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="speed", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="feed", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
@@ -28,22 +28,22 @@ class SpeedFeed:
     def close(self) -> None:
         self._closing.set()
 
-    def rpm(self) -> float | None:
+    def value(self) -> float | None:
         """The latest value, unless it is stale. Never blocks."""
         latest = self._latest
         return latest[0] if latest and self._clock() - latest[1] <= self._stale_after_s else None
 
     @property
     def problem(self) -> str:
-        """Why there is no speed."""
-        return f"{self._origin} {self._trouble or 'has given no speed lately.'}"
+        """Why there is no value."""
+        return f"{self._origin} {self._trouble or 'has given no value lately.'}"
 
     def _listen(self) -> None:
         """Until `_closing` is set. It is called again after an error."""
         raise NotImplementedError
 
-    def _tell(self, rpm: float) -> None:
-        self._latest, self._trouble = (rpm, self._clock()), None
+    def _accept(self, value: float) -> None:
+        self._latest, self._trouble = (value, self._clock()), None
 
     def _refuse(self, trouble: str) -> None:
         self._latest = None

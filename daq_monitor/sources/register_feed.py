@@ -1,4 +1,4 @@
-"""A shaft speed from a drive's register, over Modbus TCP."""
+"""A slow value from a register of a drive or a controller, over Modbus TCP."""
 
 import logging
 import math
@@ -8,7 +8,7 @@ from typing import Any
 from pymodbus.client import ModbusTcpClient
 
 from daq_monitor.model.settings import DriveRegister
-from daq_monitor.sources.speed_feed import SpeedFeed
+from daq_monitor.sources.feed import Feed
 
 _POLL_EVERY_S = 0.5
 _ANSWER_WITHIN_S = 1.5
@@ -25,13 +25,14 @@ _TYPES = {
 logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
 
 
-class SpeedRegister(SpeedFeed):
+class RegisterFeed(Feed):
     """It only ever reads."""
 
-    def __init__(self, drive: DriveRegister, stale_after_s: float) -> None:
+    def __init__(self, drive: DriveRegister, stale_after_s: float, signed: bool = False) -> None:
+        """A speed is not `signed`, since a drive in reverse counts below zero."""
         origin = f"Register {drive.register} of the drive at {drive.host}:{drive.port}"
         super().__init__(origin, stale_after_s)
-        self._drive = drive
+        self._drive, self._signed = drive, signed
 
     def _listen(self) -> None:
         drive = self._drive
@@ -58,5 +59,5 @@ class SpeedRegister(SpeedFeed):
             return self._refuse(f"is refused, with Modbus exception {answer.exception_code}.")
         (value,) = struct.unpack(packing, struct.pack(f">{words}H", *answer.registers))
         if value in unavailable or not math.isfinite(value):
-            return self._refuse(f"holds {value}, which is no speed.")
-        return self._tell(abs(value) * drive.scale)  # a drive in reverse counts below zero
+            return self._refuse(f"holds {value}, which is no value.")
+        return self._accept((value if self._signed else abs(value)) * drive.scale)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
+from msgspec import Raw
 from typer import Exit, Option
 
 from daq_monitor.cli.context import configuration, open_history
@@ -19,7 +22,7 @@ from daq_monitor.cli.output import (
 from daq_monitor.model.advice import UNCONFIRMED
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.health import Health
-from daq_monitor.model.public_json import public_json
+from daq_monitor.model.public_json import encode, public_json
 from daq_monitor.model.records import READING_FIELDS, Json
 from daq_monitor.model.times import local, now_ms, parse_duration_s, spoken
 from daq_monitor.presentation.forecast_words import life_left, time_left
@@ -40,6 +43,17 @@ _PLUGIN_STATES = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
 _OK, _WARNING, _CRITICAL, _UNKNOWN = range(4)
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A fleet's status is many objects without cycles. Searching them takes a tenth longer."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+@_without_garbage_collection()
 def status(
     point: Point = None,
     check: Annotated[
@@ -83,7 +97,9 @@ def status(
         raise Exit(_UNKNOWN) from None
     code, summary = _verdict(found, healths, lock) if check else (_OK, "")
     if as_json:
-        print_json(public_json({"points": found, "services": healths, "lock": lock}))
+        # Encoded one by one, a large fleet's points are never all in memory as dicts.
+        points = [Raw(encode(each.to_json())) for each in found]
+        print_json({"points": points, "services": public_json(healths), "lock": lock})
     elif as_csv:
         _print_csv(found)
     elif check:

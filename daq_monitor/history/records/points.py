@@ -128,7 +128,7 @@ def one_point(connection: Connection, name: str) -> Point:
 
 
 def point_ids(connection: Connection, site: str = "") -> dict[str, int]:
-    return dict(connection.execute(_IDS, {"site": site}).tuples().all())
+    return {row.name: row.id for row in connection.execute(_IDS, {"site": site})}
 
 
 def save_point(connection: Connection, settings: PointSettings, live: bool, site: str = "") -> None:

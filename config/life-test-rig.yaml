@@ -24,6 +24,7 @@ points:
     maintenance_mm_s: 3.4
     mttr_h: 0.783
     lead_time_h: 0.25         # a trial lasts under an hour
+    simulate: {life_h: 0.85, load_n: 118}   # with kind: simulator, the paper's trial at 14 kg
     # For time to maintenance from the first reading, save a study's curve and name it here:
     #     daq-monitor study life-test --save-curve config/curve.json
     # curve: curve.json

@@ -22,6 +22,7 @@ from daq_monitor.cli.study_output import (
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.times import parse_duration_s
 from daq_monitor.offline.arguments import mark_of, order_of
+from daq_monitor.presentation.study_tables import weibull_sections
 
 app = Typer(
     no_args_is_help=True,
@@ -114,6 +115,39 @@ def gamma(
 
         draw(gamma_charts(study, levels), out)
     show(asdict(study), gamma_sections(study), as_json, as_csv)
+
+
+@app.command()
+def weibull(
+    file: File = None,
+    service_load_n: Annotated[
+        float | None, Option(help="Also give the life under this load on the bearing.")
+    ] = None,
+    decimal: Decimal = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """The Weibull law of the lives, and how life goes with load.
+
+    FILE has a row per life: life_h, and optionally outcome (failed or sound) and load_n.
+    """
+    from daq_monitor.studies import published
+    from daq_monitor.studies.inputs import read_lives
+    from daq_monitor.studies.weibull import study_weibull
+
+    refuse_both(as_json, as_csv)
+    check_positive(service_load_n=service_load_n)
+    mark = mark_of(decimal) if file else None
+    lives = read_lives(file or published.BALL_BEARING_LIVES, mark, note)
+    study = study_weibull(str(file or published.WEIBULL_PAPER), lives, service_load_n)
+    if out:
+        from daq_monitor.presentation.study_figures import weibull_charts
+
+        draw(weibull_charts(study), out)
+    show(asdict(study), weibull_sections(study), as_json, as_csv)
+    for sentence in study.notes:
+        note(sentence)
 
 
 @app.command("life-test")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -13,6 +13,7 @@ from daq_monitor.cli.output import note, print_csv, print_json, print_table, say
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.records import Json
 from daq_monitor.model.zones import ZONES
+from daq_monitor.presentation.study_tables import Section
 
 if TYPE_CHECKING:
     from daq_monitor.presentation.study_figures import Charts
@@ -21,14 +22,6 @@ if TYPE_CHECKING:
     from daq_monitor.studies.markov import MarkovStudy
 
 Out = Annotated[Path | None, Option(metavar="DIR", help="Draw the figures into this folder.")]
-
-
-class Section(NamedTuple):
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-    is_main: bool = False
-    """The one table that `--csv` writes."""
 
 
 def check_positive(**options: float | Sequence[float] | None) -> None:

@@ -121,6 +121,7 @@ class SimulatedSpell(Section):
 class Simulated(Section):
     defect: Annotated[Literal["outer", "inner", "ball", "none"], _AnyCase] = "outer"
     life_h: Positive = 24
+    load_n: Positive = 160
     healthy_mm_s: Positive | None = None
     duty: Annotated[list[SimulatedSpell], Field(max_length=1000)] = []
     ramp_s: Positive = 5

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import about, amount
@@ -18,12 +21,14 @@ from daq_monitor.studies.gamma import GammaStudy, simulate_paths
 from daq_monitor.studies.inputs import Levels
 from daq_monitor.studies.life_test import LifeTestStudy
 from daq_monitor.studies.markov import MarkovStudy
+from daq_monitor.studies.weibull import CUBE_LAW, WeibullStudy, failed_shares
 
 Charts = Iterator[tuple[str, Axes]]
 """File names without their ending, each with its finished chart."""
 
 _ZONE_COLOURS = ("#2e7d32", "#1565c0", "#ef6c00", "#c62828")
 _MOST_PATHS_DRAWN = 2000
+_LIFE = "Life (running hours)"
 _VELOCITY, _SERVICE = "Velocity RMS (mm/s)", "Service time (h)"
 
 
@@ -129,6 +134,61 @@ def _time_charts(study: LifeTestStudy) -> Charts:
     yield "life-test-trials", trials
     yield "life-test-parabola", curves
     yield "life-test-p-f-curve", health
+
+
+def weibull_charts(study: WeibullStudy) -> Charts:
+    if study.shape is None:
+        return
+    axes = _chart(f"Weibull probability plot, shape {study.shape.value:.3g}", _LIFE, "Failed (%)")
+    # On these axes a Weibull law is a straight line: the height is the cumulative hazard.
+    axes.set(xscale="log", yscale="log")
+    ends = np.array([min(0.03, 0.5 / len(study.lives)), 5])
+    for number, load in enumerate(study.loads):
+        if load.scale_h and load.b10_h:
+            colour, b10 = f"C{number}", load.b10_h
+            lives = [life for life in study.lives if life.load_n == load.load_n]
+            hours, shares = np.array(failed_shares(lives)).reshape(-1, 2).T
+            name = f"{load.load_n:g} N" if load.load_n else "failures"
+            axes.plot(hours, -np.log1p(-shares), "o", color=colour, label=name)
+            axes.plot(load.scale_h.value * ends ** (1 / study.shape.value), ends, color=colour)
+            axes.plot([b10.low, b10.high], [-np.log(0.9)] * 2, "|:", color=colour)
+    axes.plot([], [], "k|:", label="B10, 90 % interval")
+    percents = np.array([0.1, 1, 2, 5, 10, 20, 40, 63.2, 90, 99])
+    axes.set_yticks(-np.log1p(-percents / 100), [f"{each:g}" for each in percents])
+    axes.set_yticks([], minor=True)
+    axes.set_ylim(*ends)
+    _plain_numbers(axes.xaxis)
+    yield "weibull-probability", axes
+    if study.load_exponent:
+        yield "weibull-load", _load_chart(study, study.load_exponent.value)
+
+
+def _load_chart(study: WeibullStudy, exponent: float) -> Axes:
+    axes = _chart(f"Life against load, exponent {exponent:.3g}", "Load (N)", _LIFE)
+    axes.set(xscale="log", yscale="log")
+    for failed, style, name in ((True, "ko", "failed"), (False, "k^", "censored")):
+        if lives := [(x.load_n, x.life_h) for x in study.lives if x.failed == failed]:
+            axes.plot(*np.array(lives).T, style, fillstyle="full" if failed else "none", label=name)
+    fitted = [each for each in (*study.loads, study.service) if each]
+    rows = sorted((x.load_n, *astuple(x.scale_h)) for x in fitted if x.scale_h)
+    loads_n, scales_h, lows_h, highs_h = np.array(rows).T
+    axes.plot(loads_n, scales_h, label="scale, with its 90 % interval")
+    axes.fill_between(loads_n, lows_h, highs_h, alpha=0.2)
+    middle_n = np.exp(np.mean(np.log([life.load_n or 1 for life in study.lives])))
+    middle_h = scales_h[0] * (loads_n[0] / middle_n) ** exponent
+    axes.plot(loads_n, middle_h * (middle_n / loads_n) ** CUBE_LAW, "--", label="cube law")
+    _plain_numbers(axes.xaxis)
+    _plain_numbers(axes.yaxis)
+    return axes
+
+
+def _plain_numbers(axis: Axis) -> None:
+    """Label a logarithmic axis 0.2, 0.5, 1, and not with powers of ten."""
+    low, high = axis.get_view_interval()
+    if high < 1000 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 8 * low else AutoLocator())
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def backtest_charts(lives: Sequence[LifeResult], alpha: float) -> Charts:

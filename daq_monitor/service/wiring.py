@@ -1,6 +1,7 @@
 """From the configuration to a source and to outputs. Optional packages are imported only here."""
 
 import logging
+import math
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -81,6 +82,8 @@ def _simulated(point: PointConfig, settings: PointSettings) -> SimulatedBearing:
     low, high = speed.rpm_range or (1465, 1465)
     shaft_rpm = settings.shaft_rpm or (1465 if low <= 1465 <= high else (low + high) / 2)
     spells = [Spell(s.for_s, shaft_rpm if s.rpm is None else s.rpm, s.load) for s in plan.duty]
+    # A band that leaves out the shaft's first harmonics would never see the velocity rise.
+    edge_order = settings.band_hz[0] * 60 / shaft_rpm
     return SimulatedBearing(
         shaft_rpm=shaft_rpm,
         defect=plan.defect,
@@ -89,6 +92,8 @@ def _simulated(point: PointConfig, settings: PointSettings) -> SimulatedBearing:
         healthy_mm_s=plan.healthy_mm_s or 0.63 * settings.limits.good,
         failed_mm_s=max(settings.limits.alarm, plan.healthy_mm_s or 0),
         life_s=plan.life_h * 3600,
+        load_n=plan.load_n,
+        lowest_order=math.ceil(1.5 * edge_order) if edge_order > 3 else 1,
         range_g=INPUT_RANGE_MV / (settings.sensitivity_mv_per_g or 100),
         duty=Duty(spells, plan.ramp_s) if spells else None,
         tach=speed.tach,

@@ -1,6 +1,7 @@
 """A simulated bearing: shaft harmonics, noise, and defect impacts that ring a resonance."""
 
 import math
+import zlib
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -15,7 +16,6 @@ Defect = Literal["none", "outer", "inner", "ball"]
 
 # Velocity of the first shaft harmonics relative to one another, and their phases.
 _HARMONICS = np.array([1.0, 0.35, 0.15])
-_ORDERS = np.arange(1, len(_HARMONICS) + 1)
 _PHASES = np.array([0.3, 1.9, 4.1])
 _NOISE_G = 0.04
 _AT_REST_G = 0.002
@@ -32,6 +32,9 @@ _WEAR_STEPS = 400
 _WEAR_SHAPE_PER_STEP = 1.5
 # A failed bearing is not run to infinity.
 _MOST_WEAR = 1.25
+# A trial's life goes as the inverse cube of its load (ISO 281), and scatters by a Weibull law.
+_LOAD_EXPONENT = 3
+_LIFE_SHAPE = 8.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +49,10 @@ class SimulatedBearing:
     healthy_mm_s: float = 0.45
     failed_mm_s: float = 4.5
     life_s: float = 86_400.0
+    load_n: float = 160.0
+    """The load under which a trial lasts `life_s`."""
+    lowest_order: int = 1
+    """The shaft harmonic at which the three tones that carry the velocity begin."""
     range_g: float = 50.0
     duty: Duty | None = None
     """The levels above are those at `shaft_rpm` and a load of 1, and go with speed times load."""
@@ -65,7 +72,7 @@ class Simulator:
         seed: int = 0,
         block_s: float = 0.25,
     ) -> None:
-        self._rate_hz = rate_hz
+        self._rate_hz, self._seed = rate_hz, seed
         self._size = max(1, round(block_s * rate_hz))
         self._channels = [
             _Channel(bearing, rate_hz, self._size, np.random.default_rng([seed, index]))
@@ -78,6 +85,18 @@ class Simulator:
     def set_age(self, channel: int, age_s: float) -> None:
         """Carry on a life that began before this run, or start a new one at 0."""
         self._fitted_s[channel] = self._elapsed_s - age_s
+
+    def set_trial(self, channel: int, label: str | None, load_n: float | None) -> None:
+        """The label decides the bearing's luck, so a trial carries on after a restart."""
+        simulated = self._channels[channel]
+        if label is None:
+            simulated.path = simulated.usual_path
+            return
+        bearing = simulated.bearing
+        random = np.random.default_rng([self._seed, channel, zlib.crc32(label.encode())])
+        ages_s, wears = _wear_path(bearing, random)
+        by_load = (bearing.load_n / (load_n or bearing.load_n)) ** _LOAD_EXPONENT
+        simulated.path = ages_s * by_load * random.weibull(_LIFE_SHAPE), wears
 
     def blocks(self) -> Generator[Block, None, None]:
         sent = 0
@@ -102,12 +121,13 @@ class _Channel:
     ) -> None:
         self.bearing, self._rate_hz, self._random = bearing, rate_hz, random
         self._sent, self._turned = 0, 0.0
-        self._ages_s, self._wears = _wear_path(bearing, random)
+        self.path = self.usual_path = _wear_path(bearing, random)
         self._steps = np.arange(size + 1)
         self._knots = np.linspace(0, size, _KNOTS)
         self._tones: tuple[float, Floats] | None = None
 
-        omegas = 2 * np.pi * bearing.shaft_rpm / 60 * _ORDERS
+        self._orders = bearing.lowest_order + np.arange(len(_HARMONICS))
+        omegas = 2 * np.pi * bearing.shaft_rpm / 60 * self._orders
         g_per_mm_s = math.sqrt(2) * _HARMONICS / np.linalg.norm(_HARMONICS) * omegas
         self._amplitudes_g = g_per_mm_s / MM_S2_PER_G
 
@@ -118,7 +138,7 @@ class _Channel:
     def fill(self, out_g: Floats, age_s: float) -> Floats:
         """Gives the shaft's turns at each sample."""
         bearing = self.bearing
-        wear = float(np.interp(age_s, self._ages_s, self._wears))
+        wear = float(np.interp(age_s, *self.path))
         turns, speed, load = self._turn()
         effort = speed * load
 
@@ -155,10 +175,10 @@ class _Channel:
         if isinstance(speed, float) and self._tones and self._tones[0] == speed:
             tones = self._tones[1]
         else:
-            angles = 2 * np.pi * np.outer(_ORDERS, turns - turns[0])
+            angles = 2 * np.pi * np.outer(self._orders, turns - turns[0])
             tones = np.vstack([np.sin(angles), np.cos(angles)]).astype(np.float32)
             self._tones = (speed, tones) if isinstance(speed, float) else None
-        phases = 2 * np.pi * _ORDERS * turns[0] + _PHASES
+        phases = 2 * np.pi * self._orders * turns[0] + _PHASES
         weights = velocity_mm_s * self._amplitudes_g * np.array([np.cos(phases), np.sin(phases)])
         return np.asarray(weights.ravel().astype(np.float32) @ tones)
 

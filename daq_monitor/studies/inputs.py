@@ -22,6 +22,7 @@ from daq_monitor.tables.values.table import Table
 MOST_INSPECTIONS = 1000
 MOST_LEVELS = 20_000
 MOST_TRIAL_LEVELS, MOST_TRIALS = 1000, 100
+MOST_LIVES = 2000
 _FEWEST_LEVELS = 5
 _LARGEST, _SMALLEST = 1e12, 1e-12
 
@@ -31,6 +32,10 @@ _ZONE_NAMES = (
     "yet_eligible|unsatisfactory|(zone_|state_)?c",
     "ineligible|unacceptable|failed|failures|(zone_|state_)?d",
 )
+_HAS_FAILED = {
+    **dict.fromkeys(("failed", "failure", "f"), True),
+    **dict.fromkeys(("sound", "censored", "suspended", "running", "s", ""), False),
+}
 _ROW_NUMBER = "(inspection|measure|measurement|step|index|row|sample)(_n(o|umber))?|n|no|number"
 
 
@@ -64,6 +69,41 @@ class Trials:
     velocities_mm_s: Floats
     times_s: Floats
     """When each trial (column) reached each velocity (row). NaN where it was not recorded."""
+
+
+@dataclass(frozen=True, slots=True)
+class Life:
+    name: str
+    life_h: float
+    failed: bool
+    """Otherwise it is censored: it would have lasted longer."""
+    load_n: float | None
+
+
+def read_lives(path: Path, decimal: Decimal | None, note: Note) -> list[Life]:
+    table = _read(path, decimal, note, 1, MOST_LIVES)
+    life, load = _named(table, "life(_h)?|running(_h)?"), _named(table, "load(_n)?")
+    if life is None:
+        raise InputError(f"{path} needs a column life_h. It has {', '.join(table.names[:20])}.")
+    hours = _filled(table, life) * _scales(table, [life], SECONDS_PER, "h", note)[0] / 3600
+    _refuse(table, hours < _SMALLEST, "a life must be above 0")
+    loads_n: list[float | None] = [None] * len(table)
+    if load is not None and any(table.texts(load)):
+        _refuse(table, _filled(table, load) < _SMALLEST, "a load must be above 0")
+        loads_n = table.numbers(load).tolist()
+    outcomes = ["failed"] * len(table)
+    if (outcome := _named(table, "outcome")) is not None:
+        outcomes = [text.lower() for text in table.texts(outcome)]
+        unknown = np.array([text not in _HAS_FAILED for text in outcomes])
+        _refuse(table, unknown, "the outcome must be failed or sound")
+        if blanks := outcomes.count(""):
+            note(f"{path}: {blanks} lives without an outcome count as still running.")
+    elif unread := set(table.names) & {"status", "state", "censored", "failed", "event"}:
+        raise InputError(f"{path}: name the column {min(unread)} outcome, with failed or sound.")
+    label = _named(table, "trial|name|bearing")
+    names = [f"line {line}" for line in table.lines] if label is None else table.texts(label)
+    failed = [_HAS_FAILED[text] for text in outcomes]
+    return list(map(Life, names, hours.tolist(), failed, loads_n))
 
 
 def read_inspections(path: Path, decimal: Decimal | None, note: Note) -> Inspections:

@@ -19,6 +19,9 @@ FAN_MATRIX = (
 GAMMA_PAPER = "Louahem M'Sabah, Bouzaouit and Bennis (2018), Table 1"
 PUMP_LEVELS = _TABLES / "pump-rms.csv"
 
+WEIBULL_PAPER = "Lieblein and Zelen (1956), with an hour for each million turns"
+BALL_BEARING_LIVES = _TABLES / "ball-bearing-lives.csv"
+
 LIFE_TEST_PAPER = "Lasithan, Shouri and Rajesh (2022), Table 3"
 RIG_TRIALS = _TABLES / "rig-trials-14kg.csv"
 RIG_TRIALS_KG, RIG_TRIALS_LIFE_H = 14, 29_771.38

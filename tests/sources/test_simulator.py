@@ -39,3 +39,16 @@ def test_impacts_ring_at_the_defect_frequency():
 def test_a_sound_bearing_never_wears():
     (second,) = Meter(25600).feed(samples(1, age_s=1e7, defect="none"))
     assert second.velocity_rms_mm_s[0] < 0.71
+
+
+def test_a_trial_wears_by_the_cube_of_its_load_with_scatter():
+    def seconds_to_alarm(label, load_n):
+        simulator = Simulator([SimulatedBearing(life_s=100, load_n=100)], 5120, block_s=1)
+        simulator.set_trial(0, label, load_n)
+        meter = Meter(5120)
+        seconds = (second for block in simulator.blocks() for second in meter.feed(block.samples_g))
+        return next(n for n, s in enumerate(islice(seconds, 400)) if s.velocity_rms_mm_s[0] > 4.5)
+
+    lives_s = [seconds_to_alarm(label, 100) for label in "abcdefgh"]
+    assert np.std(lives_s) > 5 and np.mean(lives_s) == pytest.approx(100, rel=0.25)
+    assert seconds_to_alarm("a", 200) == pytest.approx(lives_s[0] / 8, abs=2)

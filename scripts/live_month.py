@@ -42,7 +42,7 @@ class Bands:
     def __init__(self, seed):
         source = Simulator([SimulatedBearing(defect="none")], 25_600, seed, block_s=1)
         meter = BandMeter(SETTINGS.all_bands, 25_600)
-        found = [meter.levels(block.samples_g[0], 1465) for block in islice(source.blocks(), 200)]
+        found = [meter.levels(block.samples_g, [1465])[0] for block in islice(source.blocks(), 200)]
         self._names, self._sound = list(found[0]), np.array([list(f.values()) for f in found])
         self._random = np.random.default_rng([seed, 1])
         self._powers = self._random.uniform(0.5, 1.5, len(self._names))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -35,29 +36,41 @@ class BandMeter:
             return 1
         return min(math.ceil(_TURNS * 60 / shaft_rpm), _LONGEST_S)
 
-    def levels(self, accel_g: Floats, shaft_rpm: float | None) -> dict[str, float]:
-        """To three digits, by indicator. Any that the speed or the length rules out is left out."""
-        frame = fast_length(int(min(max(self._longest_frame, 64), len(accel_g))))
-        step_hz, shaft_hz = self._rate_hz / frame, (shaft_rpm or 0) / 60
+    def levels(self, accel_g: Floats, speeds_rpm: Sequence[float | None]) -> list[dict[str, float]]:
+        """For each channel, by indicator. Any that the speed or the length rules out is left out.
+
+        Several channels are transformed at once, which is over twice as quick.
+        """
+        channels, length = accel_g.shape
+        frame = fast_length(int(min(max(self._longest_frame, 64), length)))
+        step_hz = self._rate_hz / frame
+        wanted = [self._wanted((rpm or 0) / 60, step_hz) for rpm in speeds_rpm]
+        frames = np.ascontiguousarray(accel_g[:, length % frame :]).reshape(channels, -1, frame)
+        transforms = np.fft.rfft(frames, norm="forward")
+        tops_hz = {False: 0.0, True: 0.0}
+        for band, (_, high_hz) in chain.from_iterable(wanted):
+            tops_hz[band.envelope] = max(tops_hz[band.envelope], high_hz)
+        power = {False: _hann_power(transforms[..., : int(tops_hz[False] / step_hz) + 4])}
+        if top_hz := tops_hz[True]:
+            envelope = envelope_of(transforms[:, -1], step_hz, self._rate_hz, top_hz + 2 * step_hz)
+            power[True] = np.square(envelope.amplitude)
+        return [
+            {
+                band.indicator: float(f"{rms:.3g}")
+                for band, hz in own
+                if _LEAST < (rms := _rms(power[band.envelope][n], hz, step_hz, band.unit)) < _MOST
+            }
+            for n, own in enumerate(wanted)
+        ]
+
+    def _wanted(self, shaft_hz: float, step_hz: float) -> list[tuple[Band, tuple[float, float]]]:
         has_turns = shaft_hz >= _FEWEST_TURNS * step_hz
-        wanted = [
+        return [
             (band, hz)
             for band in self._bands
             if has_turns or not band.orders
             if (hz := self._edges_hz(band, shaft_hz))[1] < self._rate_hz / 2
         ]
-        frames = accel_g[len(accel_g) % frame :].reshape(-1, frame)
-        transforms = np.fft.rfft(frames, norm="forward")
-        top_hz = max((hz[1] for band, hz in wanted if not band.envelope), default=0)
-        power = envelope_power = _hann_power(transforms[:, : int(top_hz / step_hz) + 4])
-        if top_hz := max((hz[1] for band, hz in wanted if band.envelope), default=0):
-            envelope = envelope_of(transforms[-1], step_hz, self._rate_hz, top_hz + 2 * step_hz)
-            envelope_power = np.square(envelope.amplitude)
-        levels = {
-            band.indicator: _rms(envelope_power if band.envelope else power, hz, step_hz, band.unit)
-            for band, hz in wanted
-        }
-        return {name: float(f"{rms:.3g}") for name, rms in levels.items() if _LEAST < rms < _MOST}
 
     def _edges_hz(self, band: Band, shaft_hz: float) -> tuple[float, float]:
         if band.orders:
@@ -67,14 +80,16 @@ class BandMeter:
 
 
 def _hann_power(transforms: np.ndarray) -> Floats:
-    """The window is applied after the transform, so that the envelope can use the same one."""
+    """From (channels, frames, bins). The window is applied after the transform, so that the
+    envelope can use the same one."""
     parts = transforms.view(transforms.real.dtype)  # Real and imaginary in turn, which is quicker.
-    windowed = parts[:, 2:-4] + parts[:, 6:]
+    windowed = parts[..., 2:-4] + parts[..., 6:]
     windowed *= -0.5
-    windowed += parts[:, 4:-2]
-    squares = np.einsum("ij,ij->j", windowed, windowed)
-    power = (squares[::2] + squares[1::2]) * (2 / len(transforms))
-    return np.concatenate([np.zeros(_LOWEST_BIN, power.dtype), power])
+    windowed += parts[..., 4:-2]
+    squares = np.einsum("cfb,cfb->cb", windowed, windowed)
+    power = np.zeros((len(squares), _LOWEST_BIN + squares.shape[1] // 2), squares.dtype)
+    power[:, _LOWEST_BIN:] = (squares[:, ::2] + squares[:, 1::2]) * (2 / transforms.shape[1])
+    return power
 
 
 def _rms(power: Floats, edges_hz: tuple[float, float], step_hz: float, unit: str) -> float:

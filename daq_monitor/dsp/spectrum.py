@@ -105,5 +105,5 @@ def envelope_of(transform: np.ndarray, step_hz: float, rate_hz: float, top_hz: f
     low, high = (round(hz / step_hz) for hz in ringing_band_hz(rate_hz))
     count = min(int(top_hz / step_hz) + 1, high - low)
     length = padded_length(max(high - low, 3 * count))
-    envelope = np.abs(np.fft.ifft(transform[low:high], length))
+    envelope = np.abs(np.fft.ifft(transform[..., low:high], length))
     return Spectrum(step_hz, 2 * length * amplitudes(envelope, count))

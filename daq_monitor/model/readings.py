@@ -80,6 +80,8 @@ class Readings:
         return len(self.time_ms)
 
     def __getitem__(self, rows: slice | Mask) -> Readings:
+        if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
+            return self
         return Readings(
             self.point,
             self.time_ms[rows],

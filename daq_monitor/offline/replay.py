@@ -12,6 +12,7 @@ from itertools import groupby
 from pathlib import Path
 
 from daq_monitor.model.errors import InputError, Note
+from daq_monitor.model.period import Period
 from daq_monitor.model.settings import LONGEST_NAME, PointSettings
 from daq_monitor.model.text import printable
 from daq_monitor.offline.measuring import ChannelGroup, Track
@@ -36,12 +37,15 @@ class FileSeries:
 class _Measured:
     """What one pass over a series has found."""
 
+    tracks: list[Track]
     start_ms: int = 0
-    guess_ms: int | None = None
+    guess: Period | None = None
     """For a series with no time of its own: as if it ended when its last file was written."""
-    tracks: list[Track] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    needs_second_pass: bool = False
+
+    @property
+    def end_ms(self) -> int:
+        return max(track.intake.last_ms for track in self.tracks) + 1000
 
     @property
     def files(self) -> list[FileIdentity]:
@@ -66,7 +70,8 @@ class Replay:
 
     That needs the series' start, which for a file with no time of its own is first guessed. A
     second pass is made only if the readings show that the first one began wrongly: they were
-    stored before under another start, or the machine was at rest until its first start.
+    stored before under another start, they last far longer than the file said, or the machine was
+    at rest until its first start. It is also made if another command has changed a point meanwhile.
     """
 
     def __init__(
@@ -102,9 +107,13 @@ class Replay:
         return tracks
 
     def _began_wrongly(self, found: _Measured) -> bool:
-        before_ms = None if found.guess_ms is None else self._ingest.placed_before(found.files)
-        is_misplaced = before_ms not in (None, found.start_ms) or found.needs_second_pass
-        return is_misplaced or any(track.begins_at_rest() for track in found.tracks)
+        if guess := found.guess:
+            is_guessed = 0 <= guess.since_ms - found.start_ms < 1000
+            if is_guessed and abs(found.end_ms - guess.until_ms) > _CLOSE_ENOUGH_MS:
+                return True
+            if self._ingest.placed_before(found.files) not in (None, found.start_ms):
+                return True
+        return any(track.begins_at_rest() for track in found.tracks)
 
     def _measure(
         self,
@@ -113,48 +122,32 @@ class Replay:
         note: Note,
         advance: Callable[[float], None],
     ) -> _Measured:
-        options, found = self._given, _Measured()
-        firsts: list[Recording] = []
+        first = series.snapshots[0]
+        firsts = open_parts(first.path, self._given, note)
+        points = self._points(series, firsts)
+        options, firsts = _with_own_tachs(self._given, firsts, points.values(), note)
+        tracks = [
+            [Track(points[n], series.label, series.snapshots[-1].path) for n in each.chosen]
+            for each in firsts
+        ]
+        found = _Measured([track for own in tracks for track in own])
+        for index, earlier in enumerate(first_pass.tracks if first_pass else ()):
+            found.tracks[index].ahead = earlier.measured
+        self._place(found, series, firsts, first_pass)
+        groups = [ChannelGroup(own, self._ingest, found.start_ms, options, note) for own in tracks]
         for snapshot in series.snapshots:
-            recordings = open_parts(snapshot.path, options, note)
-            own_ms = min((r.start_ms for r in recordings if r.start_ms), default=snapshot.start_ms)
-            if not firsts:
-                points = self._points(series, recordings)
-                options, firsts = _with_own_tachs(options, recordings, points.values(), note)
-                recordings, series_ms = firsts, own_ms
-                tracks = {
-                    n: Track(point, series.label, series.snapshots[-1].path)
-                    for n, point in points.items()
-                }
-                found.tracks = [tracks[n] for recording in firsts for n in recording.chosen]
-                self._place(found, series, firsts, own_ms, first_pass)
-                groups = [
-                    ChannelGroup(
-                        [tracks[n] for n in each.chosen],
-                        self._ingest,
-                        found.start_ms,
-                        options,
-                        note,
-                    )
-                    for each in firsts
-                ]
+            recordings = firsts if snapshot is first else open_parts(snapshot.path, options, note)
             _check_alike(recordings, firsts)
-            offset_ms = _offset_ms(snapshot, own_ms, series_ms) if len(series.snapshots) > 1 else 0
+            own_ms, offset_ms = _own_ms(snapshot, recordings), 0
+            if len(series.snapshots) > 1:
+                offset_ms = _offset_ms(snapshot, own_ms, _own_ms(first, firsts))
             for channels, recording in zip(groups, recordings, strict=True):
                 later_ms = recording.start_ms - (own_ms or 0) if recording.start_ms else 0
                 for share in channels.measure(recording, offset_ms + later_ms):
                     advance(share / len(groups))
         for channels in groups:
             channels.finish()
-        end_ms = max(track.intake.last_ms for track in found.tracks) + 1000
-        self._next_ms |= {track.settings.name: end_ms for track in found.tracks}
-        if found.guess_ms is not None:
-            exact_ms = _written_ms(series) - (end_ms - found.start_ms)
-            is_guessed = 0 <= found.guess_ms - found.start_ms < 1000
-            found.needs_second_pass = (
-                is_guessed and abs(exact_ms - found.guess_ms) > _CLOSE_ENOUGH_MS
-            )
-            found.guess_ms = exact_ms
+        self._next_ms |= {track.settings.name: found.end_ms for track in found.tracks}
         return found
 
     def _place(
@@ -162,31 +155,25 @@ class Replay:
         found: _Measured,
         series: FileSeries,
         firsts: Sequence[Recording],
-        own_ms: int | None,
         first_pass: _Measured | None,
     ) -> None:
-        for track, known in zip(
-            found.tracks, first_pass.tracks if first_pass else (), strict=False
-        ):
-            track.ahead = known.measured
         if self._start_ms is not None:
             # Files that share a point follow one another from --start.
             starts_ms = (self._next_ms.get(t.settings.name, self._start_ms) for t in found.tracks)
             found.start_ms = max(starts_ms)
-        elif own_ms is not None:
+        elif (own_ms := _own_ms(series.snapshots[0], firsts)) is not None:
             found.start_ms = own_ms
-        elif doubt := firsts[0].contents.start_problem:
-            raise InputError(doubt)
+        elif problem := firsts[0].contents.start_problem:
+            raise InputError(problem)
         else:
-            last_s = (series.snapshots[-1].offset_s or 0) if len(series.snapshots) > 1 else 0
-            duration_s = last_s + max(int(each.duration_s or 0) or 1 for each in firsts)
-            guess_ms = (first_pass and first_pass.guess_ms) or _written_ms(series) - round(
-                1000 * duration_s
-            )
-            files = (first_pass or found).files
-            found.start_ms, found.guess_ms = (
-                self._ingest.place(files, guess_ms, found.notes.append),
-                guess_ms,
+            last = series.snapshots[-1]
+            duration_s = (last.offset_s or 0) + max(int(r.duration_s or 0) or 1 for r in firsts)
+            known = first_pass or found
+            duration_ms = known.end_ms - known.start_ms if first_pass else round(1000 * duration_s)
+            written_ms = round(last.path.stat().st_mtime * 1000)
+            found.guess = Period(written_ms - duration_ms, written_ms)
+            found.start_ms = self._ingest.place(
+                known.files, found.guess.since_ms, found.notes.append
             )
 
     def _points(self, series: FileSeries, recordings: list[Recording]) -> dict[int, PointSettings]:
@@ -240,8 +227,9 @@ def _with_own_tachs(
     return options, recordings
 
 
-def _written_ms(series: FileSeries) -> int:
-    return round(series.snapshots[-1].path.stat().st_mtime * 1000)
+def _own_ms(snapshot: Snapshot, recordings: Iterable[Recording]) -> int | None:
+    """The start that the file states, or else its name."""
+    return min((each.start_ms for each in recordings if each.start_ms), default=snapshot.start_ms)
 
 
 def _offset_ms(snapshot: Snapshot, own_ms: int | None, start_ms: int | None) -> int:

@@ -29,6 +29,8 @@ from daq_monitor.prognosis import Forecaster, Prognosis, PrognosisSettings
 
 log = logging.getLogger(__name__)
 
+# A stretch that ends early is looked at again from there, which must stay cheap.
+_LONGEST_STRETCH = 4000
 _FAILURE: Subject = ("service", "estimator")
 _CHANGE: Subject = ("change", "")
 _SPEED: Subject = ("sensor", "speed")
@@ -92,7 +94,7 @@ class Pipeline:
         ends = sorted({len(readings), *starts, *(row + 1 for row in (*starts, *found_at))})
         unskewed, row = readings.moved(skews_ms), 0
         while row < len(readings):
-            end = ends[bisect_right(ends, row)]
+            end = min(ends[bisect_right(ends, row)], row + _LONGEST_STRETCH)
             if forecasting:
                 due_row = int(unskewed.time_ms.searchsorted(state.due.next_forecast_ms))
                 end = min(end, max(row, due_row) + 1)

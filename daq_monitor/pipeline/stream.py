@@ -1,10 +1,10 @@
 """From one unbroken stream of samples to readings. It keeps the last seconds of the signal."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 from daq_monitor.condition.quality import SignalJudge
@@ -22,6 +22,7 @@ from daq_monitor.pipeline.shaft_speed import ShaftSpeed
 
 External = Sequence[Mapping[Indicator, float]]
 """For each point, the values that a broker or a drive gives at this moment."""
+_CHANNELS_AT_ONCE = 4
 
 
 class _Second(NamedTuple):
@@ -54,7 +55,8 @@ class Stream:
         self._points, self._ranges_g = points, ranges_g
         self._judges = [SignalJudge(range_g, settle_s) for range_g in ranges_g]
         self._speeds = [p.speed and ShaftSpeed(p, n, rate_hz) for n, p in enumerate(points)]
-        self._band_meters = [BandMeter(point.all_bands, rate_hz) for point in points]
+        shared_meter = cache(partial(BandMeter, rate_hz=rate_hz))
+        self._band_meters = [shared_meter(tuple(point.all_bands)) for point in points]
         bands = list(dict.fromkeys(point.band_hz for point in points))
         self._channels = [[i for i, p in enumerate(points) if p.band_hz == band] for band in bands]
         self._meters = [
@@ -166,15 +168,27 @@ class Stream:
         self._waiting.append(_Second(start_s, readings, later))
 
     def _bands(self, second: Block, readings: list[Reading]) -> list[dict[Indicator, float]]:
-        found, until_s = [], second.offset_s + second.duration_s
-        for channel, (point, reading) in enumerate(zip(self._points, readings, strict=True)):
-            meter, accel_g = self._band_meters[channel], second.samples_g[channel]
-            shaft_rpm = reading.speed_rpm if point.speed else point.shaft_rpm
-            if (needed_s := meter.seconds_needed(shaft_rpm)) > 1:
-                only = slice(channel, channel + 1)
-                accel_g = self._signal.between(until_s - needed_s, until_s, only).samples_g[0]
-            found.append(meter.levels(accel_g, shaft_rpm) if reading.quality in RUNNING else {})
-        return found
+        speeds_rpm = [
+            reading.speed_rpm if point.speed else point.shaft_rpm
+            for point, reading in zip(self._points, readings, strict=True)
+        ]
+        alike = defaultdict(list)
+        for channel, meter in enumerate(self._band_meters):
+            if readings[channel].quality in RUNNING:
+                needed_s = meter.seconds_needed(speeds_rpm[channel])
+                alike[meter, needed_s, channel // _CHANNELS_AT_ONCE].append(channel)
+        found: dict[int, dict[Indicator, float]] = {}
+        until_s = second.offset_s + second.duration_s
+        for (meter, needed_s, _), channels in alike.items():
+            rows = slice(channels[0], channels[-1] + 1)
+            accel_g = second.samples_g[rows]
+            if needed_s > 1:
+                accel_g = self._signal.between(until_s - needed_s, until_s, rows).samples_g
+            if len(accel_g) > len(channels):
+                accel_g = accel_g[[channel - channels[0] for channel in channels]]
+            levels = meter.levels(accel_g, [speeds_rpm[channel] for channel in channels])
+            found.update(zip(channels, levels, strict=True))
+        return [found.get(channel, {}) for channel in range(len(readings))]
 
 
 def _inputs(

@@ -19,7 +19,7 @@ ORDERS = bearing_named("6205")
 
 
 def levels(bands, accel_g, rpm=None, rate_hz=RATE):
-    return BandMeter(bands, rate_hz).levels(accel_g.astype(np.float32), rpm)
+    return BandMeter(bands, rate_hz).levels(accel_g.astype(np.float32)[None], [rpm])[0]
 
 
 @given(st.floats(300, 6000), st.floats(-2, 2))
@@ -27,7 +27,7 @@ def test_the_shafts_orders_are_told_apart_at_any_speed(rpm, offset_g):
     meter = BandMeter(own_bands(astuple(ORDERS), rpm, False), RATE)
     time_s = np.arange(RATE * meter.seconds_needed(rpm)) / RATE
     accel_g = sum(tone_g(time_s, mm_s, n * rpm / 60) for n, mm_s in enumerate((3, 0.5, 2), 1))
-    found = meter.levels((accel_g + offset_g).astype(np.float32), rpm)
+    found = meter.levels((accel_g + offset_g).astype(np.float32)[None], [rpm])[0]
     assert (found["1x_mm_s"], found["2x_mm_s"]) == pytest.approx((3, 0.5), rel=0.04)
 
 

@@ -142,13 +142,13 @@ def import_(
 
 def _without_repeats() -> Callable[[str], None]:
     """A folder of a thousand files would otherwise say the same thing a thousand times."""
-    said: Counter[str] = Counter()
+    counts: Counter[str] = Counter()
 
     def brief_note(message: str) -> None:
         remark = message.partition(": ")[2] or message
-        said[remark] += 1
-        if said[remark] <= _MOST_NOTES_OF_A_KIND:
-            last = said[remark] == _MOST_NOTES_OF_A_KIND
+        counts[remark] += 1
+        if counts[remark] <= _MOST_NOTES_OF_A_KIND:
+            last = counts[remark] == _MOST_NOTES_OF_A_KIND
             note(f"{message} (Not said again.)" if last else message)
 
     return brief_note

@@ -15,7 +15,7 @@ _TOP_SHARE = 0.95
 # A range is known after this many bins. Readings that are days apart hold no warm-up to outlast.
 _FEWEST_BINS, _FEWEST_DAILY_BINS = 12, 5
 # A plant's load has a weekly cycle. A range is young for a week, in which the machine must have
-# run this long and given this many bins. It then comes of age over half as long again.
+# run this long and given this many bins. Its allowance then fades over half as long again.
 _WEEK_MS, _SOME_RUNNING_S, _SOME_BINS = 7 * DAY_MS, 2 * 86_400, 20
 # A plant machine's first hours say little of its week: they get this much more room, at first.
 _FIRST_DAYS, _FIRST_DAYS_S = 1.8, 4 * 86_400
@@ -69,7 +69,7 @@ class LevelRange:
         self.youth = min(max(3 - 2 * age, 0.0), 1.0)
 
     def learn(self, rule: WarningRule) -> float:
-        """Take what was held back as normal. Returns how far that has raised the top."""
+        """Add the held-back levels to the range. Returns how far that has raised the top."""
         before = self.top
         self.seconds = list(map(add, self.seconds, self.held_back))
         self.drop_held_back()

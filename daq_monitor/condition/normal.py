@@ -301,7 +301,7 @@ class Normal:
             del self.departures[name]
 
     def _is_calm(self, regime: Regime, name: Indicator, rule: WarningRule) -> bool:
-        """What has warned must come back to the learnt range, with no allowance for youth."""
+        """A level that has warned must come back to the learnt range, even while that is young."""
         own, departure = regime.ranges[name], self.departures.get(name)
         warned = departure and departure.has_warned
         edge = own.edge(rule) if warned else regime.warns_above(name, rule)

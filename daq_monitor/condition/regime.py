@@ -47,7 +47,7 @@ class Regime:
     """The value of the input that is named `load`."""
     running_ms: int = 0
     stops: bool = False
-    """The machine has stopped from it, so it works to a plant's needs and is no rig on test."""
+    """The machine has stopped in this regime, which marks a plant machine and not a test rig."""
     open_ms: int = 0
     next_sample_ms: int = 0
     samples: dict[Indicator, list[float]] = field(default_factory=dict)

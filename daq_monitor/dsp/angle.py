@@ -50,7 +50,7 @@ def by_angle(samples: Floats, rate_hz: float, rotation: Rotation) -> Floats:
     """What the same sensor would have given, at the same rate, at the rotation's mean speed."""
     turns = np.arange(int(rotation.turns / rotation.mean_hz * rate_hz)) * rotation.mean_hz / rate_hz
     times_s = rotation.times_s
-    # A parabola carries the run one turn past each end, for the cubic's sake.
+    # The cubic needs one more turn at each end, which a parabola extrapolates.
     before, after = (3 * end[0] - 3 * end[1] + end[2] for end in (times_s, times_s[::-1]))
     at_s = _cubic(np.concatenate([[before], times_s, [after]]), turns + 1)
     return sampled_at(samples, at_s * rate_hz)
@@ -65,7 +65,7 @@ def sampled_at(samples: Floats, places: Floats) -> Floats:
 
 
 def _cubic(values: Floats, places: Floats) -> Floats:
-    """Lagrange's, through the four nearest values."""
+    """Lagrange interpolation through the four nearest values."""
     below = np.clip(places.astype(np.intp), 1, len(values) - 3)
     x = (places - below).astype(values.dtype)
     a, b, c, d = (values.take(below + step) for step in (-1, 0, 1, 2))

@@ -105,7 +105,7 @@ def _bank(
 
 
 def _levelled(accel_g: Floats) -> Complex:
-    """The spectrum over its own noise floor, so that a loud band does not drown a telling one."""
+    """The spectrum over its own noise floor, so that a loud band does not hide a defect."""
     signal = (accel_g / accel_g.std()).astype(np.float32, copy=False)
     ramp = np.sin(np.linspace(0, np.pi / 2, max(int(_TAPERED_SHARE * len(signal)), 1))) ** 2
     signal[: len(ramp)] *= ramp

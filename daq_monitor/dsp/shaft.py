@@ -16,7 +16,7 @@ MAINS_HZ = np.outer((50.0, 60.0), (1, 2, 4, 6, 8)).ravel()
 
 _HARMONICS = np.arange(1, 9)
 _NOISE_DB = 10.0
-_SURE_DB = 20.0  # above the noise. A taller line is no surer to be the shaft's
+_SURE_DB = 20.0  # above the noise. A taller line counts no more than this
 _FEWEST_DB = 4.0
 _NEAR = 0.035
 _NARROW = 1.12
@@ -80,7 +80,7 @@ def shaft_between(
     if not lines:
         return None
     is_other = abs(speeds_hz - speeds_hz[best]) > 2 * step_hz + _NEAR * speeds_hz[best]
-    # A tall line's own skirt is no rival.
+    # The flanks of a tall line do not count as another speed.
     is_other[1:-1] &= (scores_db[1:-1] >= scores_db[:-2]) & (scores_db[1:-1] >= scores_db[2:])
     own_line = np.max([np.interp(speeds_hz / step_hz, np.arange(len(h)), h) for h in heights], 0)
     is_other &= own_line > _SKIRT * own_line[best]
@@ -105,7 +105,7 @@ def _fitted_spacing(lines: Iterable[tuple[int, Floats, float]]) -> float:
         power = height[bins].astype(np.float64) ** 2
         spacings.append(np.average(bins, weights=power) / order)
         weights.append(min(power.max(), 1e3) * order)
-    # The median, since a harmonic may have a stranger beside it.
+    # The median, since another source's line may lie beside a harmonic.
     ranked = np.argsort(spacings)
     shares = np.cumsum(np.take(weights, ranked))
     return float(spacings[ranked[np.searchsorted(shares, shares[-1] / 2)]])

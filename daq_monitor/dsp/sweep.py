@@ -115,7 +115,7 @@ def _slides_from_mean(lines: Floats, reach: int) -> Floats:
 
 
 def _smoothest_path(likeness: Floats) -> Floats:
-    """Viterbi's, since a shaft cannot jump. Then between places, and a little averaged."""
+    """The Viterbi path, since a speed cannot jump. It is then interpolated and smoothed."""
     places, reach = np.arange(likeness.shape[1]), likeness.shape[1] // 2
     costs = (np.subtract.outer(places, places) / max(reach / 3, 4)) ** 2
     total, steps = likeness[0], []

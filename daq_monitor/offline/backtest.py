@@ -41,7 +41,7 @@ class Score:
     cuts: int
     answered: int
     miss: float | None
-    """The geometric mean of the factor between p50 and the truth. Silence counts as 20."""
+    """The geometric mean of the factor between p50 and the truth. No answer counts as 20."""
     alpha_lambda: float | None
     """The share of cuts at which p50 is within alpha of the truth."""
     cover: float | None
@@ -133,10 +133,13 @@ def backtest_life(
             cuts.append(Cut(now_h, moments.pop(now_h), end_h - now_h, estimates))
         while life_moments and whole.hours[life_moments[0][0]] <= now_h:
             row, percent = life_moments.popleft()
-            said, true_h = pipeline.ask(indicator, limit), float(whole.hours[-1]) - now_h
-            left = {"life_left": said.life_left_h, "plain_line": plain_life_left(whole[: row + 1])}
+            answer, true_h = pipeline.ask(indicator, limit), float(whole.hours[-1]) - now_h
+            left = {
+                "life_left": answer.life_left_h,
+                "plain_line": plain_life_left(whole[: row + 1]),
+            }
             stretch = "rising" if percent else "healthy"
-            life_cuts.append(Cut(now_h, stretch, true_h, left, percent, said.advice.action))
+            life_cuts.append(Cut(now_h, stretch, true_h, left, percent, answer.advice.action))
     life_h = float(hindsight.hours[-1])
     lead_h = None if warned_h is None else max(0, (end_h if repaired else life_h) - warned_h)
     return LifeResult(
@@ -166,7 +169,7 @@ def scores(cuts: Sequence[Cut], alpha: float) -> list[Score]:
 def _telling_indicator(
     trend: Trend, hindsight: Hindsight, alarm_mm_s: float, limit: float | None
 ) -> Indicator:
-    """The first there is, but not velocity if, as in many failures, it never reaches the alarm."""
+    """The table's first indicator. Velocity is passed over if it never reaches the alarm."""
     first, *others = trend.indicators
     may_choose = first == VELOCITY and others and limit is None
     return (

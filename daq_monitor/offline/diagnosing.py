@@ -22,7 +22,7 @@ def diagnose_channels(
     orders: DefectOrders,
     note: Note,
 ) -> dict[str, Diagnosis]:
-    """Each channel's, with the clearest finding first: that sensor is nearest to the defect."""
+    """A diagnosis for each channel. The clearest comes first: it is nearest to the defect."""
     name = recording.path
     if len(recording.channel_names) > _MOST_CHANNELS:
         raise InputError(f"{name} has over {_MOST_CHANNELS} channels. Pick some with --channel.")

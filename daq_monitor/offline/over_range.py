@@ -16,7 +16,7 @@ class OverRange:
         self._times_s = [np.empty(0)] * channels
 
     def pinned(self, block: Block) -> Block:
-        """With each infinite sample at the farthest that the channel was seen to reach."""
+        """The block, with each infinite sample replaced by the channel's largest or smallest."""
         if not (is_over := np.isinf(block.samples_g)).any():
             return block
         samples_g = block.samples_g.copy()

@@ -43,7 +43,7 @@ def relearn(
     for stored, following in zip(imports, [*imports[1:], None], strict=True):
         parts, settings = stored.period.without(gone), judged_with(point.settings, stored)
         readings = reduce(add, _as_measured(history, point, stored, parts, judged_stops))
-        # A table that counted as late had no gaps logged. The hole that is made now is none.
+        # Only a whole table has its gaps logged. The period that is removed is not a gap.
         has_gaps = stored.span.source == "import" and parts == [stored.period]
         intake = ingest.begin(settings, stored.span, readings.time_ms.item(0))
         ingest.store_table(intake, readings, gaps_in(readings) if has_gaps else [], lambda _: None)
@@ -79,7 +79,7 @@ def _as_measured(
 
 
 def _stops_that_were_judged(history: Connection, point: Point) -> Times:
-    """Those that the pipeline found, which it must find again. A table's own stops stay."""
+    """The times of the stops that the pipeline found, as against those that a table stated."""
     stops = np.fromiter(stop_times(history, point), np.int64)
     in_order, found = Pipeline(point.settings), [stops[:0]]
     for stored in sorted(spans_of(history, point), key=lambda each: each.id) if len(stops) else ():

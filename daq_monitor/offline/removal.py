@@ -43,7 +43,7 @@ from daq_monitor.recorder.undo import alone_with, changing
 
 @dataclass(frozen=True, slots=True)
 class Removal:
-    """What goes."""
+    """What a `remove` would take from one point."""
 
     point: Point
     period: Period
@@ -163,7 +163,7 @@ def _remove_period(database: Database, removal: Removal) -> None:
             save_document(connection, point.name, kind, body)
         if was_retired:
             retire_points(connection, [point], again=True)
-    # Whoever next opens a point with no saved state learns it again, should this be cut short.
+    # If this is interrupted, the next command finds no saved state and learns the point again.
     if removal.left and rebuilt.fresh.documents.get("state") == {}:
         catch_up(database, point.name)
 
@@ -184,7 +184,7 @@ def _from_the_log(removal: Removal) -> _Rebuilt:
     gone = set(removal.events_in_period)
     imports_left = [each for each in removal.left if each.span.source not in LIVE_SOURCES]
     if all(each.period.since_ms < removal.period.since_ms for each in imports_left):
-        # What the import said of the baseline, which is dated at the point's newest reading.
+        # A `change` that the import raised or cleared is dated at the point's newest reading.
         later = (e for e in removal.events if e.time_ms >= removal.period.since_ms)
         gone |= {event for event in later if event.kind == "change" and not event.live}
     others = [event for event in removal.events if event not in gone]
@@ -195,7 +195,7 @@ def _from_the_log(removal: Removal) -> _Rebuilt:
 
 def _from_the_imports(database: Database, removal: Removal, point: Point) -> _Rebuilt:
     first_id, period = removal.touched[0].id, removal.period
-    # The imports since, whatever their dates, and the last word of the one that is cut short.
+    # Every later import is made again, whatever its dates, and so is one that loses a part.
     later = [each for each in removal.left if each.id >= first_id]
     since_ms = min([period.since_ms, *(each.period.since_ms for each in later)])
     marks = [event for event in removal.events if event.life_ends_ms is not None]
@@ -213,7 +213,7 @@ def _from_the_imports(database: Database, removal: Removal, point: Point) -> _Re
 def _differences(
     removal: Removal, since_ms: int, fresh: Sequence[LoggedEvent]
 ) -> tuple[list[LoggedEvent], list[LoggedEvent]]:
-    """The events to delete and to add. One that happens all the same keeps its acknowledgement."""
+    """The events to delete and to add. One that would still happen keeps its acknowledgement."""
     old = [event for event in removal.events if event.is_derived and event.time_ms >= since_ms]
     logged = {event.identity for event in removal.events}
     gaps = [event for event in fresh if event.kind == "gap" and event.identity not in logged]
@@ -232,7 +232,7 @@ def _differences(
 
 
 def _in_turn(before: Sequence[LoggedEvent], events: Sequence[LoggedEvent]) -> list[LoggedEvent]:
-    """Without any that clear what does not stand, or raise what does."""
+    """The events, without any that clears what is not raised or raises what already is."""
     last = {(event.kind, event.subject): event.state for event in before if event.state}
     admitted = []
     for event in events:

@@ -33,7 +33,7 @@ class Blend:
         self.shares = self._earned_shares(1.0 if is_velocity else settings.laws.first_odds)
 
     def passage(self, target: float, without: str = "") -> Passage | None:
-        """None if no estimator with a share sees the target coming."""
+        """None if no estimator with a share expects the target to be reached."""
         passages = [
             (share, passage)
             for name, share in self.shares.items()
@@ -54,7 +54,7 @@ class Blend:
     def _earned_shares(self, first_odds: float) -> dict[str, float]:
         rise = self.rise
         past = [then for share in _ASKED_AT if (then := rise.earlier(share))]
-        # With no record, only what was learnt on other bearings has a share.
+        # Until the estimators have been scored on this rise, only the climb law has a share.
         scores = {n: 0.0 for n in self.estimators if past or n in ("climb", "life_curve")}
         for name in scores.keys() & {"gamma", "maintenance"}:
             scores[name] = math.log(first_odds)
@@ -62,9 +62,11 @@ class Blend:
             true_h = float(rise.hours[-1] - then.cells.hours[-1])
             gamma = self.gamma.after_cells(len(then.cells))
             for name, each in self._estimators(then, gamma, OwnParabola(then)).items():
-                said = each.passage(rise.highest)
+                expected = each.passage(rise.highest)
                 scores[name] += (
-                    said.widened_to(_LEAST_SPREAD).log_density(true_h) if said else -math.inf
+                    expected.widened_to(_LEAST_SPREAD).log_density(true_h)
+                    if expected
+                    else -math.inf
                 )
         odds = np.exp(np.array([*scores.values()]) - max(scores.values()))
         odds[odds < _NEGLIGIBLE] = 0

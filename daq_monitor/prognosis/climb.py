@@ -40,7 +40,7 @@ class TypicalClimb:
     law: ClimbLaw
 
     def passage(self, target: float) -> Passage:
-        """A rush may stall, and may go on. So p10 is no later than its present pace gives."""
+        """A sudden fast climb may go on, so p10 is no later than its present pace gives."""
         rise, terms = self.rise, terms_to(self.rise, target)
         if not rise.is_rushing:
             return terms.passage(self.law)

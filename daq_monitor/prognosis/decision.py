@@ -12,7 +12,7 @@ import numpy as np
 from daq_monitor.model.settings import Costs
 from daq_monitor.prognosis.passage import CHANCES, NORMAL_SCORES, Passage
 
-# A dear failure puts the best moment under the first percentile, so the tail is carried on.
+# A costly failure puts the best moment under the first percentile, so the tail is extended.
 _TAIL = np.geomspace(1e-5, CHANCES[0], 16)[:-1]
 _TAIL_SCORES = np.array([NormalDist().inv_cdf(chance) for chance in _TAIL])
 

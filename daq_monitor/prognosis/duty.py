@@ -21,7 +21,7 @@ class Duty:
         self.next_ms = (time_ms // DAY_MS + 1) * DAY_MS
 
     def share(self, time_ms: int, running_ms: int) -> float | None:
-        """Over the last four weeks. Whole weeks where there are any, for the weekends' sake."""
+        """Over the last four weeks. It uses whole weeks where it can, to count weekends fairly."""
         if not self.days or time_ms < _DATED_FROM_MS or time_ms <= self.days[0][0]:
             return None
         span_ms = time_ms - self.days[0][0]

@@ -148,7 +148,7 @@ class Forecaster:
             basis: LifeBasis = "own_lives" if lives else "published_rigs"
             return self._dated(reduce(Passage.no_later_than, ends), basis, lives)
         lives = Durations.of((0.0, life.age_h, life.failed) for life in finished)
-        # Age speaks only for a machine that shows nothing.
+        # The life left goes by age only while no level is raised.
         if in_alarm or (evidence.raised and not lives.ended_h):
             steps = (name for name, each in evidence.raised.items() if not each.is_rising)
             return _LifeLeft(life=Life(stepped=next(steps, None)))
@@ -163,7 +163,7 @@ class Forecaster:
         return self._dated(passage, "own_lives" if lives.ended_h else "age", lives)
 
     def _dated(self, passage: Passage | None, basis: LifeBasis, lives: Durations) -> _LifeLeft:
-        """With no passage, the life is over."""
+        """A `passage` of None means that the life is over."""
         state, costs = self._kept.state, self._settings.costs
         life = Life(basis, len(lives.ended_h), len(lives.survived_h))
         hours, replace_in_h = NOW, 0.0 if costs else None

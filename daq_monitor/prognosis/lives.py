@@ -86,9 +86,9 @@ class Durations:
         return len(self.ended_h) + len(self.survived_h)
 
     def next_one(self, prior: Passage | None = None, beyond_h: float = 0.0) -> Passage:
-        """What is left of one more, which has lasted `beyond_h` so far.
+        """The time left in a further life, which has lasted `beyond_h` so far.
 
-        Lives scatter around this site's own typical duration, and `prior` is the opinion of that
+        Lives scatter around this site's own typical duration, and `prior` is an estimate of that
         from elsewhere. Both the typical duration and the scatter are learnt, on a grid.
         """
         ended, survived = np.log(self.ended_h), np.log(self.survived_h)

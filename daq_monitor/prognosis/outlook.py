@@ -118,7 +118,7 @@ class Outlook:
             known, gamma=GammaFigures(_NO_RISE), maintenance=self._maintenance(None, _NO_RISE)
         )
         label = about(self.indicator).label
-        # Age speaks only for a machine that shows nothing.
+        # The time goes by age only while no level is raised.
         if self.indicator in self.evidence.raised:
             reason = f"The {label} is above its normal range, with no steady rise to extend."
             return replace(known, reason=reason)

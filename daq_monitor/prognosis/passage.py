@@ -43,7 +43,7 @@ class Passage:
 
     @classmethod
     def blend(cls, shares: Iterable[tuple[float, Passage]]) -> Self:
-        """Average quantile by quantile, so that two sharp opinions give one and not two peaks."""
+        """Average quantile by quantile, so that two narrow estimates give one peak, not two."""
         weights, logs = zip(*((share, each.log_hours) for share, each in shares), strict=True)
         return cls(np.array(weights) @ np.array(logs) / sum(weights))
 

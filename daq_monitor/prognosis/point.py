@@ -21,7 +21,7 @@ _LIVES_KEPT = 12
 
 @dataclass(slots=True)
 class Lives:
-    """Levels and never zones or fits, so that any limit can be asked for afterwards."""
+    """It holds levels, and no zones or fits, so that any limit can be asked for afterwards."""
 
     running_ms: int = 0
     memory: LifeMemory = field(default_factory=LifeMemory)

@@ -19,7 +19,7 @@ from daq_monitor.recorder.retirement import retire_points
 
 @contextmanager
 def alone_with(database: Database, name: str, action: str) -> Iterator[Point]:
-    """No import runs meanwhile, nor a service that records this point. Other points go on."""
+    """Keeps out imports, and a service that records this point. Other points are not held up."""
     path = database.file(action)
     with as_the_importer(path), ExitStack() as locks:
         with database.reading() as connection:
@@ -32,7 +32,7 @@ def alone_with(database: Database, name: str, action: str) -> Iterator[Point]:
 
 @contextmanager
 def changing(database: Database, point: Point) -> Iterator[Connection]:
-    """One transaction, unless a service has taken the point up since it was looked at."""
+    """One transaction. It is refused if a service has begun to record the point meanwhile."""
     with database.writing() as connection:
         if point not in all_points(connection):
             raise MonitorError(

@@ -85,7 +85,7 @@ def try_out(config: Config, where: str | None, notify: bool) -> Trial:
 
 
 def _judged(reading: Reading, point: PointSettings) -> Reading:
-    """A floor gets no zone, whatever the point's settings take for rest."""
+    """An input that shows only its own noise gets no zone, whatever `stopped_below_g` is."""
     if reading.quality in RUNNING and is_floor(reading, point):
         return reading._replace(quality="flat" if tachometer_turns(reading, point) else "stopped")
     return Recorder(Pipeline(point)).learn(Readings.of([reading]))[0].row(0)
@@ -120,7 +120,7 @@ def _try_outputs(config: Config, history: Path, notify: bool) -> dict[str, str |
             if isinstance(output, Server)
         }
         for server in make_plant_servers(config, LatestValues(config.points)):
-            if not is_running:  # Else the port is rightly in use.
+            if not is_running:  # A running service holds the port itself.
                 trials[server.name] = partial(_try_port, server)
         if notify:
             trials |= {each.name: each.test for each in make_notifiers(config, scratch, 0, list)}

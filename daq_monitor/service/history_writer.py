@@ -91,7 +91,7 @@ class HistoryWriter(threading.Thread):
             health = self._health()
             self._problems_stored = health.problems
             self._health_due_s = time.monotonic() + _HEALTH_EVERY_S
-            # By the time anyone can read this, the buffer has been written with it.
+            # This record is stored with the buffer, so it can say that the buffer is empty.
             batch.keep("", "health", replace(health, buffered_readings=0))
         if batch != Batch():
             batch.store(self._database, live=True)

@@ -64,7 +64,7 @@ class Retention:
     def send(self) -> bool:
         deleted = prune(self._database, now_ms() - self._keep_ms, self._keep_ms, self._outputs)
         if deleted > 10_000:
-            time.sleep(0.2)  # The history writer's turn at the lock.
+            time.sleep(0.2)  # This lets the history writer take the lock.
         return deleted > 10_000
 
     def close(self) -> None:

@@ -30,7 +30,7 @@ def serving_the_plant(servers: Sequence[PlantServer]) -> Iterator[dict[str, str]
 
 
 def share_the_interpreter() -> None:
-    """The meter gives it up at each NumPy call, and must get it back promptly from a server."""
+    """The meter releases the GIL at each NumPy call, and must not wait long for a server."""
     sys.setswitchinterval(0.0005)
 
 

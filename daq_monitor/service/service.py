@@ -223,8 +223,8 @@ class Service:
         return idle_s < _SOURCE_HUNG_AFTER_S and self._history_writer.is_alive()
 
     def _bearing_is_replaced(self, channel: int) -> bool:
-        """A real one already is. A simulated one is replaced now, and its old signal must pass
-        before the new life begins, or it would raise the alarm again."""
+        """A real bearing has been replaced by now. A simulated one is replaced here, and its old
+        signal must pass before the new life begins, or it would raise the alarm again."""
         if not isinstance(self._source, Simulator):
             return True
         if channel not in self._new_signal_at_s:

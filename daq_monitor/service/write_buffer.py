@@ -54,7 +54,7 @@ class Buffer:
             self._taken, self._reported, self._blocked = Batch(), {}, False
 
     def not_stored(self, only_readings: bool) -> None:
-        """`only_readings` lets the estimators' figures go, in case they are the obstacle."""
+        """`only_readings` drops the forecasts and the state, in case they made the write fail."""
         with self._lock:
             if only_readings:
                 self._taken.documents, self._taken.forecasts, self._taken.spectra = {}, [], []

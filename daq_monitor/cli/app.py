@@ -27,6 +27,8 @@ _COMMANDS = {
     "ack": "actions:ack",
     "accept": "actions:accept",
     "maintenance": "actions:maintenance",
+    "trial": "trials:trial",
+    "lives": "trials:lives",
     "forecast": "forecast:forecast",
     "backtest": "backtest:backtest",
     "diagnose": "diagnose:diagnose",

@@ -28,3 +28,8 @@ MachineClass = Annotated[
     str | None,
     Option(metavar="CLASS", help="ISO 10816 class: I (the default) to IV, group1-rigid, ..."),
 ]
+TrialLabel = Annotated[
+    str | None,
+    Option("--trial", metavar="LABEL", help="These readings are a new life, and one trial."),
+]
+LoadN = Annotated[float | None, Option(metavar="N", help="The trial's load, in newtons.")]

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from daq_monitor.cli import recording_options as how
 from daq_monitor.cli.context import configuration, history_location, point_settings
-from daq_monitor.cli.options import AsCsv, AsJson, ConfigFile, Db, MachineClass
+from daq_monitor.cli.options import AsCsv, AsJson, ConfigFile, Db, LoadN, MachineClass, TrialLabel
 from daq_monitor.cli.output import (
     COLUMN_TITLES,
     note,
@@ -27,6 +27,7 @@ from daq_monitor.model.indicators import ACCELERATION, INDICATORS, VELOCITY
 from daq_monitor.model.records import TRUSTED, Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import iso, local, now_ms, parse_duration_s, parse_time_ms
+from daq_monitor.model.trials import trial_given
 from daq_monitor.offline import arguments
 
 if TYPE_CHECKING:
@@ -70,6 +71,8 @@ def replay(
     rpm_range: how.RpmRange = None,
     date_order: how.DateOrder = None,
     decimal: how.Decimal = None,
+    trial: TrialLabel = None,
+    load_n: LoadN = None,
     db: Db = None,
     config_file: ConfigFile = None,
     as_json: AsJson = False,
@@ -87,10 +90,13 @@ def replay(
     speed = arguments.speed_source(tach, pulses_per_turn, rpm_range)
     given_ms = None if start is None else parse_time_ms(start, now_ms(), "--start")
     interval_s = None if interval is None else parse_duration_s(interval, "--interval")
-    config = configuration(config_file)
+    config, wanted = configuration(config_file), trial_given(trial, load_n)
     where = history_location(db, config)
     snapshots = plan_series(paths, glob=glob, interval_s=interval_s, options=options, note=note)
-    with Ingest.open(where, note) as ingest, progress("Measuring", len(snapshots)) as advance:
+    with (
+        Ingest.open(where, note, wanted) as ingest,
+        progress("Measuring", len(snapshots)) as advance,
+    ):
         known = ingest.known_settings()
 
         def settings_of(name: str) -> PointSettings:
@@ -112,6 +118,8 @@ def import_(
     column: how.Column = None,
     date_order: how.DateOrder = None,
     decimal: how.Decimal = None,
+    trial: TrialLabel = None,
+    load_n: LoadN = None,
     db: Db = None,
     config_file: ConfigFile = None,
     as_json: AsJson = False,
@@ -123,9 +131,9 @@ def import_(
 
     refuse_both(as_json, as_csv)
     start_ms = None if start is None else parse_time_ms(start, now_ms(), "--start")
-    config = configuration(config_file)
+    config, wanted = configuration(config_file), trial_given(trial, load_n)
     where = history_location(db, config)
-    with Ingest.open(where, note) as ingest:
+    with Ingest.open(where, note, wanted) as ingest:
         known = ingest.known_settings()
         inputs = point_settings(point, known, config).inputs if point else ()
         trend = how.trend_in(file, point, column, date_order, decimal, True, inputs)

@@ -9,14 +9,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, astuple
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Exit, Option
 
 from daq_monitor.cli.logs import log_to_stderr
-from daq_monitor.cli.options import AsJson, Db, Duration
+from daq_monitor.cli.options import AsJson, Db, Duration, LoadN, TrialLabel
 from daq_monitor.cli.output import COLUMN_TITLES, note, print_json, print_table, say
 from daq_monitor.model.times import parse_duration_s
+from daq_monitor.model.trials import trial_given
 from daq_monitor.presentation.normal_words import inputs_in_words
 
 RequiredConfig = Annotated[
@@ -24,17 +25,32 @@ RequiredConfig = Annotated[
 ]
 
 
-def run(config_file: RequiredConfig, duration: Duration = None, db: Db = None) -> None:
+def run(
+    config_file: RequiredConfig,
+    duration: Duration = None,
+    trial: TrialLabel = None,
+    load_n: LoadN = None,
+    stop_at: Annotated[
+        Literal["alarm"] | None,
+        Option(help="Stop once an alarm is stored with its capture, and on_alarm has run."),
+    ] = None,
+    db: Db = None,
+) -> None:
     """Run the service until it is stopped."""
     stop = threading.Event()
     with stopping_on_signals(stop):
         from daq_monitor.config.loading import load_config
+        from daq_monitor.service.alarm_command import missing_program
         from daq_monitor.service.service import Service
+        from daq_monitor.service.trial_run import TrialRun, summaries
 
+        asked = TrialRun(trial_given(trial, load_n), stop_at is not None)
         duration_s = math.inf if duration is None else parse_duration_s(duration, "--duration")
         config = load_config(config_file)
         log_to_stderr(config.secrets.hide)
-        with Service.open(config, db, stop=stop) as service, ExitStack() as stack:
+        if problem := missing_program(config):
+            note(f"on_alarm will fail. {problem}")
+        with Service.open(config, db, stop=stop, asked=asked) as service, ExitStack() as stack:
             if config.file.web:
                 from daq_monitor.web.server import serving_beside
 
@@ -42,6 +58,8 @@ def run(config_file: RequiredConfig, duration: Duration = None, db: Db = None) -
             for title, address in service.plant_addresses.items():
                 note(f"{title} is at {address}")
             service.run(duration_s)
+            for sentence in summaries(service.database) if trial or stop_at else ():
+                say(sentence)
 
 
 @contextmanager

@@ -50,6 +50,10 @@ def _origins(found: Removal) -> list[str]:
     return list(dict.fromkeys(each.span.origin or each.span.source for each in found.touched))
 
 
+def _trials(found: Removal) -> list[str]:
+    return [slot.trial.label for slot in found.trials if slot.trial]
+
+
 def _print_removal(found: Removal, done: bool) -> None:
     extent = _extent(found)
     print_json(
@@ -63,6 +67,7 @@ def _print_removal(found: Removal, done: bool) -> None:
             "origins": _origins(found),
             "events": len(found.events_in_period) if extent or found.is_whole_point else 0,
             "captures": len(found.captures),
+            "trials": _trials(found),
         }
     )
 
@@ -81,6 +86,8 @@ def _say_removal(found: Removal, done: bool) -> None:
             f"They are from {local(extent.since_ms)} to {local(extent.until_ms - 1)}, out of "
             f"{', '.join(origins[:_MOST_ORIGINS])}{f' and {more} more' * (more > 0)}."
         )
+    if labels := _trials(found):
+        say(f"That is all of the trial(s) {', '.join(map(repr, labels))}, whose labels go too.")
     if found.is_whole_point:
         say("That is the whole point, with its settings and any record of maintenance.")
     else:

@@ -84,9 +84,10 @@ class LevelAlarms:
     def standing(self) -> list[Subject]:
         return [(each.kind, each.indicator) for each in self._warnings() if each.limit.raised]
 
-    def is_about_to_raise(self) -> bool:
+    def is_about_to_raise(self, kind: EventKind | None = None) -> bool:
         """The last running reading was over a limit whose on delay has not ended."""
-        return any(not each.limit.raised and each.limit.readings for each in self._warnings())
+        limits = (each.limit for each in self._warnings() if kind in (None, each.kind))
+        return any(not limit.raised and limit.readings for limit in limits)
 
     def agree_with(self, logged: Collection[Subject]) -> None:
         for kind, indicator, _, limit in self._warnings():

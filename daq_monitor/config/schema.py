@@ -37,6 +37,12 @@ def _one_or_many(given: Any) -> Any:
     return [given] if isinstance(given, str) else given or []
 
 
+def _arguments(given: Any) -> Any:
+    if isinstance(given, str):
+        raise ValueError("No shell is used, so give a list, as in [/bin/stop-rig, --now].")
+    return given or []
+
+
 _AnyCase = BeforeValidator(lambda word: word.lower() if isinstance(word, str) else word)
 _Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
 Positive = Annotated[_Number, Field(gt=0, le=1e9)]
@@ -397,6 +403,9 @@ class ConfigFile(Section):
     opcua: OpcUaConfig | None = None
     notify: Annotated[list[Text], BeforeValidator(_one_or_many), Field(max_length=32)] = []
     notify_per_hour: Positive = 30
+    on_alarm: Annotated[list[str], BeforeValidator(_arguments), Field(max_length=100)] = []
+    # Within the time that the systemd unit gives the service to stop.
+    on_alarm_timeout_s: Annotated[Positive, Field(le=60)] = 10
 
     @field_validator("web", "modbus", "opcua", mode="before")
     @classmethod

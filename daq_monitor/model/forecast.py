@@ -117,6 +117,29 @@ class Life:
 
 
 @dataclass(frozen=True, slots=True)
+class ServiceHours:
+    """The forecast's figures of the same names, times the acceleration factor."""
+
+    running_h: float
+    life_left_h: Quantiles
+    hours_to_limit: Quantiles
+    hours_to_maintenance: float | None
+    mtbf_h: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class TrialFigures:
+    """In a trial, all hours of a forecast are rig hours, except those under `service`."""
+
+    label: str
+    load_n: float | None
+    load_exponent: float | None = None
+    """By which lives at other loads were scaled, if there are any."""
+    acceleration_factor: float | None = None
+    service: ServiceHours | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Forecast:
     point: str
     indicator: Indicator
@@ -153,6 +176,7 @@ class Forecast:
     zone_basis: str | None = None
     finding: Finding | None = None
     advice: Advice = field(default_factory=Advice)
+    trial: TrialFigures | None = None
 
     def to_json(self) -> Json:
         whole: Json = to_json(self)
@@ -173,6 +197,7 @@ class ForecastHeadline:
     hours_to_limit: Quantiles = _UNKNOWN
     life_left_h: Quantiles = _UNKNOWN
     finding: Finding | None = None
+    trial: TrialFigures | None = None
 
 
 class Outcome(NamedTuple):

@@ -204,11 +204,3 @@ def with_site(columns: Sequence[str], fleet: bool) -> list[str]:
 
 
 UserAction = Literal["replaced", "failed", "sound", "accepted"]
-
-
-class Mark(NamedTuple):
-    """A replacement or an accepted level, which holds for the readings after `time_ms`."""
-
-    time_ms: int
-    what: UserAction
-    """`failed` and `sound` are replacements at which the user gave the old bearing's condition."""

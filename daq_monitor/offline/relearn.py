@@ -40,17 +40,27 @@ def relearn(
     judged_stops = _stops_that_were_judged(history, point)
     ingest = Ingest(scratch.file("Import"), lambda _: None, scratch)
     waiting = deque(sorted(marks, key=_follows_ms))
-    for stored, following in zip(imports, [*imports[1:], None], strict=True):
+
+    def record_marks(before_ms: int) -> None:
+        while waiting and _follows_ms(waiting[0]) < before_ms:
+            with scratch.writing() as connection:
+                log_events(
+                    connection, one_point(connection, point.name), [mark := waiting.popleft()]
+                )
+            if not mark.trial:
+                catch_up(scratch, point.name)
+
+    with scratch.writing() as connection:
+        save_point(connection, judged_with(point.settings, imports[0]), False)
+    for stored in imports:
+        record_marks(stored.period.since_ms)
         parts, settings = stored.period.without(gone), judged_with(point.settings, stored)
         readings = reduce(add, _as_measured(history, point, stored, parts, judged_stops))
         # Only a whole table has its gaps logged. The period that is removed is not a gap.
         has_gaps = stored.span.source == "import" and parts == [stored.period]
         intake = ingest.begin(settings, stored.span, readings.time_ms.item(0))
         ingest.store_table(intake, readings, gaps_in(readings) if has_gaps else [], lambda _: None)
-        while waiting and (not following or _follows_ms(waiting[0]) < following.period.since_ms):
-            with scratch.writing() as connection:
-                log_events(connection, one_point(connection, point.name), [waiting.popleft()])
-            catch_up(scratch, point.name)
+    record_marks(ALL_TIME.until_ms)
     if settings != point.settings:
         with scratch.writing() as connection:
             save_point(connection, point.settings, False)
@@ -62,7 +72,8 @@ def judged_with(settings: PointSettings, stored: StoredSpan) -> PointSettings:
 
 
 def _follows_ms(mark: LoggedEvent) -> int:
-    return mark.life_ends_ms or 0
+    """A trial's label comes first, so that its mark finds it."""
+    return ALL_TIME.since_ms - 2 if mark.life_ends_ms is None else mark.life_ends_ms
 
 
 def _as_measured(

@@ -23,6 +23,7 @@ from daq_monitor.history.corrections.derived_rows import (
 from daq_monitor.history.corrections.scratch import ScratchHistory
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.database.locks import service_is_running
+from daq_monitor.history.queries.lives import Slot, extent_within, slots_of
 from daq_monitor.history.records.captures import Capture, Captures
 from daq_monitor.history.records.forecasts import insert_forecast_rows
 from daq_monitor.history.records.logs import reserve_ids
@@ -54,18 +55,34 @@ class Removal:
     events: list[LoggedEvent]
     captures: list[Capture]
     pruned_before_ms: int | None
+    trials: list[Slot]
+    """Those that lose all their readings."""
 
     @property
     def is_whole_point(self) -> bool:
         """Records of maintenance outlive the readings, unless all time was asked for."""
-        by_people = any(event.kind == "maintenance" for event in self.events)
+        by_people = any(event.kind == "maintenance" and event.live for event in self.events)
         return self.period == ALL_TIME or (bool(self.touched) and not self.left and not by_people)
 
     @property
     def events_in_period(self) -> list[LoggedEvent]:
         if self.is_whole_point:
             return self.events
-        return [e for e in self.events if e.time_ms in self.period and not e.is_user_action]
+        recorded = (e for e in self.events if e.time_ms in self.period and not e.is_user_action)
+        return [*recorded, *self.trial_events]
+
+    @property
+    def trial_events(self) -> list[LoggedEvent]:
+        """A trial's label goes with its last reading. Its mark goes only if an import made it, and
+        no outcome that was given at its end would then pass to the life before."""
+        ends = {slot.period.since_ms - 1: slot.ended_by for slot in self.trials}
+        marks = {e.key: e for e in self.events if e.life_ends_ms in ends}
+        labels = [e for e in self.events if e.trial and e.refers_to in marks]
+        return labels + [
+            mark
+            for mark in marks.values()
+            if not mark.live and ends[mark.life_ends_ms or 0] in (None, "replaced")
+        ]
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,7 +123,13 @@ def survey(database: Database, captures: Captures | None, name: str, period: Per
             logged_events(connection, point),
             [c for c in captures.of(point.name) if c.time_ms in period] if captures else [],
             pruned_before_ms,
+            [s for s in slots_of(connection, point) if _empties(connection, point, s, period)],
         )
+
+
+def _empties(connection: Connection, point: Point, slot: Slot, gone: Period) -> bool:
+    held = slot.trial and extent_within(connection, point, slot.period)
+    return bool(held and not held.without(gone))
 
 
 def remove(database: Database, captures: Captures | None, name: str, period: Period) -> Removal:
@@ -198,7 +221,8 @@ def _from_the_imports(database: Database, removal: Removal, point: Point) -> _Re
     # Every later import is made again, whatever its dates, and so is one that loses a part.
     later = [each for each in removal.left if each.id >= first_id]
     since_ms = min([period.since_ms, *(each.period.since_ms for each in later)])
-    marks = [event for event in removal.events if event.life_ends_ms is not None]
+    gone = set(removal.trial_events)
+    marks = [event for event in removal.events if event.divides_lives and event not in gone]
     with ScratchHistory(database) as scratch, database.reading() as old:
         relearn(old, point, period, removal.left, marks, scratch)
         with scratch.reading() as new:

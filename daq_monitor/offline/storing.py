@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Self
 
@@ -18,9 +18,11 @@ from daq_monitor.model.readings import Readings
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.times import local, now_ms
+from daq_monitor.model.trials import Mark, Trial
 from daq_monitor.model.units import DAY_MS
 from daq_monitor.offline.intake import Intake
 from daq_monitor.offline.placement import FileIdentity
+from daq_monitor.offline.trial_import import TrialImport
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.recorder.driver import Recorder
 from daq_monitor.recorder.restore import catch_up, meet_peers, restore
@@ -34,16 +36,18 @@ class Ingest:
         self._unstored: dict[str, Intake] = {}
         self._as_found: dict[str, object] = {}
         self._starts_ms: dict[tuple[str, str], int] = {}
+        self._trial: TrialImport | None = None
 
     @classmethod
     @contextmanager
-    def open(cls, where: str, note: Note) -> Iterator[Self]:
+    def open(cls, where: str, note: Note, trial: Trial | None = None) -> Iterator[Self]:
         if not isinstance(path := locate(where), Path):
             raise InputError(
                 "Readings go into a rig's own history file, whose service forwards them. "
                 "Give --db a path."
             )
         ingest = cls(path, note)
+        ingest._trial = TrialImport(trial) if trial else None
         try:
             yield ingest
         finally:
@@ -102,6 +106,8 @@ class Ingest:
             recorder = self._unstored[name].recorder
         elif not (point and self._is_being_recorded(point)):
             recorder = self._recorder(point, settings, start_ms, first)
+        if self._trial and name not in self._unstored:
+            self._begin_trial(self._trial, point, recorder, start_ms, first)
         self._unstored[name] = Intake(settings, span, recorder, first, self._pruned_periods(point))
         return self._unstored[name]
 
@@ -122,6 +128,8 @@ class Ingest:
         advance: Callable[[int], None],
     ) -> None:
         """Judge and store readings that are all at hand. `advance` hears of each number done."""
+        if self._trial:
+            self._trial.check(readings.point, readings.time_ms.item(0), readings.time_ms.item(-1))
         intake.foresee(readings.blocks())
         for block in readings.blocks():
             count = bisect_right(gaps, block.time_ms[-1], key=lambda gap: gap.time_ms)
@@ -134,6 +142,10 @@ class Ingest:
 
     def store(self, intakes: Sequence[Intake]) -> None:
         relearn = set()
+        for intake in intakes:
+            if self._trial:
+                self._trial.check(name := intake.settings.name, intake.first_ms, intake.last_ms)
+                relearn |= set() if self._trial.is_last(name) else {name}
         for intake in intakes:
             if self._as_found.pop(intake.settings.name, "known") is None:
                 self._remark_on_case(intake.settings.name)
@@ -185,6 +197,27 @@ class Ingest:
             if point is None:
                 return Recorder(meet_peers(connection, Pipeline(settings)))
             return restore(connection, point, out, settings, live=False)
+
+    def _begin_trial(
+        self,
+        wanted: TrialImport,
+        point: Point | None,
+        recorder: Recorder | None,
+        start_ms: int,
+        out: Batch,
+    ) -> None:
+        if recorder is None:
+            raise InputError(
+                "The service is recording this point. Stop it, or give another --point."
+            )
+        with self._history().reading() if point else nullcontext() as connection:
+            is_new = wanted.place(recorder.name, start_ms, connection, point)
+        if is_new and wanted.is_last(recorder.name):
+            recorder.begin_trial(wanted.trial, start_ms - 1, start_ms, out)
+        elif is_new:  # The pipeline is in a later life, and learns them all again afterwards.
+            out.trials.append(
+                (recorder.name, Mark(start_ms - 1, "replaced", wanted.trial), start_ms)
+            )
 
     def _pruned_periods(self, point: Point | None) -> list[Period]:
         """Where readings live on in the roll-ups alone."""

@@ -22,6 +22,7 @@ from daq_monitor.model.learnt import Evidence
 from daq_monitor.model.readings import Readings, Times
 from daq_monitor.model.records import RUNNING, Event, UserAction
 from daq_monitor.model.settings import PointSettings
+from daq_monitor.model.trials import Mark
 from daq_monitor.model.units import MINUTE_MS
 from daq_monitor.pipeline.due import Due, forecast_wait_ms
 from daq_monitor.pipeline.state import PointState
@@ -103,6 +104,8 @@ class Pipeline:
             time_ms = state.last_ms = readings.time_ms.item(row - 1)
             state.skew_ms = skews_ms.item(row - 1)
             news = found_at[row - 1] + [replace(event, time_ms=time_ms) for event in learnt]
+            if any((event.kind, event.state) == ("alarm", "raised") for event in news):
+                self.prognosis.reach_alarm()
             events += (news := self._standing.admit(news))
             if forecasting and (news or self._forecast_is_due()):
                 made = self.forecast(has_news=bool(news))
@@ -204,11 +207,21 @@ class Pipeline:
             self.prognosis.accept()
         else:
             failed = self.evidence().is_wear if action == "replaced" else action == "failed"
-            self.prognosis.replace(failed)
+            # The last row of a sparse table is all that shows its alarm.
+            if not state.normal.clock.streak and self._levels.is_about_to_raise("alarm"):
+                self.prognosis.reach_alarm()
+            self.prognosis.replace(failed, action)
             state.rest.forget_running()
             state.normal, state.levels, state.votes = Normal(), AlarmState(), DefectVotes()
             self._levels = LevelAlarms(self.settings, state.levels)
         return self._withdraw(action, time_ms)
+
+    def apply(self, mark: Mark, time_ms: int = 0) -> list[Event]:
+        """As `mark`, for one on record, which may begin a trial."""
+        events = self.mark(mark.what, time_ms)
+        if mark.what != "accepted":
+            self.prognosis.begin(mark)
+        return events
 
     def _withdraw(self, action: UserAction, time_ms: int) -> list[Event]:
         """A level that is still high after a replacement will raise its alarm again."""
@@ -230,15 +243,22 @@ class Pipeline:
             self.prognosis.forget_band(band)
 
     def reconcile(
-        self, logged: Collection[Subject], actions: Iterable[UserAction], time_ms: int
+        self,
+        logged: Collection[Subject],
+        actions: Iterable[UserAction],
+        time_ms: int,
+        older: Iterable[Subject] = (),
     ) -> list[Event]:
         """After a restart, make the steps agree with what stands in the event log.
 
         `actions` have been applied, but the warnings that they end are still in the log.
+        `older` were raised before a replacement, which may have been dated back.
         """
         state, settings = self.state, self.settings
+        over = [s for s in older if s[0] in ("alert", "alarm") and s not in self._standing]
         self._standing = standing = Standing(logged)
         events = [event for action in actions for event in self._withdraw(action, time_ms)]
+        events += self._clear(over, time_ms, "Cleared by maintenance.")
         limits = {"alert": settings.alert_limits, "alarm": settings.alarm_limits}
         removed = [(k, s) for k, s in standing if k in limits and s not in limits[k]]
         removed += [] if state.speed.expected else [_SPEED]

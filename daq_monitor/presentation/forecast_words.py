@@ -10,13 +10,35 @@ from daq_monitor.model.forecast import (
     MaintenanceFigures,
     MarkovFigures,
     Quantiles,
+    TrialFigures,
 )
 from daq_monitor.model.indicators import VELOCITY, about, amount
 from daq_monitor.model.times import roughly
+from daq_monitor.model.trials import Trial
 
 
 def hours(running_h: float | None) -> str:
     return "not in sight" if running_h is None else roughly(running_h)
+
+
+def _running(forecast: Forecast) -> str:
+    return "running on the rig" if forecast.trial else "running"
+
+
+def _on_rig(forecast: Forecast | ForecastHeadline) -> str:
+    return " on the rig" if forecast.trial else ""
+
+
+def _service_hours(service_h: float) -> str:
+    return f"{float(f'{service_h:.2g}'):,.10g} service hours"
+
+
+def _in_service(forecast: Forecast, figure: str) -> str:
+    """A sentence to follow one that gave this figure of a trial in rig hours."""
+    service = forecast.trial.service if forecast.trial else None
+    found = getattr(service, figure, None)
+    service_h = found.p50 if isinstance(found, Quantiles) else found
+    return f" That stands for {_service_hours(service_h)}." if service_h else ""
 
 
 def life_sentence(forecast: Forecast) -> str:
@@ -27,7 +49,10 @@ def life_sentence(forecast: Forecast) -> str:
     if left.p50 is not None:
         going_by = f", going by its {about(by).label}" if by else ""
         date = _earliest(forecast.life.replace_date, forecast.life.p10_date)
-        likely = f"Most likely {hours(left.p50)} of running ({_spread(left)}){going_by}."
+        likely = (
+            f"Most likely {hours(left.p50)} of {_running(forecast)} ({_spread(left)}){going_by}."
+        )
+        likely += _in_service(forecast, "life_left_h")
         return f"{likely} Plan for {date}." if by and date else likely
     if left.p10 is not None:
         return "No wear has been seen, so the end cannot be dated."
@@ -57,7 +82,19 @@ def grounds(forecast: Forecast) -> str:
         sentence += " At these costs it is cheapest to run it to failure."
     if life.duty and life.duty < 0.95 and life.p50_date:
         sentence += f" Dates assume that it keeps running {life.duty:.0%} of the time."
-    return sentence
+    return f"{sentence} {_trial(forecast.trial)}".strip() if forecast.trial else sentence
+
+
+def _trial(trial: TrialFigures) -> str:
+    sentence = f"This is trial {Trial(trial.label, trial.load_n)}, and times are rig hours"
+    if trial.acceleration_factor:
+        sentence += f". One of them stands for {trial.acceleration_factor:,.0f} service hours"
+    if trial.load_exponent is not None:
+        exponent = f"{trial.load_exponent:.1f}"
+        sentence += (
+            f". Trials at other loads are scaled to this one, with an exponent of {exponent}"
+        )
+    return f"{sentence}."
 
 
 def life_left(forecast: Forecast | ForecastHeadline) -> str:
@@ -66,7 +103,7 @@ def life_left(forecast: Forecast | ForecastHeadline) -> str:
     if left.p50 is None:
         is_new = forecast.phase == "learning" and not forecast.finding
         return "no end in sight" if left.p10 else "no forecast yet" if is_new else "not dated"
-    return f"{hours(left.p50)} ({_spread(left)})" if left.p50 else "used up"
+    return f"{hours(left.p50)}{_on_rig(forecast)} ({_spread(left)})" if left.p50 else "used up"
 
 
 def time_left(forecast: Forecast | ForecastHeadline) -> str:
@@ -79,7 +116,7 @@ def time_left(forecast: Forecast | ForecastHeadline) -> str:
     elif left.p50 is None:
         text = "not rising" if forecast.phase == "steady" else _spread(left)
     else:
-        text = f"{hours(left.p50)} ({_spread(left)})"
+        text = f"{hours(left.p50)}{_on_rig(forecast)} ({_spread(left)})"
     indicator = forecast.indicator
     return text if indicator == VELOCITY else f"{text}, by {about(indicator).label}"
 
@@ -96,8 +133,9 @@ def outlook(forecast: Forecast) -> str:
     spread = f"after {hours(p10)}" if p90 is None else f"between {hours(p10)} and {hours(p90)}"
     rush = "The level has begun to climb much faster. " if forecast.in_rush else ""
     return (
-        f"{rush}{limit} is expected in {hours(p50)} of running, and "
+        f"{rush}{limit} is expected in {hours(p50)} of {_running(forecast)}, and "
         f"{'nine' if p90 is None else 'eight'} times in ten {spread}."
+        f"{_in_service(forecast, 'hours_to_limit')}"
     )
 
 
@@ -120,7 +158,8 @@ def estimator_sentences(forecast: Forecast) -> dict[str, str]:
     return {
         "markov": forecast.markov.reason or _markov(forecast.markov),
         "gamma": forecast.gamma.reason or _gamma(forecast.gamma),
-        "maintenance": forecast.maintenance.reason or _maintenance(forecast.maintenance),
+        "maintenance": forecast.maintenance.reason
+        or _maintenance(forecast.maintenance) + _service_maintenance(forecast.trial),
     }
 
 
@@ -162,4 +201,14 @@ def _maintenance(figures: MaintenanceFigures) -> str:
         f"On the level's curve maintenance is due {due}. The MTBF, the running time left until "
         f"the alarm, is {hours(figures.mtbf_h)}, which with the repair time makes an "
         f"availability of {share}\N{NO-BREAK SPACE}%."
+    )
+
+
+def _service_maintenance(trial: TrialFigures | None) -> str:
+    if not (trial and trial.service and trial.service.mtbf_h):
+        return ""
+    due_h = trial.service.hours_to_maintenance
+    due = f", and maintenance is due in {_service_hours(due_h)}" if due_h else ""
+    return (
+        f" Those are rig hours. In service the MTBF is {_service_hours(trial.service.mtbf_h)}{due}."
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -58,6 +58,20 @@ class LifeCurve:
     lowest_mm_s: float
     highest_mm_s: float
     name: str = ""
+    factors: tuple[tuple[float | None, float], ...] = ()
+    """Each test's load in newtons, if it is known, and its acceleration factor."""
+
+    def factor_at(self, load_n: float | None) -> float | None:
+        """Service hours for each rig hour. Beyond the tested loads, that of the nearest."""
+        known = sorted((load, factor) for load, factor in self.factors if load)
+        if load_n and known:
+            return math.exp(np.interp(math.log(load_n), *np.log(known).T))
+        return self.factors[0][1] if len(self.factors) == 1 else None
+
+    def sped_up(self, factor: float) -> Self:
+        """Against rig hours."""
+        old = self.parabola
+        return replace(self, parabola=Parabola(old.a * factor**2, old.b * factor, old.c))
 
     def hours_between(self, level_mm_s: float, target_mm_s: float) -> float | None:
         """Service hours from one level to another. A level under the curve counts as its start."""
@@ -74,7 +88,9 @@ class LifeCurve:
     def to_json(self) -> Json:
         curve = self.parabola
         values = (curve.a, curve.b, curve.c, self.lowest_mm_s, self.highest_mm_s)
-        return {"name": self.name, **dict(zip(_KEYS, values, strict=True))}
+        saved: Json = {"name": self.name, **dict(zip(_KEYS, values, strict=True))}
+        factors = [{"load_n": load_n, "factor": factor} for load_n, factor in self.factors]
+        return saved | ({"acceleration_factors": factors} if factors else {})
 
     @classmethod
     def from_json(cls, saved: object) -> Self:
@@ -87,6 +103,14 @@ class LifeCurve:
                 raise InputError(f"The life curve has no number for {key}. {advice}")
         a, b, c, lowest, highest = (float(saved[key]) for key in _KEYS)
         curve = cls(Parabola(a, b, c), lowest, highest, str(saved.get("name", "")))
+        try:
+            given = [(x.get("load_n"), x["factor"]) for x in saved.get("acceleration_factors", ())]
+            is_valid = all(0 < f < 1e12 and (n is None or 0 < n < 1e9) for n, f in given)
+        except (AttributeError, KeyError, TypeError):
+            is_valid = False
+        if not is_valid:
+            raise InputError(f"The life curve's acceleration_factors cannot be read. {advice}")
+        curve = replace(curve, factors=tuple(given))
         if not curve.hours_between(lowest, (lowest + highest) / 2):
             raise InputError(f"The life curve does not rise from {lowest:g} to {highest:g} mm/s.")
         return curve

@@ -3,13 +3,21 @@
 import math
 from dataclasses import astuple, replace
 from functools import cached_property, reduce
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from daq_monitor.model.advice import Finding
 from daq_monitor.model.errors import InputError
-from daq_monitor.model.forecast import Forecast, Life, LifeBasis, Quantiles
+from daq_monitor.model.forecast import (
+    Forecast,
+    Life,
+    LifeBasis,
+    Quantiles,
+    ServiceHours,
+    TrialFigures,
+)
 from daq_monitor.model.indicators import INDICATORS, VELOCITY, Indicator, about
 from daq_monitor.model.learnt import Evidence
 from daq_monitor.model.times import iso
@@ -18,6 +26,7 @@ from daq_monitor.prognosis.decision import decide
 from daq_monitor.prognosis.duty import date_ms
 from daq_monitor.prognosis.life import telling_indicator, time_to_failure
 from daq_monitor.prognosis.lives import Durations, passage_by_age
+from daq_monitor.prognosis.loads import at_load, load_exponent
 from daq_monitor.prognosis.outlook import FEWEST_READINGS, NOW, Outlook
 from daq_monitor.prognosis.passage import Passage
 from daq_monitor.prognosis.point import Prognosis
@@ -45,6 +54,15 @@ class Forecaster:
     ) -> None:
         self._point, self._kept, self._evidence, self._settings = point, kept, evidence, settings
         self._series = series = kept.series()
+        trial, own = kept.state.trial, kept.state.earlier
+        load_n, peers = trial.load_n if trial else None, [*chain(*kept.peers.values())]
+        self._exponent = load_exponent([*own, *peers])
+        self._earlier = at_load(own, load_n, self._exponent)
+        self._finished = self._earlier + at_load(peers, load_n, self._exponent)
+        self._factor = settings.curve.factor_at(load_n) if trial and settings.curve else None
+        if trial and settings.curve:  # A curve is in service hours, and a trial runs in rig hours.
+            curve = settings.curve.sped_up(self._factor) if self._factor else None
+            self._settings = replace(settings, curve=curve)
         self._blends: dict[Indicator, Blend] = {}
         self.rises = {
             name: rise_since(
@@ -73,10 +91,31 @@ class Forecaster:
             replace_in_h=replace_in_h,
             life=life,
             finding=self._finding,
+            trial=self._trial_figures(forecast, hours),
         )
 
+    def _trial_figures(self, forecast: Forecast, life_left_h: Quantiles) -> TrialFigures | None:
+        if (trial := self._kept.state.trial) is None:
+            return None
+        is_scaled = any(life.load_n != trial.load_n for life in self._finished)
+        figures = TrialFigures(trial.label, trial.load_n, self._exponent if is_scaled else None)
+        if not (factor := self._factor):
+            return figures
+
+        def in_service(*rig_h: float | None) -> list[float | None]:
+            return [each and each * factor for each in rig_h]
+
+        curve = forecast.maintenance
+        service = ServiceHours(
+            factor * forecast.running_h,
+            Quantiles(*in_service(*astuple(life_left_h))),
+            Quantiles(*in_service(*astuple(forecast.hours_to_limit))),
+            *in_service(curve.hours_to_maintenance, curve.mtbf_h),
+        )
+        return replace(figures, acceleration_factor=factor, service=service)
+
     def _outlook(self, name: Indicator, limit: float | None, horizon_h: float | None) -> Outlook:
-        earlier = [old.outlines[name] for old in self._kept.state.earlier if name in old.outlines]
+        earlier = [old.outlines[name] for old in self._earlier if name in old.outlines]
         is_rising = name in self.rises and (self._by or self._evidence.raised[name].is_rising)
         return Outlook(
             self._point, name, limit, horizon_h, self._kept.running_h,
@@ -127,10 +166,9 @@ class Forecaster:
 
     @cached_property
     def _life_left(self) -> _LifeLeft:
-        kept, evidence = self._kept, self._evidence
+        kept, evidence, finished = self._kept, self._evidence, self._finished
         if max(map(len, self._series.values()), default=0) < FEWEST_READINGS:
             return _LifeLeft()
-        finished = [life for lives in (kept.state.earlier, *kept.peers.values()) for life in lives]
         alarms = [self._outlook(*each, None) for each in self._settings.alarm_limits.items()]
         in_alarm = any(each.is_reached for each in alarms)
         if self._by and in_alarm:

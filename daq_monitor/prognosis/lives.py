@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from daq_monitor.model.indicators import Indicator
-from daq_monitor.model.records import Floats
+from daq_monitor.model.records import Floats, UserAction
+from daq_monitor.model.trials import Trial
 from daq_monitor.prognosis.passage import CHANCES, LOGISTIC, Passage
 from daq_monitor.prognosis.series import LevelSeries
 
@@ -64,6 +65,23 @@ class FinishedLife:
     failed: bool
     """False for a bearing that was taken out sound, which would have lasted longer."""
     outlines: dict[Indicator, Outline]
+    began_ms: int | None = None
+    """The time of the mark that began it, by which a correction finds it."""
+    trial: Trial | None = None
+    alarm_h: float | None = None
+    ended_by: UserAction | None = None
+
+    @property
+    def load_n(self) -> float | None:
+        return self.trial.load_n if self.trial else None
+
+    def stretched(self, factor: float) -> FinishedLife:
+        """As if all of it had taken this many times as long."""
+        outlines = {
+            name: replace(each, hours=[factor * hours for hours in each.hours])
+            for name, each in self.outlines.items()
+        }
+        return replace(self, age_h=factor * self.age_h, outlines=outlines)
 
 
 @dataclass(slots=True)

@@ -1,13 +1,16 @@
 """What is kept for a point's forecasts: its readings and its finished lives, in bounded space."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from daq_monitor.model.indicators import Indicator, about
 from daq_monitor.model.readings import Readings
+from daq_monitor.model.records import UserAction
 from daq_monitor.model.running import Ages
+from daq_monitor.model.trials import Mark, Trial
 from daq_monitor.model.units import HOUR_MS
 from daq_monitor.prognosis.duty import Duty
 from daq_monitor.prognosis.lives import FinishedLife, Outline
@@ -29,6 +32,10 @@ class Lives:
     duty: Duty = field(default_factory=Duty)
     last_ms: int = 0
     earlier: list[FinishedLife] = field(default_factory=list)
+    began_ms: int | None = None
+    trial: Trial | None = None
+    alarm_h: float | None = None
+    """The age at this life's first alarm."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,22 +70,48 @@ class Prognosis:
         """What the level did so far was not wear. The bearing keeps its age."""
         self.state.memory = LifeMemory()
 
-    def replace(self, failed: bool) -> None:
+    def reach_alarm(self) -> None:
+        if self.state.alarm_h is None:
+            self.state.alarm_h = self.running_h
+
+    def replace(self, failed: bool, ended_by: UserAction) -> None:
         """End this life, and keep its outline."""
-        life, earlier = self.series(), self.state.earlier
+        state, life, earlier = self.state, self.series(), self.state.earlier
         outlines = {
             name: Outline.of(series, healthy_level(series))
             for name, series in life.items()
             if len(series) >= FEWEST_READINGS
         }
         if outlines:
-            earlier.append(FinishedLife(self.running_h, failed, outlines))
+            as_trial = (state.began_ms, state.trial, state.alarm_h, ended_by)
+            earlier.append(FinishedLife(self.running_h, failed, outlines, *as_trial))
             del earlier[:-_LIVES_KEPT]
+        state.began_ms = state.trial = None
         self.forget_life()
+
+    def begin(self, mark: Mark) -> None:
+        self.state.began_ms, self.state.trial = mark.time_ms, mark.trial
+
+    def correct_trials(self, marks: Iterable[Mark]) -> bool:
+        """Take each life's label, load and outcome as they now stand. Returns if any changed."""
+        state = self.state
+        trials: dict[int | None, Trial | None] = {
+            mark.time_ms: mark.trial for mark in marks if mark.what != "accepted"
+        }
+        before = [state.trial, *(life.trial for life in state.earlier)]
+        now = [trials.get(state.began_ms), *(trials.get(life.began_ms) for life in state.earlier)]
+        if now != before:
+            state.trial, *others = now
+            # In place, since other points share the list.
+            state.earlier[:] = [
+                replace(x, trial=t) for x, t in zip(state.earlier, others, strict=True)
+            ]
+        return now != before
 
     def forget_life(self) -> None:
         state = self.state
         state.running_ms, state.memory, state.duty, state.gains = 0, LifeMemory(), Duty(), {}
+        state.alarm_h = None
 
     def forget_band(self, band: Indicator) -> None:
         self.state.memory.forget(band)

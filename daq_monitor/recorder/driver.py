@@ -12,9 +12,10 @@ from daq_monitor.history.records.batch import Batch
 from daq_monitor.history.records.readings import Span, StoredSpan
 from daq_monitor.model.forecast import Outcome
 from daq_monitor.model.readings import Readings
-from daq_monitor.model.records import Event, Mark, UserAction
+from daq_monitor.model.records import Event
 from daq_monitor.model.spectra import SCHEDULED
 from daq_monitor.model.times import iso
+from daq_monitor.model.trials import Mark, Trial
 from daq_monitor.model.waveform import Waveform
 from daq_monitor.pipeline.analysis_schedule import AnalysisSchedule, explained, worst_warning
 from daq_monitor.pipeline.point import Pipeline
@@ -63,7 +64,7 @@ class Recorder:
         for block in blocks:
             while block:
                 while marks and marks[0].time_ms < block.time_ms[0]:
-                    self.pipeline.mark(marks.popleft().what)
+                    self.pipeline.apply(marks.popleft())
                 while spans and spans[0].period.since_ms <= block.time_ms[0]:
                     self.pipeline.measure_with(spans.popleft().span.setup)
                 until_ms = min(
@@ -73,13 +74,18 @@ class Recorder:
                 before, block = block.split(until_ms)
                 self.learn(before)
 
-    def mark(self, action: UserAction, time_ms: int, out: Batch) -> None:
+    def mark(self, mark: Mark, time_ms: int, out: Batch) -> None:
         """Apply a replacement or an accepted level."""
-        out.events += self.pipeline.mark(action, time_ms)
+        out.events += self.pipeline.apply(mark, time_ms)
         self.analyses.last_diagnosed = None
-        if action != "accepted":
+        if mark.what != "accepted":
             out.documents[self.name, "diagnosis"] = {}
         self.finish(out)
+
+    def begin_trial(self, trial: Trial, after_ms: int, time_ms: int, out: Batch) -> None:
+        """It is stored with the state that has it, so an interruption leaves both or neither."""
+        out.trials.append((self.name, mark := Mark(after_ms, "replaced", trial), time_ms))
+        self.mark(mark, time_ms, out)
 
     def save(self, out: Batch) -> None:
         """Put in the batch what a restart will need."""

@@ -65,12 +65,17 @@ def restore(
     recorder.relearn(map(Readings.of, pages), pending, spans)
     pipeline.forget_bands_of(point.settings)
     for mark in pending:
-        pipeline.mark(mark.what)
+        pipeline.apply(mark)
+    pipeline.prognosis.correct_trials(actions)
     if state.last_ms is not None:
         recent = [mark.what for mark in news if mark.time_ms >= state.last_ms - MINUTE_MS]
         if set(recent) - {"accepted"}:
             out.documents[point.name, "diagnosis"] = {}
-        out.events += pipeline.reconcile(_standing(connection, point), recent, state.last_ms + 1000)
+        time_ms = max([state.last_ms + 1000, *(mark.time_ms + 1 for mark in news)])
+        logged = _standing(connection, point)
+        replaced_ms = [mark.time_ms for mark in news if mark.what != "accepted"]
+        older = [s for s, since_ms in logged.items() if any(since_ms <= t for t in replaced_ms)]
+        out.events += pipeline.reconcile(logged, recent, time_ms, older)
     return recorder
 
 
@@ -136,9 +141,10 @@ def _blocks(rows: Iterator[Reading]) -> Iterator[Readings]:
         yield Readings.of(page)
 
 
-def _standing(connection: Connection, point: Point) -> list[Subject]:
-    return [
-        (event.kind, event.subject)
+def _standing(connection: Connection, point: Point) -> dict[Subject, int]:
+    """With the time at which each was raised."""
+    return {
+        (event.kind, event.subject): event.time_ms
         for event in standing_events(connection, site=point.site)
         if (event.site, event.point) == (point.site, point.name)
-    ]
+    }

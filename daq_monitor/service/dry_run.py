@@ -25,6 +25,7 @@ from daq_monitor.outputs.plant.server import PlantServer
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.pipeline.stream import Stream
 from daq_monitor.recorder.driver import Recorder
+from daq_monitor.service.alarm_command import missing_program
 from daq_monitor.service.external_values import ExternalValues
 from daq_monitor.service.plant_servers import make_plant_servers
 from daq_monitor.service.startup import with_stored_site
@@ -124,7 +125,8 @@ def _try_outputs(config: Config, history: Path, notify: bool) -> dict[str, str |
                 trials[server.name] = partial(_try_port, server)
         if notify:
             trials |= {each.name: each.test for each in make_notifiers(config, scratch, 0, list)}
-        return {name: _failure_of(trial, config) for name, trial in trials.items()}
+        failures = {name: _failure_of(trial, config) for name, trial in trials.items()}
+    return failures | ({"on_alarm": why} if (why := missing_program(config)) else {})
 
 
 def _try_port(server: PlantServer) -> None:

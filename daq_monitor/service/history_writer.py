@@ -12,8 +12,9 @@ from daq_monitor.history.records.batch import Batch
 from daq_monitor.history.records.events import marks
 from daq_monitor.model.errors import HistoryUnavailable, InputError, MonitorError
 from daq_monitor.model.health import Health
-from daq_monitor.model.records import Event, EventState, Mark
+from daq_monitor.model.records import Event, EventState
 from daq_monitor.model.times import now_ms, spoken
+from daq_monitor.model.trials import Mark
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.write_buffer import Buffer
 

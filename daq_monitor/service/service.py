@@ -20,12 +20,14 @@ from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.health import Health
 from daq_monitor.model.records import Event
 from daq_monitor.model.times import now_ms
+from daq_monitor.model.trials import Trial
 from daq_monitor.model.units import DAY_MS, HOUR_MS
 from daq_monitor.model.waveform import Waveform
 from daq_monitor.outputs.plant.latest_values import LatestValues
 from daq_monitor.service import systemd
 from daq_monitor.service.acquisition import Acquisition, Arrival, End, Loss
-from daq_monitor.service.capturing import CaptureRequests, CaptureWriter
+from daq_monitor.service.alarm_command import AlarmCommand
+from daq_monitor.service.capturing import AROUND_S, CaptureRequests, CaptureWriter
 from daq_monitor.service.clock import Timeline
 from daq_monitor.service.history_writer import HistoryWriter
 from daq_monitor.service.live_point import LivePoint
@@ -34,6 +36,7 @@ from daq_monitor.service.output_threads import Follower, Retention
 from daq_monitor.service.plant_servers import make_plant_servers, serving_the_plant
 from daq_monitor.service.problems import Problems
 from daq_monitor.service.startup import Resumed, resume, with_stored_site
+from daq_monitor.service.trial_run import TrialRun
 from daq_monitor.service.wiring import history_file, make_external_values, make_outputs, make_source
 from daq_monitor.sources.simulator import Simulator
 from daq_monitor.sources.source import Source
@@ -58,6 +61,7 @@ class Service:
         recovery: FileRecovery,
         source: Source,
         stop: threading.Event,
+        asked: TrialRun,
     ) -> None:
         file = config.file
         self.database = database
@@ -69,9 +73,11 @@ class Service:
         self._running = True
         self._new_signal_at_s: dict[int, int] = {}
         with database.reading() as connection:
-            resumed = resume(connection, config, database.file("Run"), now_ms())
+            resumed = resume(connection, config, database.file("Run"), now_ms(), asked)
             self._latest = LatestValues(config.points, standing_events(connection))
         self._first_batch = resumed.batch
+        self._on_alarm, self._stops_at_alarm = AlarmCommand(config, database), asked.stops_at_alarm
+        self._last_second = self._stop_by_s = math.inf
         self.plant_addresses: dict[str, str] = {}
         """Where the Modbus and OPC UA servers listen, by their titles."""
 
@@ -99,6 +105,7 @@ class Service:
         where: str | None = None,
         source: Source | None = None,
         stop: threading.Event | None = None,
+        asked: TrialRun | None = None,
     ) -> Iterator[Self]:
         """`where` and `source` stand in for the configuration's own."""
         path = history_file(config, where)
@@ -109,13 +116,15 @@ class Service:
             as_the_service(path) as hold_lock,
             closing(FileRecovery(database, hold_lock)) as recovery,
         ):
-            service = cls(config, database, recovery, source, stop or threading.Event())
+            stop, asked = stop or threading.Event(), asked or TrialRun()
+            service = cls(config, database, recovery, source, stop, asked)
             servers = make_plant_servers(config, service._latest)
             with serving_the_plant(servers) as service.plant_addresses:
                 yield service
 
     def run(self, duration_s: float = math.inf) -> None:
         """Until stopped, the source ends, or `duration_s` of signal has been measured."""
+        self._last_second = duration_s
         self._submit(self._first_batch)
         for thread in (
             self._history_writer,
@@ -127,7 +136,7 @@ class Service:
         systemd.notify("READY=1")
         try:
             with self._external:
-                self._loop(duration_s)
+                self._loop()
         finally:
             self._shut_down()
         if self._history_writer.fatal:
@@ -163,7 +172,8 @@ class Service:
             last_ms = scheduled[-1].time_ms if scheduled else 0
             points.append(LivePoint(channel, recorder, requests, self.problems, every_ms, last_ms))
             if isinstance(self._source, Simulator):
-                self._source.set_age(channel, recorder.pipeline.prognosis.running_h * 3600)
+                life = recorder.pipeline.prognosis
+                _fit_bearing(self._source, channel, life.state.trial, life.running_h * 3600)
         kind = self._config.file.source.kind
         return Processor(
             self._source,
@@ -175,9 +185,9 @@ class Service:
             self._external,
         )
 
-    def _loop(self, duration_s: float) -> None:
+    def _loop(self) -> None:
         feed_watchdog_at_s = 0.0
-        while self._processor.seconds < duration_s and self._history_writer.fatal is None:
+        while not self._is_done() and self._history_writer.fatal is None:
             try:
                 item = self._acquisition.queue.get(timeout=0 if self.stop.is_set() else 0.25)
             except queue.Empty:
@@ -193,22 +203,35 @@ class Service:
                 feed_watchdog_at_s = now_s + 0.5
                 systemd.notify("WATCHDOG=1")
 
+    def _is_done(self) -> bool:
+        return self._processor.seconds >= self._last_second or time.monotonic() > self._stop_by_s
+
     def _process(self, item: Arrival | Loss | None) -> None:
         out = Batch()
         for channel, point in enumerate(self._processor.points):
             marks = self._history_writer.marks.get(point.name, [])
-            for _, action in marks[point.recorder.pipeline.state.marks :]:
-                if action != "accepted" and not self._bearing_is_replaced(channel):
+            for mark in marks[point.recorder.pipeline.state.marks :]:
+                if mark.what != "accepted" and not self._bearing_is_replaced(channel, mark.trial):
                     break
-                point.recorder.mark(action, self._event_time_ms(), out)
+                point.recorder.mark(mark, self._event_time_ms(), out)
+            pipeline = point.recorder.pipeline
+            if len(marks) == pipeline.state.marks > 0 and pipeline.prognosis.correct_trials(marks):
+                point.recorder.finish(out)
         if isinstance(item, Arrival):
             self._processor.receive(item, out)
             self.problems.resolve("source")
         elif isinstance(item, Loss):
             self._processor.lose(item, out)
             self.problems.report("source", item.cause)
+        out.events += self._on_alarm.outcomes(self._event_time_ms())
         if out.readings or out.events or out.documents:
             self._submit(out)
+        if alarms := [e for e in out.events if (e.kind, e.state) == ("alarm", "raised")]:
+            self._on_alarm.start(alarms)
+            if self._stops_at_alarm:
+                # The capture needs the signal after the alarm, which a lost device never gives.
+                self._last_second = min(self._last_second, self._processor.seconds + AROUND_S)
+                self._stop_by_s = min(self._stop_by_s, time.monotonic() + 2 * AROUND_S)
 
     def _submit(self, batch: Batch) -> None:
         for event in batch.events:
@@ -222,13 +245,13 @@ class Service:
         idle_s = time.monotonic() - self._acquisition.active_at_s
         return idle_s < _SOURCE_HUNG_AFTER_S and self._history_writer.is_alive()
 
-    def _bearing_is_replaced(self, channel: int) -> bool:
+    def _bearing_is_replaced(self, channel: int, trial: Trial | None) -> bool:
         """A real bearing has been replaced by now. A simulated one is replaced here, and its old
         signal must pass before the new life begins, or it would raise the alarm again."""
         if not isinstance(self._source, Simulator):
             return True
         if channel not in self._new_signal_at_s:
-            self._source.set_age(channel, 0)
+            _fit_bearing(self._source, channel, trial, 0)
             self._new_signal_at_s[channel] = self._processor.seconds + _SIGNAL_UNDER_WAY_S
         if self._processor.seconds < self._new_signal_at_s[channel]:
             return False
@@ -245,6 +268,7 @@ class Service:
         out = Batch()
         for point in self._processor.points:
             point.recorder.finish(out)
+        out.events += self._on_alarm.outcomes(self._event_time_ms(), wait=True)
         out.events.append(
             Event(self._event_time_ms(), None, "service", None, "The service stopped.")
         )
@@ -264,3 +288,8 @@ class Service:
                 follower.name,
                 _FLUSH_OUTPUTS_S,
             )
+
+
+def _fit_bearing(simulator: Simulator, channel: int, trial: Trial | None, age_s: float) -> None:
+    simulator.set_trial(channel, trial.label if trial else None, trial.load_n if trial else None)
+    simulator.set_age(channel, age_s)

@@ -26,6 +26,7 @@ from daq_monitor.recorder.driver import Recorder
 from daq_monitor.recorder.repair import repair
 from daq_monitor.recorder.restore import meet_peers, restore
 from daq_monitor.service.task_names import task_owners
+from daq_monitor.service.trial_run import TrialRun
 
 _LEARNT_AGAIN = " The normal range is learnt again, and the bearing keeps its age."
 
@@ -54,7 +55,9 @@ def with_stored_site(config: Config, history: Path) -> Config:
     return config
 
 
-def resume(connection: Connection, config: Config, history: Path, now_ms: int) -> Resumed:
+def resume(
+    connection: Connection, config: Config, history: Path, now_ms: int, asked: TrialRun
+) -> Resumed:
     """Only reads, so that a locked database cannot delay acquisition."""
     configured = config.points
     out = Batch(points=[(settings, True) for settings in configured])
@@ -92,6 +95,7 @@ def resume(connection: Connection, config: Config, history: Path, now_ms: int) -
                 change += _LEARNT_AGAIN
             out.events.append(Event(time_ms, settings.name, "service", None, change))
             out.documents[settings.name, "diagnosis"] = {}
+        asked.begin(connection, point, recorder, time_ms, out)
         recorder.finish(out)
 
     for one, other in permutations([recorder.pipeline for recorder in recorders], 2):

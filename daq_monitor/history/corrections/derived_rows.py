@@ -39,7 +39,13 @@ class LoggedEvent:
 
     @property
     def is_user_action(self) -> bool:
-        return self.live and self.state is None and self.kind in ("maintenance", "service")
+        by_user = self.live or self.divides_lives
+        return by_user and self.state is None and self.kind in ("maintenance", "service")
+
+    @property
+    def divides_lives(self) -> bool:
+        """Whether it is a mark, or the label of the trial that one begins."""
+        return self.life_ends_ms is not None or self.trial is not None
 
     @property
     def identity(self) -> tuple[object, ...]:

@@ -10,14 +10,14 @@ from sqlalchemy import Connection, select, true
 
 from daq_monitor.history.database.schema import ZONE_COUNTS, rollups, seconds, within
 from daq_monitor.history.queries.running_time import running_hours
-from daq_monitor.history.records.events import events_in, marks_with_trials
+from daq_monitor.history.records.events import events_in, marks
 from daq_monitor.history.records.points import Point
 from daq_monitor.history.records.readings import page_of_readings, spans_of
 from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.public_json import IfSet, JsonRecord, Time
 from daq_monitor.model.records import Event, UserAction
-from daq_monitor.model.trials import LifeOutcome, Trial
+from daq_monitor.model.trials import LifeOutcome, Trial, outcome_of
 from daq_monitor.model.units import MINUTE_MS
 from daq_monitor.model.zones import ZONES, Zone
 
@@ -84,12 +84,12 @@ def lives_of(connection: Connection, points: Sequence[Point]) -> list[StoredLife
 
 def slots_of(connection: Connection, point: Point) -> Iterator[Slot]:
     """In the order of time. They cover all of it."""
-    every = marks_with_trials(connection, point).get(point.name, [])
-    since_ms, trial = ALL_TIME.since_ms + 1, None
-    for mark, following in sorted(every, key=lambda pair: pair[0].time_ms):
+    every = marks(connection, point).get(point.name, [])
+    since_ms, trial = ALL_TIME.since_ms, None
+    for mark in sorted(every, key=lambda each: each.time_ms):
         if mark.what != "accepted":
             yield Slot(Period(since_ms, mark.time_ms + 1), trial, mark.what)
-            since_ms, trial = mark.time_ms + 1, following
+            since_ms, trial = mark.time_ms + 1, mark.trial
     yield Slot(Period(since_ms), trial, None)
 
 
@@ -110,7 +110,7 @@ def _life(connection: Connection, point: Point, slot: Slot, period: Period) -> S
         each for each in (entered_ms["D"], *(e.time_ms for e in raised)) if each is not None
     ]
     trial, last_ms = slot.trial, period.until_ms - 1
-    outcome = _outcome(slot, bool(alarms_ms))
+    outcome = outcome_of(trial, slot.ended_by, bool(alarms_ms))
     end_ms = min(alarms_ms) if trial and alarms_ms and outcome == "failed" else last_ms
     times_ms = {end_ms, *(each for each in entered_ms.values() if each is not None)}
     hours = running_hours(connection, point, period.since_ms, times_ms)
@@ -124,17 +124,6 @@ def _life(connection: Connection, point: Point, slot: Slot, period: Period) -> S
         {zone: None if at_ms is None else hours[at_ms] for zone, at_ms in entered_ms.items()},
         end_ms if outcome else None,
     )
-
-
-def _outcome(slot: Slot, reached_alarm: bool) -> LifeOutcome | None:
-    """The user's word comes first. Only a trial is ended by its alarm."""
-    if slot.trial and slot.trial.outcome:
-        return slot.trial.outcome
-    if slot.ended_by == "failed" or slot.ended_by == "sound":
-        return slot.ended_by
-    if reached_alarm and (slot.trial or slot.ended_by):
-        return "failed"
-    return "sound" if slot.ended_by else None
 
 
 def _entered_ms(

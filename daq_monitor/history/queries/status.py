@@ -15,7 +15,14 @@ from daq_monitor.history.records.points import Point, documents_of_kind, points_
 from daq_monitor.history.records.readings import LIVE_SOURCES, Span
 from daq_monitor.model.advice import Advice, advise
 from daq_monitor.model.diagnosis import DiagnosisReport
-from daq_monitor.model.forecast import Forecast, ForecastHeadline, Life, Phase, Quantiles
+from daq_monitor.model.forecast import (
+    Forecast,
+    ForecastHeadline,
+    Life,
+    Phase,
+    Quantiles,
+    TrialFigures,
+)
 from daq_monitor.model.health import Health
 from daq_monitor.model.indicators import Indicator
 from daq_monitor.model.learnt import Learnt
@@ -53,6 +60,7 @@ class BriefForecast(JsonRecord):
     life_left_by: Indicator | None
     replace_in_h: float | None
     life: Life
+    trial: TrialFigures | None
 
 
 @dataclass(slots=True)

@@ -11,6 +11,7 @@ from daq_monitor.history.records.new_readings import Stretch, store_readings
 from daq_monitor.history.records.points import point_ids, save_document, save_point
 from daq_monitor.history.records.readings import Span
 from daq_monitor.history.records.spectra import store_spectra
+from daq_monitor.history.records.trials import is_recorded, record_trial
 from daq_monitor.model.codec import to_json
 from daq_monitor.model.forecast import Forecast, Outcome
 from daq_monitor.model.readings import Readings
@@ -18,6 +19,7 @@ from daq_monitor.model.records import Event, Json
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.spectra import PointSpectra
 from daq_monitor.model.times import now_ms
+from daq_monitor.model.trials import Mark
 
 _PLACE = text("""INSERT INTO placements (point_id, fingerprint, start_ms)
     VALUES (:id, :fingerprint, :start_ms) ON CONFLICT DO NOTHING""")
@@ -37,6 +39,8 @@ class Batch:
     """By point name and kind."""
     placements: list[tuple[str, str, int]] = field(default_factory=list)
     """Point name, fingerprint and start."""
+    trials: list[tuple[str, Mark, int]] = field(default_factory=list)
+    """Point name, the mark that begins a trial, and the time of its events."""
 
     def add_readings(self, span: Span, readings: Readings) -> None:
         before = self.readings.get(span.key)
@@ -72,6 +76,7 @@ class Batch:
         self.spectra += later.spectra
         self.documents |= later.documents
         self.placements += later.placements
+        self.trials += later.trials
 
     def store(self, database: Database, live: bool) -> int:
         """Returns how many readings were new. Storing twice changes nothing."""
@@ -81,6 +86,9 @@ class Batch:
             ids = point_ids(connection)
             stretches = [Stretch(ids[r.point], span, r) for span, r in self.readings.values()]
             added = store_readings(connection, stretches, now_ms())
+            for name, (after_ms, _, trial), time_ms in self.trials:
+                if trial and not is_recorded(connection, ids[name], trial, after_ms):
+                    record_trial(connection, ids[name], trial, after_ms, time_ms, live)
             store_events(connection, self.events, ids, live)
             rows = [forecast_row(ids[each.point], at_ms, each) for at_ms, each in self.forecasts]
             insert_forecast_rows(connection, rows)

@@ -11,10 +11,10 @@ from daq_monitor.history.records.points import Point
 from daq_monitor.history.records.readings import extents
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.period import ALL_TIME, Period
-from daq_monitor.model.records import Event, EventKind, Mark, UserAction
+from daq_monitor.model.records import Event, EventKind, UserAction
 from daq_monitor.model.text import printable
 from daq_monitor.model.times import local
-from daq_monitor.model.trials import Trial
+from daq_monitor.model.trials import Mark, Trial
 
 LONGEST_NOTE = 1000
 _ACTION_MESSAGES: dict[UserAction, str] = {
@@ -185,14 +185,6 @@ def record_mark(
 
 def marks(connection: Connection, point: Point | None = None) -> dict[str, list[Mark]]:
     """By point name, in the order they were recorded."""
-    found = marks_with_trials(connection, point)
-    return {name: [mark for mark, _ in pairs] for name, pairs in found.items()}
-
-
-def marks_with_trials(
-    connection: Connection, point: Point | None = None
-) -> dict[str, list[tuple[Mark, Trial | None]]]:
-    """Each with the trial that it begins, as last corrected."""
     columns = event_log.c["key", "life_ends_ms", "subject", "refers_to", "trial", "load_n"]
     query = (
         select(points.c.name, *columns)
@@ -205,10 +197,10 @@ def marks_with_trials(
     )
     rows = connection.execute(query.order_by(event_log.c.id)).all()
     trials = {r.refers_to: Trial(r.trial, r.load_n, r.subject or None) for r in rows if r.trial}
-    found: dict[str, list[tuple[Mark, Trial | None]]] = {}
+    found: dict[str, list[Mark]] = {}
     for row in (each for each in rows if not each.trial):
-        mark = Mark(row.life_ends_ms, row.subject or "replaced")
-        found.setdefault(row.name, []).append((mark, trials.get(row.key)))
+        mark = Mark(row.life_ends_ms, row.subject or "replaced", trials.get(row.key))
+        found.setdefault(row.name, []).append(mark)
     return found
 
 

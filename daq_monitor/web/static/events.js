@@ -1,5 +1,6 @@
 // The event log, newest first, with acknowledging and recording a replacement.
 import { badge, kindName } from "./condition.js";
+import { connectForm } from "./life_form.js";
 import { inChosenUnit, label, localTime } from "./format.js";
 import { $, api, csvAddress, element, fill, live, setText } from "./page.js";
 import { offerPoints } from "./picker.js";
@@ -7,7 +8,6 @@ import { offerPoints } from "./picker.js";
 const PAGE = 100;
 const MOST = 5000;
 const readOnly = "fleet" in document.body.dataset;
-const form = $("replacement").querySelector("form");
 let limit = PAGE, point = new URLSearchParams(location.search).get("point") ?? "";
 
 function row(event) {
@@ -61,25 +61,4 @@ $("log").onclick = async ({ target }) => {
   refresh();
 };
 
-offerPoints(form.elements.point);
-$("replace")?.addEventListener("click", async () => {
-  form.reset();
-  // With several points none is preselected: a replacement cannot be taken back.
-  const only = point ? null : await api("overview", { limit: 1 }).catch(() => null);
-  form.elements.point.value = only?.total === 1 ? label(only.points[0]) : point;
-  setText($("refusal"), "");
-  $("replacement").showModal();
-});
-$("cancel").onclick = () => $("replacement").close();
-form.onsubmit = async (submission) => {
-  submission.preventDefault();
-  submission.submitter.disabled = true;
-  try {
-    await api("maintenance", {}, Object.fromEntries(new FormData(form)));
-    $("replacement").close();
-    refresh();
-  } catch (error) {
-    setText($("refusal"), `It was not recorded: ${error.message}`);
-  }
-  submission.submitter.disabled = false;
-};
+connectForm($("replace"), $("replacement"), "maintenance", () => point, refresh);

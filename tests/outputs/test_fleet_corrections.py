@@ -184,3 +184,21 @@ def test_damaged_records_are_not_forwarded_and_stop_nothing(do, url):
     forward_all("history.db", url)
     assert in_fleet(url) == on_rig()
     assert query(url, "SELECT kind FROM documents WHERE point = 'q'") == [("forecasts",)]
+
+
+@either_mode
+def test_trials_and_their_corrections_reach_the_fleet(rig, cli, do, url, every_second):
+    def agreed():
+        forward_all(rig.db, url, every_second=every_second)
+        here, there = (cli("lives", "--json", "--db", db).json for db in (rig.db, url))
+        assert [life | {"site": "rig"} for life in here] == there
+        return [(life["point"], life["trial"], life["load_n"], life["outcome"]) for life in there]
+
+    do("trial", "p", "a", "--load-n", 100, "--at", AT("00:00"))
+    second = write_trend(rig.folder / "b.csv", [0.5] * 12, 60)
+    do("import", second, "--point", "p", "--start", AT("05:00"), "--trial", "b")
+    assert agreed() == [("p", "a", 100, "failed"), ("p", "b", None, None)]
+    do("trial", "p", "a", "--correct", "--load-n", 140, "--label", "c")
+    do("remove", "p", "--since", AT("05:00"), "--yes")
+    do("rename", "p", "q")
+    assert agreed() == [("q", "c", 140, "failed")]

@@ -12,7 +12,7 @@ from starlette.testclient import TestClient
 from daq_monitor.history.database.connection import Database
 from daq_monitor.history.records.captures import Captures
 from daq_monitor.model.waveform import Waveform
-from daq_monitor.web import api, health_api, waveform_api
+from daq_monitor.web import api, health_api, trials_api, waveform_api
 from daq_monitor.web.app import create_app
 from daq_monitor.web.backend import Backend
 from tests.support.signals import levels_g, write_trend
@@ -58,7 +58,7 @@ def test_answers_have_the_shapes_that_openapi_describes(client):
     paths = client.get("/openapi.json").json()["paths"]
     shapes = {
         route.path: route.response_model
-        for module in (api, waveform_api, health_api)
+        for module in (api, waveform_api, health_api, trials_api)
         for route in module.router.routes
         if route.response_model and "GET" in route.methods
     }
@@ -212,3 +212,18 @@ def test_the_report_is_self_contained_and_leads_with_what_to_do(client, cli, tmp
     assert re.search(r"D, alarm</td><td>60 s</td><td>0.3 %", page)
     assert cli("report", "--out", "r.html", "--until", "2001-01-01").code == 0
     assert "no readings in this period" in (tmp_path / "r.html").read_text()
+
+
+def test_a_trial_is_begun_and_corrected(client):
+    def post(route, **body):
+        return client.post(f"/api/v1/{route}", json=POINT | body).status_code
+
+    assert post("trials", trial=NAME, load_n=0) == 400
+    assert post("trials", trial=NAME, load_n=140) == 201
+    assert post("trials", trial=NAME) == post("trials/correct", trial="x", label="y") == 400
+    assert post("trials/correct", trial=NAME, label="b") == 201
+    lives = client.get("/api/v1/lives", params=POINT).json()
+    assert [(x["trial"], x["load_n"], x["outcome"]) for x in lives] == [
+        (None, None, "sound"),
+        ("b", 140, None),
+    ]

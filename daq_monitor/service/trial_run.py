@@ -2,12 +2,11 @@
 
 import logging
 from dataclasses import dataclass
-from itertools import chain
 
 from sqlalchemy import Connection
 
 from daq_monitor.history.database.connection import Database
-from daq_monitor.history.queries.lives import lives_of, slots_of
+from daq_monitor.history.queries.lives import life_in, slots_of
 from daq_monitor.history.records.batch import Batch
 from daq_monitor.history.records.events import standing_events
 from daq_monitor.history.records.points import Point, all_points
@@ -54,7 +53,8 @@ class TrialRun:
         *_, last = slots_of(connection, point)
         if not is_taken_up(connection, point, last, given):
             return False
-        if not (outcome := lives_of(connection, [point])[-1].outcome):
+        life = life_in(connection, point, last)
+        if not (outcome := life and life.outcome):
             log.info("%s: trial %s goes on.", point.name, last.trial)
             return True
         ended = f"Trial {last.trial} of {point.name} has ended already ({outcome})."
@@ -68,11 +68,15 @@ class TrialRun:
 def summaries(database: Database) -> list[str]:
     """Where the trial of each recorded point stands."""
     with database.reading() as connection:
-        last = [lives_of(connection, [p])[-1:] for p in all_points(connection) if p.live]
+        last = [
+            life_in(connection, p, [*slots_of(connection, p)][-1])
+            for p in all_points(connection)
+            if p.live
+        ]
     return [
         f"{life.point.name}: trial {Trial(life.trial, life.load_n)} "
         f"{'failed after' if life.outcome == 'failed' else 'has run for'} "
         f"{spoken(3600 * life.running_h)} on the rig."
-        for life in chain(*last)
-        if life.trial
+        for life in last
+        if life and life.trial
     ]

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
 from typing import Annotated
 
-from sqlalchemy import Connection, select, true
+from sqlalchemy import Connection, text
 
-from daq_monitor.history.database.schema import ZONE_COUNTS, rollups, seconds, within
-from daq_monitor.history.queries.running_time import running_hours
+from daq_monitor.history.database.schema import ZONE_COUNTS
+from daq_monitor.history.queries.running_time import rows_in, running_hours
 from daq_monitor.history.records.events import events_in, marks
 from daq_monitor.history.records.points import Point
 from daq_monitor.history.records.readings import page_of_readings, spans_of
+from daq_monitor.history.records.rollups import IN_PERIOD
 from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.period import ALL_TIME, Period
 from daq_monitor.model.public_json import IfSet, JsonRecord, Time
@@ -20,6 +19,8 @@ from daq_monitor.model.records import Event, UserAction
 from daq_monitor.model.trials import LifeOutcome, Trial, outcome_of
 from daq_monitor.model.units import MINUTE_MS
 from daq_monitor.model.zones import ZONES, Zone
+
+_ZONES = text(f"SELECT time_ms, zone FROM seconds WHERE {IN_PERIOD}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,16 +71,22 @@ class Slot:
 
 def lives_of(connection: Connection, points: Sequence[Point]) -> list[StoredLife]:
     """Oldest first. A life with no readings is left out, unless it is a trial."""
-    found = []
-    for point in points:
-        for slot in slots_of(connection, point):
-            if period := extent_within(connection, point, slot.period):
-                found.append((period.since_ms, _life(connection, point, slot, period)))
-            elif trial := slot.trial:
-                hours, nothing = dict.fromkeys(ZONES[1:]), Period(0, 0)
-                life = StoredLife(point, trial.label, trial.load_n, nothing, 0.0, None, hours)
-                found.append((slot.period.until_ms, life))
+    found = [
+        (life.period.since_ms if life.period.duration_s else slot.period.until_ms, life)
+        for point in points
+        for slot in slots_of(connection, point)
+        if (life := life_in(connection, point, slot))
+    ]
     return [life for _, life in sorted(found, key=lambda each: each[0])]
+
+
+def life_in(connection: Connection, point: Point, slot: Slot) -> StoredLife | None:
+    if period := extent_within(connection, point, slot.period):
+        return _life(connection, point, slot, period)
+    if trial := slot.trial:
+        hours = dict.fromkeys(ZONES[1:])
+        return StoredLife(point, trial.label, trial.load_n, Period(0, 0), 0.0, None, hours)
+    return None
 
 
 def slots_of(connection: Connection, point: Point) -> Iterator[Slot]:
@@ -171,16 +178,15 @@ def _find(
     Where a minute's seconds are gone, its start stands for them, or the period's edge within it.
     """
     codes = [ZONES.index(zone) for zone in zones]
-    count = reduce(add, [rollups.c[ZONE_COUNTS[code]] for code in codes] or [rollups.c.readings])
-    minutes = select(rollups.c.time_ms).filter_by(point_id=point.id, step_s=60)
-    minutes = minutes.where(within(rollups.c.time_ms, period.widened(MINUTE_MS)), count > 0)
-    readings = select(seconds.c.time_ms, seconds.c.zone.in_(codes) if codes else true())
+    count = " + ".join(ZONE_COUNTS[code] for code in codes) or "readings"
     # The first minute may count only readings outside the period. The second cannot.
-    order = rollups.c.time_ms.desc() if last else rollups.c.time_ms.asc()
-    for start_ms in connection.scalars(minutes.order_by(order).limit(2)).all():
-        minute = within(seconds.c.time_ms, Period(start_ms, start_ms + MINUTE_MS))
-        rows = connection.execute(readings.where(seconds.c.point_id == point.id, minute)).all()
-        times_ms: list[int] = [time_ms for time_ms, counts in rows if counts]
+    minutes = text(
+        f"""SELECT time_ms FROM rollups WHERE step_s = 60 AND {IN_PERIOD} AND {count} > 0
+        ORDER BY time_ms {"DESC" * last} LIMIT 2"""
+    )
+    for (start_ms,) in rows_in(connection, minutes, point, period.widened(MINUTE_MS)):
+        rows = rows_in(connection, _ZONES, point, Period(start_ms, start_ms + MINUTE_MS))
+        times_ms: list[int] = [time_ms for time_ms, code in rows if code in codes or not codes]
         if not rows:
             times_ms = (
                 [start_ms] if zones else [max(start_ms, period.since_ms), period.until_ms - 1]

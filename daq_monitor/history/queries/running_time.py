@@ -1,13 +1,13 @@
 """Running hours between stored times, as the pipeline counts them, without reading each second."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, TextClause, text
 
-from daq_monitor.history.database.schema import rollups, seconds, within
 from daq_monitor.history.records.points import Point
-from daq_monitor.history.records.rollups import STEPS_S
+from daq_monitor.history.records.rollups import IN_PERIOD, STEPS_S
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import QUALITIES, RUNNING
 from daq_monitor.model.running import RunningClock
@@ -15,7 +15,12 @@ from daq_monitor.model.units import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 
 # A step with this share of a reading a second is one continuous recording.
 _FULL = 0.98
-_RUNNING = seconds.c.quality.in_([QUALITIES.index(quality) for quality in RUNNING])
+_RUNNING = {QUALITIES.index(quality) for quality in RUNNING}
+_QUALITIES = text(f"SELECT time_ms, quality FROM seconds WHERE {IN_PERIOD}")
+_SUMS = text(
+    f"""SELECT time_ms, readings, running FROM rollups
+    WHERE step_s = :step_s AND {IN_PERIOD} AND readings >= :fewest ORDER BY time_ms"""
+)
 _READ_AT_ONCE_MS = 7 * DAY_MS
 
 
@@ -28,6 +33,14 @@ def running_hours(
         life.advance(Period(since_ms, time_ms + 1), STEPS_S)
         hours[time_ms], since_ms = life.clock.running_ms / HOUR_MS, max(since_ms, time_ms + 1)
     return hours
+
+
+def rows_in(
+    connection: Connection, query: TextClause, point: Point, period: Period, **more: int
+) -> Sequence[Sequence[Any]]:
+    """Of a query with `IN_PERIOD`."""
+    bounds = {"point_id": point.id, "since_ms": period.since_ms, "until_ms": period.until_ms}
+    return connection.execute(query, bounds | more).all()
 
 
 class _Life:
@@ -57,10 +70,11 @@ class _Life:
         self.advance(Period(since_ms, period.until_ms), steps_s[1:])
 
     def _sums(self, period: Period, step_s: int, fewest: float = 1) -> Sequence[Sequence[int]]:
-        query = select(*rollups.c["time_ms", "readings", "running"])
-        query = query.filter_by(point_id=self._point.id, step_s=step_s).order_by(rollups.c.time_ms)
-        query = query.where(within(rollups.c.time_ms, period), rollups.c.readings >= round(fewest))
-        return self._connection.execute(query).all()
+        if not period.duration_s:
+            return []
+        return rows_in(
+            self._connection, _SUMS, self._point, period, step_s=step_s, fewest=round(fewest)
+        )
 
     def _times(self, period: Period) -> list[tuple[int, bool]]:
         """The readings' times, and whether the machine ran at each.
@@ -69,9 +83,8 @@ class _Life:
         such a minute are taken to be evenly spread over it.
         """
         minutes = period.widened(MINUTE_MS)
-        query = select(seconds.c.time_ms, _RUNNING).filter_by(point_id=self._point.id)
-        found = self._connection.execute(query.where(within(seconds.c.time_ms, minutes)))
-        rows = [(time_ms, ran) for time_ms, ran in found]
+        found = rows_in(self._connection, _QUALITIES, self._point, minutes)
+        rows = [(time_ms, quality in _RUNNING) for time_ms, quality in found]
         held = {time_ms // MINUTE_MS for time_ms, _ in rows}
         for start_ms, count, ran in self._sums(minutes, 60):
             if start_ms // MINUTE_MS not in held:

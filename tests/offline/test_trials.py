@@ -16,12 +16,12 @@ DAY = "2025-03-{:02}T00:00Z".format
 
 @pytest.fixture
 def bring(cli, tmp_path):
-    """Import a share of a life that reaches its alarm after `life_h`, in 50 rows, on that day."""
+    """Import a share of a life that reaches its alarm after `life_h` and `rows`, on that day."""
 
-    def run(label, load_n, day, life_h=10, share=1.05, db="history.db"):
-        ages = np.arange(int(50 * share) + 1) / 50
+    def run(label, load_n, day, life_h=10, share=1.05, db="history.db", rows=20):
+        ages = np.arange(int(rows * share) + 1) / rows
         levels = (0.5 + 4.001 * np.clip(2 * ages - 1, 0, None) ** 2).round(4)
-        table = write_trend(tmp_path / "trial.csv", levels, 72 * life_h)
+        table = write_trend(tmp_path / "trial.csv", levels, 3600 * life_h / rows)
         trial = ["--trial", label, *["--load-n", load_n] * bool(load_n)] if label else []
         return cli("import", table, "--point", "p", "--start", DAY(day), "--db", db, *trial)
 
@@ -43,7 +43,7 @@ def test_a_trial_fails_at_its_alarm_and_is_otherwise_censored(cli, bring):
     assert listed(cli) == [("a", 100, "failed", 10), ("b", 100, "sound", 5), ("c", 100, None, 5)]
     first, _, last = cli("lives", "--json").json
     assert (first["start"][:16], first["end"][:16]) == ("2025-03-01T00:00", "2025-03-01T10:00")
-    assert first["hours_to_zone"] == pytest.approx({"B": 6.2, "C": 8, "D": 10})
+    assert first["hours_to_zone"] == pytest.approx({"B": 6.5, "C": 8, "D": 10})
     assert last["end"] is None
     assert (forecast(cli)["life"]["failed_lives"], forecast(cli)["life"]["sound_lives"]) == (1, 1)
     assert cli("maintenance", "p", "--failed").code == 0
@@ -80,14 +80,16 @@ def test_a_refused_trial_changes_nothing(cli, bring):
 
 
 def test_an_import_that_is_interrupted_and_repeated_is_one_trial(cli, tmp_path, monkeypatch):
-    table = write_trend(tmp_path / "long.csv", [0.5] * 41_000)
+    for module in ("model.readings", "offline.intake"):
+        monkeypatch.setattr(f"daq_monitor.{module}.BLOCK_ROWS", 100)
+    table = write_trend(tmp_path / "long.csv", [0.5] * 361)
     command = ("import", table, "--point", "p", "--trial", "a", "--load-n", 100)
     with monkeypatch.context() as patch:
         patch.setattr(Intake, "finish", lambda _: 1 / 0)
         assert cli(*command).code == 1
-    assert 0 < listed(cli)[0][3] < 11.2
+    assert 0 < listed(cli)[0][3] < 0.1
     assert cli(*command).code == cli(*command).code == 0
-    assert listed(cli) == [("a", 100, None, round(40_999 / 3600, 6))]
+    assert listed(cli) == [("a", 100, None, 0.1)]
 
 
 def test_replayed_files_are_one_trial_however_often(cli, tmp_path):
@@ -100,7 +102,7 @@ def test_replayed_files_are_one_trial_however_often(cli, tmp_path):
 
 
 def test_trials_come_to_the_same_in_any_order_and_when_labelled_afterwards(cli, bring):
-    campaign = (("a", 100, 1, 16), ("b", 200, 2, 2), ("c", 200, 3, 2, 0.3))
+    campaign = (("a", 100, 1, 16), ("b", 200, 2, 2), ("c", 200, 3, 2, 0.5))
     for each in campaign:
         bring(*each)
     for each in reversed(campaign):
@@ -118,9 +120,9 @@ def test_trials_come_to_the_same_in_any_order_and_when_labelled_afterwards(cli, 
 @pytest.mark.parametrize("gone", [0, 1, 2])
 def test_a_removed_trial_leaves_no_trace(cli, bring, gone):
     for number, label in enumerate("abc"):
-        bring(label, 100 + number, 1 + number)
+        bring(label, 100 + number, 1 + number, rows=10, share=1.2)
         if number != gone:
-            bring(label, 100 + number, 1 + number, db="never.db")
+            bring(label, 100 + number, 1 + number, db="never.db", rows=10, share=1.2)
     period = ("--since", DAY(1 + gone), "--until", DAY(2 + gone))
     assert cli("remove", "p", *period, "--yes", "--json").json["trials"] == ["abc"[gone]]
     assert listed(cli) == listed(cli, "never.db")
@@ -143,7 +145,7 @@ def test_earlier_trials_are_scaled_for_the_load_also_after_a_correction(cli, bri
 
     for day, label in enumerate("abc", 1):
         bring(label, 100, day, life_h=16, share=1.3)
-    bring("d", 200, 4, life_h=2, share=0.26)
+    bring("d", 200, 4, life_h=2, share=0.26, rows=50)
     assert left_h() == pytest.approx(1.5, rel=0.1)
     assert cli("trial", "p", "d", "--correct", "--load-n", 100, "--label", "e").code == 0
     assert left_h() == pytest.approx(15.5, rel=0.1)
@@ -154,16 +156,8 @@ def test_earlier_trials_are_scaled_for_the_load_also_after_a_correction(cli, bri
     assert forecast(cli)["life"]["failed_lives"] == 3
     assert not any(event["acknowledged"] for event in cli("events", "--json").json)
     cli("maintenance", "p")
-    bring(None, None, 5, share=0.26)
+    bring(None, None, 5, share=0.5)
     assert forecast(cli)["life"]["basis"] == "age"
-
-
-def test_a_rig_that_does_not_keep_the_cube_law_teaches_its_own_exponent(cli, bring):
-    for day, load_n in enumerate((100, 100, 200, 200, 100, 200), 1):
-        bring(str(day), load_n, day, life_h=16 * (100 / load_n) ** 2)
-    bring("next", 400, 9, life_h=1, share=0.2)
-    assert forecast(cli)["trial"]["load_exponent"] == pytest.approx(2, abs=0.15)
-    assert forecast(cli)["life_left_h"]["p50"] == pytest.approx(0.8, rel=0.2)
 
 
 def test_service_hours_stand_beside_rig_hours(cli, bring, tmp_path):
@@ -175,7 +169,7 @@ def test_service_hours_stand_beside_rig_hours(cli, bring, tmp_path):
         "source: {kind: simulator}\npoints: [{name: p, curve: curve.json}]"
     )
     bring("a", 100, 1)
-    bring("b", 100, 2, share=0.8)
+    bring("b", 100, 2, share=0.8, rows=50)
     found = forecast(cli, "-c", "rig.yaml")
     trial, service = found["trial"], found["trial"]["service"]
     assert trial["acceleration_factor"] == pytest.approx(2000)

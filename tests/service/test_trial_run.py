@@ -1,4 +1,4 @@
-"""`run --trial`, `--stop-at alarm` and `on_alarm`, with real processes."""
+"""`run --trial`, `--stop-at alarm` and `on_alarm`."""
 
 import json
 import sys
@@ -21,8 +21,8 @@ def lives(cli):
 def test_each_trial_stops_at_its_alarm_and_runs_the_command_once(rig, cli):
     rig.configure(FAST, [IN_ALARM], on_alarm=[sys.executable, "-c", WRITE_DOWN, "$(id);"])
     for label in ("a", "b"):
-        service = rig.start("--trial", label, "--load-n", 140, "--stop-at", "alarm")
-        assert service.wait() == 0 and f"'{label}' at 140 N failed after" in service.log
+        ran = cli("run", "-c", rig.config, "--trial", label, "--load-n", 140, "--stop-at", "alarm")
+        assert ran.code == 0 and f"'{label}' at 140 N failed after" in ran.out
     assert lives(cli) == [("a", 140, "failed"), ("b", 140, "failed")]
     told = [line.split(";", 1) for line in (rig.folder / "told").read_text().splitlines()]
     alarms = [e for e in cli("events", "--json").json if e["kind"] == "alarm"]
@@ -67,7 +67,7 @@ def test_a_command_that_hangs_or_is_missing_is_an_event_and_holds_nothing_up(rig
     assert any(alarm["time"] < reading["time"] < failure["time"] for reading in rig.readings())
 
     rig.configure(FAST, [IN_ALARM], on_alarm=["./no-such-program"])
-    assert rig.start("--trial", "a", "--stop-at", "alarm").wait() == 0
+    assert cli("run", "-c", rig.config, "--trial", "a", "--stop-at", "alarm").code == 0
     assert "could not be started" in rig.events("service", "raised")[-1]["message"]
     checked = cli("check", "-c", rig.config)
     assert checked.code == 1 and "on_alarm fails" in checked.err

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, astuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,21 +12,26 @@ from typer import Argument, Option
 from daq_monitor.cli import recording_options as table
 from daq_monitor.cli.context import point_settings
 from daq_monitor.cli.options import AsCsv, AsJson, MachineClass
-from daq_monitor.cli.output import refuse_both
+from daq_monitor.cli.output import note, refuse_both
+from daq_monitor.cli.study_history import LivesDb, stored_lives
 from daq_monitor.cli.study_output import Out, check_positive, draw, records, show
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import indicator_named
-from daq_monitor.model.settings import LONGEST_NAME
+from daq_monitor.model.settings import LONGEST_NAME, PointSettings
 from daq_monitor.model.text import printable
 from daq_monitor.presentation.study_tables import Section
 
 if TYPE_CHECKING:
     from daq_monitor.offline.backtest import LifeResult, Score
     from daq_monitor.offline.countdown import Countdown
+    from daq_monitor.tables import Trend
 
 
 def backtest(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="One trend for each life.")],
+    files: Annotated[
+        list[Path] | None, Argument(metavar="[FILE]...", help="One trend for each life.")
+    ] = None,
+    db: LivesDb = None,
     indicator: Annotated[
         str | None,
         Option(
@@ -39,10 +44,10 @@ def backtest(
     ] = None,
     machine_class: MachineClass = None,
     point: Annotated[
-        str | None, Option(metavar="NAME", help="The point, in tables that hold several.")
+        str | None, Option(metavar="NAME", help="The point, in a history or table with several.")
     ] = None,
     successive: Annotated[
-        bool, Option("--successive", help="The files are one point's lives, oldest first.")
+        bool, Option("--successive", help="Each life informs the next. Give files oldest first.")
     ] = False,
     alpha: Annotated[float, Option(help="A p50 this close to the truth is accurate.")] = 0.2,
     out: Out = None,
@@ -62,15 +67,24 @@ def backtest(
     if not 0 < alpha < 1:
         raise InputError(f"--alpha must be between 0 and 1, not {alpha:g}.")
     chosen = None if indicator is None else indicator_named(indicator, "--indicator")
-    lives, state = [], None
-    for path in files:
-        trend = table.trend_in(path, point, column, date_order, decimal)
-        name = printable(path.name)[:LONGEST_NAME]
-        pipeline = Pipeline(point_settings(name, {}, None, machine_class), state=state)
+    if not (files or db or point):
+        raise InputError("Give a trend FILE for each life, or a history with --db.")
+    lives: list[LifeResult] = []
+    state = None
+
+    def score(trend: Trend, settings: PointSettings) -> None:
+        nonlocal state
+        pipeline = Pipeline(settings, state=state)
         lives.append(backtest_life(trend, pipeline, chosen, limit, alpha))
         if successive:
             pipeline.mark("failed")
             state = pipeline.state
+
+    if db or not files:
+        _score_stored(score, db, point, files, machine_class)
+    for path in files or ():
+        trend = table.trend_in(path, point, column, date_order, decimal)
+        score(trend, point_settings(printable(path.name)[:LONGEST_NAME], {}, None, machine_class))
     overall = scores([cut for life in lives for cut in life.cuts], alpha)
     life_left = scores([cut for life in lives for cut in life.life_cuts], alpha)
     life_cuts = [life.life_cuts for life in lives]
@@ -87,6 +101,29 @@ def backtest(
         "lives": list(map(asdict, lives)),
     }
     show(result, _sections(lives, overall, countdowns), as_json, as_csv)
+
+
+def _score_stored(
+    score: Callable[[Trend, PointSettings], None],
+    db: str | None,
+    point: str | None,
+    files: list[Path] | None,
+    machine_class: str | None,
+) -> None:
+    """The lives that failed. One that cannot be scored is left out with a note."""
+    with stored_lives(db, point, files) as (source, campaign):
+        scored = 0
+        for life in [life for life in campaign.stored if life.failed]:
+            name = life.name[:LONGEST_NAME]
+            known = {name: replace(campaign.stored[life].point.settings, name=name)}
+            settings = point_settings(name, known, None, machine_class)
+            try:
+                score(campaign.trend(life), settings)
+                scored += 1
+            except InputError as error:
+                note(f"Left out: {error}")
+    if not scored:
+        raise InputError(f"{source} has no failed life that can be scored.")
 
 
 def _sections(

@@ -110,14 +110,23 @@ def gamma_sections(study: GammaStudy) -> Iterator[Section]:
     yield records("The law", study.curve, is_main=True)
     yield records(f"Simulated paths, seed {study.seed}", study.simulations)
     unit = process.time_unit
+    header = ["level now", f"rise per {unit}", "±", f"shape per {unit}", "scale", "noise"]
+    if study.lives:
+        yield Section(
+            "Wear as a process under noise, each life on its own, in running hours",
+            ["life", "load_n", *header],
+            [(life.name, life.load_n, *astuple(life.process)[3:9]) for life in study.lives],
+        )
+    else:
+        yield Section(
+            f"Wear as a process under noise: {process.negative_increments} of "
+            f"{process.increments} increments are negative",
+            header,
+            [astuple(process)[3:9]],
+        )
+    whose = f" for {study.lives[-1].name}" if study.lives else ""
     yield Section(
-        f"Wear as a process under noise: {process.negative_increments} of {process.increments} "
-        "increments are negative",
-        ["level now", f"rise per {unit}", "±", f"shape per {unit}", "scale", "noise"],
-        [astuple(process)[3:9]],
-    )
-    yield Section(
-        f"Time to the limit. {process.reason or ''}".strip(),
+        f"Time to the limit{whose}. {process.reason or ''}".strip(),
         ["limit", "p10", "p50", "p90", "unit"],
         [(process.limit, *astuple(process.time_to_limit), unit)],
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple
 from pathlib import Path
@@ -28,6 +29,7 @@ Charts = Iterator[tuple[str, Axes]]
 
 _ZONE_COLOURS = ("#2e7d32", "#1565c0", "#ef6c00", "#c62828")
 _MOST_PATHS_DRAWN = 2000
+_NOT_IN_A_FILE_NAME = re.compile(r'[\\:*?"<>|]')
 _LIFE = "Life (running hours)"
 _VELOCITY, _SERVICE = "Velocity RMS (mm/s)", "Service time (h)"
 
@@ -65,13 +67,15 @@ def markov_charts(study: MarkovStudy) -> Charts:
         yield f"markov-{state}", axes
 
 
-def gamma_charts(study: GammaStudy, levels: Levels) -> Charts:
+def gamma_charts(study: GammaStudy, lives: Sequence[Levels]) -> Charts:
     label = f"{study.column} ({study.unit})" if study.unit else study.column
-    axes = _chart("Measured levels", f"Time ({levels.time_unit})", label)
-    axes.plot(levels.times, levels.values, ".-", label="measured")
+    axes = _chart("Measured levels", f"Time ({study.process.time_unit})", label)
+    names = [_plain(life.name) for life in study.lives] or ["measured"]
+    for name, levels in zip(names, lives, strict=True):
+        axes.plot(levels.times, levels.values, ".-", label=name if len(names) <= 10 else None)
     axes.axhline(study.process.limit, color=_ZONE_COLOURS[3], label="limit")
     yield "gamma-levels", axes
-    yield from _law_charts(study, levels, label)
+    yield from _law_charts(study, lives, label)
     for run in study.simulations:
         paths = simulate_paths(study.moments, run.paths, run.steps, study.seed)
         axes = _chart(f"{run.paths} paths that add a draw from the law at each step", "Step", "Sum")
@@ -80,8 +84,8 @@ def gamma_charts(study: GammaStudy, levels: Levels) -> Charts:
         yield f"gamma-paths-{run.paths}", axes
 
 
-def _law_charts(study: GammaStudy, levels: Levels, label: str) -> Charts:
-    values = np.sort(levels.values)
+def _law_charts(study: GammaStudy, lives: Sequence[Levels], label: str) -> Charts:
+    values = np.sort(np.concatenate([levels.values for levels in lives]))
     grid = np.linspace(0.7 * values[0], 1.15 * values[-1], 200)
     seen = np.arange(1, len(values) + 1) / len(values)
     density = _chart("Density", label, "f")
@@ -207,7 +211,7 @@ def backtest_charts(lives: Sequence[LifeResult], alpha: float) -> Charts:
         axes.plot(hours, true_h, "k", label=f"truth ± {alpha:.0%}")
         axes.fill_between(hours, true_h * (1 - alpha), true_h * (1 + alpha), color="k", alpha=0.15)
         axes.set_yscale("log" if cuts else "linear")
-        yield f"backtest-{number}-{Path(life.name).stem[:80]}", axes
+        yield f"backtest-{number}-{_NOT_IN_A_FILE_NAME.sub('_', Path(life.name).stem[:80])}", axes
 
 
 def _chart(title: str, across: str, up: str) -> Axes:

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special, stats
 
+from daq_monitor.model.errors import InputError, Note
 from daq_monitor.model.forecast import Quantiles
+from daq_monitor.model.indicators import VELOCITY, Indicator, about
 from daq_monitor.model.records import Floats
 from daq_monitor.prognosis.gamma import GammaWear
 from daq_monitor.prognosis.series import LevelSeries
-from daq_monitor.studies.inputs import Levels
+from daq_monitor.studies.inputs import FEWEST_LEVELS, Levels
+from daq_monitor.studies.paths import LifePath
 
 RISKS = (0.2, 0.1, 0.05, 0.02, 0.01)
 PAPER_PATHS = (500, 2000)
 _MOST_PATH_STEPS = 100
 _MOST_CELLS = 200
+_CELLS_OF_A_LIFE = 100
 _CURVE_POINTS = 21
 _ONE_IN_TEN = 1.2816
 
@@ -91,6 +96,13 @@ class Process:
 
 
 @dataclass(frozen=True, slots=True)
+class LifeProcess:
+    name: str
+    load_n: float | None
+    process: Process
+
+
+@dataclass(frozen=True, slots=True)
 class GammaStudy:
     source: str
     column: str
@@ -103,13 +115,44 @@ class GammaStudy:
     curve: list[CurvePoint]
     simulations: list[Simulation]
     process: Process
+    """Of the newest life, where there are several."""
+    lives: list[LifeProcess] = field(default_factory=list)
+
+
+def study_gamma_lives(
+    source: str,
+    paths: Iterable[LifePath],
+    indicator: Indicator,
+    limit: float | None,
+    path_counts: tuple[int, ...],
+    seed: int,
+    note: Note,
+) -> tuple[GammaStudy, list[Levels]]:
+    """The law is that of all the levels, and each life is a path of its own."""
+    lives, levels = [], []
+    for path in paths:
+        cells = path.thinned(_CELLS_OF_A_LIFE)
+        if len(cells) < FEWEST_LEVELS or cells.levels.min() <= 0 or not np.ptp(cells.levels):
+            note(f"{path.life.name} is left out: it needs {FEWEST_LEVELS} varying levels above 0.")
+            continue
+        lives.append(path.life)
+        levels.append(Levels(indicator, about(indicator).unit, cells.levels, cells.hours, "h"))
+        limit = limit or (path.limits.alarm if indicator == VELOCITY else None)
+    if not levels:
+        raise InputError(f"{source} has no life with enough levels of {indicator}.")
+    study = study_gamma(source, levels, limit, path_counts, seed)
+    processes = [
+        LifeProcess(life.name, life.load_n, _process(own, study.process.limit))
+        for life, own in zip(lives, levels, strict=True)
+    ]
+    return replace(study, lives=processes), levels
 
 
 def study_gamma(
-    source: str, levels: Levels, limit: float | None, path_counts: tuple[int, ...], seed: int
+    source: str, paths: list[Levels], limit: float | None, path_counts: tuple[int, ...], seed: int
 ) -> GammaStudy:
     """Without a limit, take the level that the fitted law exceeds once in a hundred."""
-    values = levels.values
+    levels, values = paths[-1], np.concatenate([path.values for path in paths])
     shape, scale = _moments(values)
     law = GammaLaw(float(shape), float(scale))
     shape, _, scale = stats.gamma.fit(values, floc=0)

@@ -23,7 +23,7 @@ MOST_INSPECTIONS = 1000
 MOST_LEVELS = 20_000
 MOST_TRIAL_LEVELS, MOST_TRIALS = 1000, 100
 MOST_LIVES = 2000
-_FEWEST_LEVELS = 5
+FEWEST_LEVELS = 5
 _LARGEST, _SMALLEST = 1e12, 1e-12
 
 _ZONE_NAMES = (
@@ -162,7 +162,7 @@ def read_levels(
     decimal: Decimal | None,
     note: Note,
 ) -> Levels:
-    table = _read(path, decimal, note, _FEWEST_LEVELS, MOST_LEVELS)
+    table = _read(path, decimal, note, FEWEST_LEVELS, MOST_LEVELS)
     time_columns, number = find_time_columns(table.grid), _named(table, _ROW_NUMBER)
     index = _level_column(table, column, {*time_columns, number})
     values = _bounded(table, index)
@@ -177,8 +177,8 @@ def read_levels(
     if blanks := int(np.isnan(values).sum()):
         note(f"{path}: {blanks} rows without a level are left out.")
         rows = rows[~np.isnan(values[rows])]
-    if len(rows) < _FEWEST_LEVELS:
-        raise InputError(f"{path} has {len(rows)} levels, and a fit needs {_FEWEST_LEVELS}.")
+    if len(rows) < FEWEST_LEVELS:
+        raise InputError(f"{path} has {len(rows)} levels, and a fit needs {FEWEST_LEVELS}.")
     if np.std(values[rows]) < 1e-5 * np.mean(values[rows]):
         raise InputError(f"{path}: the levels are constant, so no gamma law fits them.")
     elapsed, time_unit = times[rows] - times[rows[0]], "h" if time_columns else "step"

@@ -62,6 +62,8 @@ class Load:
     """The same in the paper's unit."""
     r_squared: float
     stages: list[Stage]
+    trials_s: dict[str, list[float]]
+    """Each trial's rig time to the velocity of each stage."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,6 +186,7 @@ def _load(name: str, trials: Trials, life_h: float, plan: Plan, maintenance_mm_s
         parabola_mm_h=Parabola.fit(service_h, velocities * published.MM_H_PER_MM_S),
         r_squared=parabola.r_squared(service_h, velocities),
         stages=stages,
+        trials_s=dict(zip(trials.names, trials.times_s.T.tolist(), strict=True)),
     )
 
 

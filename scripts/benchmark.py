@@ -12,7 +12,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from scripts.benchmarks import batch, browser, fleet, forwarding, meter, service, year
+from scripts.benchmarks import batch, browser, campaign, fleet, forwarding, meter, service, year
 
 PARTS = {
     "meter": meter.meter,
@@ -28,6 +28,7 @@ PARTS = {
     "status": fleet.status_against_peer,
     "browser": browser.first_visits,
     "fleet": fleet.ten_thousand_points,
+    "campaign": campaign.hundred_trials,
     "year": year.year,
 }
 

@@ -14,12 +14,12 @@ from daq_monitor.cli.context import point_settings
 from daq_monitor.cli.options import AsCsv, AsJson, MachineClass
 from daq_monitor.cli.output import note, refuse_both
 from daq_monitor.cli.study_history import LivesDb, stored_lives
-from daq_monitor.cli.study_output import Out, check_positive, draw, records, show
+from daq_monitor.cli.study_output import Out, check_positive, draw, show
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import indicator_named
 from daq_monitor.model.settings import LONGEST_NAME, PointSettings
 from daq_monitor.model.text import printable
-from daq_monitor.presentation.study_tables import Section
+from daq_monitor.presentation.study_tables import Section, records
 
 if TYPE_CHECKING:
     from daq_monitor.offline.backtest import LifeResult, Score

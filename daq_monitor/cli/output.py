@@ -12,7 +12,7 @@ import msgspec
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import OVERALL
 from daq_monitor.model.public_json import encode
-from daq_monitor.model.text import csv_lines, printable
+from daq_monitor.model.text import cell, csv_lines, printable
 
 COLUMN_TITLES = {name: each.column_title for name, each in OVERALL.items()}
 
@@ -69,7 +69,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
     rows = iter(rows)
     page = list(islice(rows, _ROWS_PER_PAGE))
     columns = list(zip(header, *page, strict=True))
-    widths = [max(map(len, map(_cell, column))) for column in columns]
+    widths = [max(map(len, map(cell, column))) for column in columns]
     numeric = [any(isinstance(value, (int, float)) for value in column) for column in columns]
     fields = (f"{{:{'>' if right else '<'}{w}}}" for w, right in zip(widths, numeric, strict=True))
     line = "  ".join(fields).format
@@ -77,15 +77,5 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
         say(title)
     page = [header, ["-" * width for width in widths], *page]
     while page:
-        print("\n".join([line(*map(_cell, row)).rstrip() for row in page]))
+        print("\n".join([line(*map(cell, row)).rstrip() for row in page]))
         page = list(islice(rows, _ROWS_PER_PAGE))
-
-
-def _cell(value: Any) -> str:
-    if type(value) is str and value.isprintable():
-        return value
-    if value is None:
-        return "-"
-    if isinstance(value, float):
-        return f"{value:,.0f}" if 10_000 <= abs(value) < 1e12 else f"{value:.4g}"
-    return printable(str(value))

@@ -11,6 +11,7 @@ from daq_monitor.cli.logs import log_to_stderr
 from daq_monitor.cli.options import AsJson, ConfigFile, Db, Point, Since, Until
 from daq_monitor.cli.output import note, print_result
 from daq_monitor.cli.run import stopping_on_signals
+from daq_monitor.cli.study_output import check_positive
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.period import Period
 
@@ -63,6 +64,13 @@ def report(
     point: Point = None,
     since: Since = None,
     until: Until = None,
+    service_load_n: Annotated[
+        float | None, Option(help="For trials: also give the life under this load.")
+    ] = None,
+    reference: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="HOURS NEWTONS", help="For trials: a known life, to give service hours."),
+    ] = None,
     db: Db = None,
     config_file: ConfigFile = None,
     as_json: AsJson = False,
@@ -73,9 +81,12 @@ def report(
 
     if out.suffix.lower() not in (".html", ".htm") or not out.parent.is_dir():
         raise InputError(f"--out: {out} must end in .html, and be in a folder that exists.")
+    check_positive(service_load_n=service_load_n, reference=reference)
     period, config = Period.between(since, until, "--"), configuration(config_file)
     with open_history(db, config) as database:
-        found = gather(database, captures_of(database, config), period, point)
+        found = gather(
+            database, captures_of(database, config), period, point, service_load_n, reference
+        )
     for chapter in found.chapters:
         for sentence in chapter.unreadable_captures:
             note(sentence)

@@ -12,20 +12,18 @@ from daq_monitor.cli.options import AsCsv, AsJson
 from daq_monitor.cli.output import note, refuse_both
 from daq_monitor.cli.recording_options import DateOrder, Decimal
 from daq_monitor.cli.study_history import LivesDb, LivesPoint, stored_lives
-from daq_monitor.cli.study_output import (
-    Out,
-    check_positive,
-    draw,
-    gamma_sections,
-    life_test_sections,
-    markov_sections,
-    show,
-)
+from daq_monitor.cli.study_output import Out, check_positive, draw, show
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import INDICATORS, VELOCITY
 from daq_monitor.model.times import parse_duration_s
 from daq_monitor.offline.arguments import mark_of, order_of
-from daq_monitor.presentation.study_tables import weibull_sections
+from daq_monitor.presentation.study_tables import (
+    gamma_sections,
+    life_test_sections,
+    load_name,
+    markov_sections,
+    weibull_sections,
+)
 
 if TYPE_CHECKING:
     from daq_monitor.studies.inputs import Trials
@@ -268,7 +266,7 @@ def life_test(
 def _stored_tests(
     by_load: "dict[float | None, Trials]", lives_h: list[float]
 ) -> "list[tuple[str, Trials, float]]":
-    names = [f"{load_n:g} N" if load_n else "no load" for load_n in by_load]
+    names = list(map(load_name, by_load))
     if len(lives_h) != len(names):
         raise InputError(
             f"Give the service life under each load ({', '.join(names)}): one --life-h for each in "

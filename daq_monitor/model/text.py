@@ -37,3 +37,14 @@ def csv_lines(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> Iterator[
             else cell
             for cell in row
         )
+
+
+def cell(value: object) -> str:
+    """As a table shows it to people."""
+    if type(value) is str and value.isprintable():
+        return value
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 10_000 <= abs(value) < 1e12 else f"{value:.4g}"
+    return printable(str(value))

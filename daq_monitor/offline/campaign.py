@@ -57,7 +57,7 @@ class Campaign:
         if 0 < len(missing) < len(self.stored):
             raise InputError(
                 f"These trials have no load, and the others have one: {', '.join(missing)}. "
-                "Give each its --load-n with `daq-monitor trial`."
+                "Give each one with `daq-monitor trial POINT LABEL --correct --load-n N`."
             )
 
     def paths(self, indicator: Indicator = VELOCITY) -> Iterator[LifePath]:

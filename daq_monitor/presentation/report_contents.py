@@ -10,6 +10,7 @@ from daq_monitor.history.records.readings import StoredSpan
 from daq_monitor.model.period import Period
 from daq_monitor.model.records import Event
 from daq_monitor.model.spectra import PointSpectra
+from daq_monitor.presentation.report_campaign import CampaignChapter
 from daq_monitor.presentation.waveform_view import WaveformView
 
 
@@ -30,6 +31,7 @@ class Chapter:
     """A sentence for each that is newer than the one analysed."""
     spectra: Sequence[PointSpectra]
     """The baseline, if there is one, and the period's last."""
+    campaign: CampaignChapter | None = None
 
     @property
     def coverage(self) -> float:

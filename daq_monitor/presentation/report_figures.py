@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -163,6 +164,18 @@ def against_baseline(chapter: Chapter) -> list[str]:
         _spectrum("velocity spectrum (mm/s)", velocities, cursors, False, with_legend=True),
         _spectrum(title, envelopes, cursors, True),
     ]
+
+
+@rc_context(_STYLE)
+def of_studies(charts: Iterable[Iterable[tuple[str, Axes]]]) -> list[tuple[str, str]]:
+    """Each chart's title, and its image."""
+    images = []
+    for _, axes in chain.from_iterable(charts):
+        axes.legend()
+        assert isinstance(axes.figure, Figure)
+        axes.figure.set_figheight(3.2)
+        images.append((axes.get_title(), _data_uri(axes.figure, _WIDE_IN)))
+    return images
 
 
 def _spectrum(

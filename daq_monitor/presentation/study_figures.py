@@ -16,10 +16,12 @@ from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import about, amount
 from daq_monitor.model.text import printable
-from daq_monitor.model.zones import ZONES
+from daq_monitor.model.zones import ZONES, ZoneLimits
 from daq_monitor.offline.backtest import LifeResult
+from daq_monitor.presentation.study_tables import load_name
+from daq_monitor.prognosis.series import LevelSeries
 from daq_monitor.studies.gamma import GammaStudy, simulate_paths
-from daq_monitor.studies.inputs import Levels
+from daq_monitor.studies.inputs import Levels, Life
 from daq_monitor.studies.life_test import LifeTestStudy
 from daq_monitor.studies.markov import MarkovStudy
 from daq_monitor.studies.weibull import CUBE_LAW, WeibullStudy, failed_shares
@@ -30,7 +32,7 @@ Charts = Iterator[tuple[str, Axes]]
 _ZONE_COLOURS = ("#2e7d32", "#1565c0", "#ef6c00", "#c62828")
 _MOST_PATHS_DRAWN = 2000
 _NOT_IN_A_FILE_NAME = re.compile(r'[\\:*?"<>|]')
-_LIFE = "Life (running hours)"
+_LIFE, _RIG = "Life (running hours)", "Running time on the rig (h)"
 _VELOCITY, _SERVICE = "Velocity RMS (mm/s)", "Service time (h)"
 
 
@@ -117,10 +119,10 @@ def life_test_charts(study: LifeTestStudy) -> Charts:
             axes.plot([s.velocity_mm_s for s in stages], values, ".-", label=_plain(load.name))
         axes.axvline(study.plan.maintenance_mm_s or 0, color="k", ls=":", label="maintenance")
         yield f"life-test-{field.removesuffix('_per_h').replace('_', '-')}", axes
-    yield from _time_charts(study)
+    yield from life_test_time_charts(study)
 
 
-def _time_charts(study: LifeTestStudy) -> Charts:
+def life_test_time_charts(study: LifeTestStudy) -> Charts:
     trials = _chart("Mean of the trials, with 95 % margins", "Rig time (s)", _VELOCITY)
     curves = _chart("Velocity against service time", _SERVICE, _VELOCITY)
     health = _chart("P-F curve, from alert to alarm", _SERVICE, "Resistance to failure")
@@ -140,6 +142,19 @@ def _time_charts(study: LifeTestStudy) -> Charts:
     yield "life-test-p-f-curve", health
 
 
+def trial_charts(trials: Sequence[tuple[Life, LevelSeries]], limits: ZoneLimits) -> Charts:
+    axes = _chart("The trials by load. A dashed one has not failed", _RIG, _VELOCITY)
+    loads_n = sorted({life.load_n for life, _ in trials}, key=lambda each: each or 0)
+    for number, load_n in enumerate(loads_n):
+        axes.plot([], [], color=f"C{number}", label=load_name(load_n))
+    for life, levels in trials:
+        style = "-" if life.failed else "--"
+        axes.plot(levels.hours, levels.levels, style, color=f"C{loads_n.index(life.load_n)}")
+    axes.axhline(limits.alert, color="0.4", ls=":", label="alert and alarm")
+    axes.axhline(limits.alarm, color="0.4", ls=":")
+    yield "trials", axes
+
+
 def weibull_charts(study: WeibullStudy) -> Charts:
     if study.shape is None:
         return
@@ -152,7 +167,7 @@ def weibull_charts(study: WeibullStudy) -> Charts:
             colour, b10 = f"C{number}", load.b10_h
             lives = [life for life in study.lives if life.load_n == load.load_n]
             hours, shares = np.array(failed_shares(lives)).reshape(-1, 2).T
-            name = f"{load.load_n:g} N" if load.load_n else "failures"
+            name = load_name(load.load_n) if load.load_n else "failures"
             axes.plot(hours, -np.log1p(-shares), "o", color=colour, label=name)
             axes.plot(load.scale_h.value * ends ** (1 / study.shape.value), ends, color=colour)
             axes.plot([b10.low, b10.high], [-np.log(0.9)] * 2, "|:", color=colour)

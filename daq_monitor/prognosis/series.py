@@ -54,6 +54,11 @@ class LevelSeries:
         merged = self._merged(((self.hours[-1] - self.hours) / width_h + 1e-6).astype(int))
         return merged if len(merged) >= 10 else self
 
+    def thinned(self, cells: int) -> LevelSeries:
+        """Means over at most `cells` equal stretches of time."""
+        width_h = float(np.ptp(self.hours)) / (cells - 0.5) if len(self) > cells else 0
+        return self.coarsened(width_h) if width_h else self
+
     def _merged(self, cell: NDArray[np.int_]) -> LevelSeries:
         starts = np.flatnonzero(np.diff(cell, prepend=-1))
         counts = np.add.reduceat(self.counts, starts)

@@ -131,7 +131,7 @@ def study_gamma_lives(
     """The law is that of all the levels, and each life is a path of its own."""
     lives, levels = [], []
     for path in paths:
-        cells = path.thinned(_CELLS_OF_A_LIFE)
+        cells = path.levels.thinned(_CELLS_OF_A_LIFE)
         if len(cells) < FEWEST_LEVELS or cells.levels.min() <= 0 or not np.ptp(cells.levels):
             note(f"{path.life.name} is left out: it needs {FEWEST_LEVELS} varying levels above 0.")
             continue

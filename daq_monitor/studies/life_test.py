@@ -70,9 +70,9 @@ class Load:
 class Plan:
     """What the user decides, rather than the test."""
 
-    maintenance_mm_s: float | None
-    mttr_h: float
-    horizon_h: float
+    maintenance_mm_s: float | None = None
+    mttr_h: float = 0.783
+    horizon_h: float = 1000.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,12 +32,6 @@ class LifePath:
     limits: ZoneLimits
     reached_d: bool
 
-    def thinned(self, cells: int) -> LevelSeries:
-        """Means over at most so many equal stretches of the life."""
-        if len(self.levels) <= cells:
-            return self.levels
-        return self.levels.coarsened(float(np.ptp(self.levels.hours)) / (cells - 0.5))
-
 
 def hours_to(levels: LevelSeries, targets: Floats) -> Floats:
     """When the level beneath the noise reached each target. NaN where it never did.

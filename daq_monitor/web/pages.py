@@ -61,6 +61,7 @@ _add_page("/point", "point")
 _add_page("/compare", "compare")
 _add_page("/diagnosis", "diagnosis")
 _add_page("/spectra", "spectra")
+_add_page("/trials", "trials")
 _add_page("/events", "events")
 
 

@@ -2,6 +2,7 @@
 
 import statistics
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 from sqlalchemy import Connection
@@ -17,9 +18,11 @@ from daq_monitor.history.records.spectra import now_and_baseline
 from daq_monitor.model.errors import MonitorError
 from daq_monitor.model.indicators import about, amount
 from daq_monitor.model.period import ALL_TIME, Period
+from daq_monitor.model.text import cell
 from daq_monitor.model.times import iso, local, now_ms, spoken
 from daq_monitor.presentation import forecast_words, report_figures
 from daq_monitor.presentation.normal_words import normal_range
+from daq_monitor.presentation.report_campaign import campaign_of
 from daq_monitor.presentation.report_contents import Chapter, Report
 from daq_monitor.presentation.report_verdict import actions, verdict_now, verdict_on
 from daq_monitor.presentation.waveform_view import analyse
@@ -30,7 +33,12 @@ _TREND_ROWS = 700
 
 
 def gather(
-    database: Database, captures: Captures | None, period: Period, name: str | None
+    database: Database,
+    captures: Captures | None,
+    period: Period,
+    name: str | None,
+    service_load_n: float | None = None,
+    reference: tuple[float, float] | None = None,
 ) -> Report:
     made_ms = now_ms()
     with database.reading() as connection:
@@ -42,7 +50,10 @@ def gather(
             Period(min(e.since_ms for e in known), max(e.until_ms for e in known))
         )
         chapters = [
-            _chapter(connection, captures, status, period, ends.get(status.point.id, shown))
+            replace(
+                _chapter(connection, captures, status, period, ends.get(status.point.id, shown)),
+                campaign=campaign_of(connection, status.point, service_load_n, reference),
+            )
             for status in found
         ]
         sites = ", ".join(health.site for health in services(connection))
@@ -67,6 +78,7 @@ def render(report: Report) -> str:
         about=about,
         normal_range=normal_range,
         amount=amount,
+        cell=cell,
         iso=iso,
         local=local,
         spoken=spoken,

@@ -63,7 +63,7 @@ def _finest(
     """The readings, or their minutes where retention or a fleet has not kept them all."""
     query = select(seconds.c.time_ms, _RUNNING, seconds.c[indicator]).filter_by(point_id=point.id)
     query = query.where(within(seconds.c.time_ms, period)).order_by(seconds.c.time_ms)
-    rows = [(time_ms, 1, ran, level) for time_ms, ran, level in connection.execute(query).all()]
+    rows: list[_Row] = [(at, 1, ran, level) for at, ran, level in connection.execute(query).all()]
     minutes = period.narrowed(MINUTE_MS)
     if len(rows) < _count(connection, point, minutes):
         return _steps(connection, point, minutes, indicator, 60)
@@ -73,7 +73,9 @@ def _finest(
 def _steps(
     connection: Connection, point: Point, period: Period, indicator: Indicator, step_s: int
 ) -> list[_Row]:
-    query = select(*rollups.c["time_ms", "readings", "running", f"{indicator}_sum", f"{indicator}_n"])
+    query = select(
+        *rollups.c["time_ms", "readings", "running", f"{indicator}_sum", f"{indicator}_n"]
+    )
     query = query.filter_by(point_id=point.id, step_s=step_s).order_by(rollups.c.time_ms)
     found = connection.execute(query.where(within(rollups.c.time_ms, period))).all()
     return [(at, count, ran, total / n if n else None) for at, count, ran, total, n in found]

@@ -11,6 +11,7 @@ from daq_monitor.history.records.captures import Captures
 from daq_monitor.model.waveform import Waveform
 from tests.support.servers import Postgres, forward_all
 from tests.support.signals import levels_g, tone_g, write_trend
+from tests.support.trials import import_trial, ramp
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -299,3 +300,20 @@ def test_a_capture_that_is_cut_short_hides_no_other(rig, cli, page):
     expect(page.locator("#verdict")).to_contain_text("it is cut short or damaged")
     expect(page.locator("#offline")).to_be_hidden()
     page.complaints[:] = [each for each in page.complaints if "status of 400" not in each]
+
+
+def test_trials_lie_over_each_other_by_load(page, rig, cli):
+    for label, load_n, life_s in (("a", 200, 60), (HOSTILE, 100, 400)):
+        import_trial(cli, label, load_n, ramp(life_s))
+    import_trial(cli, "c", 100, ramp(400)[:150])
+    page.goto(rig.spawn("serve", "--port", 0).address)
+    page.get_by_role("link", name="Trials").click()
+    expect(page.locator("#loads h2")).to_have_text(["All loads", "100 N", "200 N"])
+    together, light, _ = page.locator("#loads .card").all()
+    expect(together.locator(".line")).to_have_count(3)
+    expect(light.locator("li")).to_have_text([f"{HOSTILE}, failed at 6.7 min", "c, running for 2.5 min"])
+    failed, running = (line.evaluate("n => n.getBBox().width") for line in light.locator(".line").all())
+    assert running / failed == pytest.approx(150 / 400, abs=0.02)
+    import_trial(cli, "d", 300, ramp(30))
+    expect(page.locator("#loads h2").last).to_have_text("300 N")
+    expect(light.locator("li").last).to_have_text("c, sound after 2.5 min")

@@ -19,6 +19,7 @@ from daq_monitor.model.errors import InputError
 from daq_monitor.model.indicators import indicator_named
 from daq_monitor.model.settings import LONGEST_NAME, PointSettings
 from daq_monitor.model.text import printable
+from daq_monitor.model.trials import Trial
 from daq_monitor.presentation.study_tables import Section, records
 
 if TYPE_CHECKING:
@@ -72,9 +73,10 @@ def backtest(
     lives: list[LifeResult] = []
     state = None
 
-    def score(trend: Trend, settings: PointSettings) -> None:
+    def score(trend: Trend, settings: PointSettings, trial: Trial | None = None) -> None:
         nonlocal state
         pipeline = Pipeline(settings, state=state)
+        pipeline.prognosis.state.trial = trial  # Its load scales what the earlier lives say.
         lives.append(backtest_life(trend, pipeline, chosen, limit, alpha))
         if successive:
             pipeline.mark("failed")
@@ -104,7 +106,7 @@ def backtest(
 
 
 def _score_stored(
-    score: Callable[[Trend, PointSettings], None],
+    score: Callable[[Trend, PointSettings, Trial | None], None],
     db: str | None,
     point: str | None,
     files: list[Path] | None,
@@ -114,11 +116,12 @@ def _score_stored(
     with stored_lives(db, point, files) as (source, campaign):
         scored = 0
         for life in [life for life in campaign.stored if life.failed]:
-            name = life.name[:LONGEST_NAME]
-            known = {name: replace(campaign.stored[life].point.settings, name=name)}
+            name, stored = life.name[:LONGEST_NAME], campaign.stored[life]
+            known = {name: replace(stored.point.settings, name=name)}
+            trial = Trial(stored.trial, stored.load_n) if stored.trial else None
             settings = point_settings(name, known, None, machine_class)
             try:
-                score(campaign.trend(life), settings)
+                score(campaign.trend(life), settings, trial)
                 scored += 1
             except InputError as error:
                 note(f"Left out: {error}")

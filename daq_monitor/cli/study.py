@@ -1,7 +1,7 @@
 """`daq-monitor study`: a paper's analysis on a table, on a history's lives, or as published."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -236,7 +236,7 @@ def life_test(
             campaign.leave_out(without or [])
             campaign.check_loads()
             by_load = trials_by_load(campaign.paths(), note)
-        loads_n = load_n or [each for each in by_load if each and not life_h]
+        loads_n = load_n or [each.load_n for each in by_load if each.load_n and not life_h]
         lives_h = lives(loads_n) if life_h or rating_n or reference else []
         study = study_life_test(source, _stored_tests(by_load, lives_h), plan)
         paths = [Path(db or "history.db")] if Path(db or "history.db").is_file() else []
@@ -248,6 +248,8 @@ def life_test(
                 "or one --load-n for each with --rating-n and --rpm."
             )
         tables = [read_trials(path, without or [], mark, note) for path in paths]
+        if load_n:
+            tables = [replace(table, load_n=n) for table, n in zip(tables, load_n, strict=True)]
         if lives_h:
             source = ", ".join(map(str, files)) if files else published.LIFE_TEST_PAPER
             tests = list(zip((path.name for path in paths), tables, lives_h, strict=True))
@@ -264,15 +266,15 @@ def life_test(
 
 
 def _stored_tests(
-    by_load: "dict[float | None, Trials]", lives_h: list[float]
+    by_load: "list[Trials]", lives_h: list[float]
 ) -> "list[tuple[str, Trials, float]]":
-    names = list(map(load_name, by_load))
+    names = [load_name(trials.load_n) for trials in by_load]
     if len(lives_h) != len(names):
         raise InputError(
             f"Give the service life under each load ({', '.join(names)}): one --life-h for each in "
             "that order, or --rating-n and --rpm, or --reference HOURS NEWTONS."
         )
-    return list(zip(names, by_load.values(), lives_h, strict=True))
+    return list(zip(names, by_load, lives_h, strict=True))
 
 
 def _lives_h(

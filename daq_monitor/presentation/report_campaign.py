@@ -1,6 +1,6 @@
 """A point's life test, as the report shows it."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
@@ -67,12 +67,12 @@ def _trials(campaign: Campaign) -> Section:
     )
 
 
-def _times_to_levels(by_load: Mapping[float | None, Trials]) -> Section:
-    columns = [trials.times_s.mean(axis=1).tolist() for trials in by_load.values()]
-    velocities = next(iter(by_load.values())).velocities_mm_s.tolist()
+def _times_to_levels(by_load: Sequence[Trials]) -> Section:
+    columns = [trials.times_s.mean(axis=1).tolist() for trials in by_load]
+    velocities = by_load[0].velocities_mm_s.tolist()
     return Section(
         "Mean running seconds on the rig to each velocity, of the trials that reached the alarm",
-        ["velocity_mm_s", *map(study_tables.load_name, by_load)],
+        ["velocity_mm_s", *(study_tables.load_name(each.load_n) for each in by_load)],
         list(zip(velocities, *columns, strict=True)),
     )
 
@@ -80,13 +80,13 @@ def _times_to_levels(by_load: Mapping[float | None, Trials]) -> Section:
 def _add_life_test(
     chapter: CampaignChapter,
     point: Point,
-    by_load: Mapping[float | None, Trials],
+    by_load: Sequence[Trials],
     reference: tuple[float, float],
 ) -> None:
     tests = [
-        (study_tables.load_name(load_n), trials, scaled_life_h(*reference, load_n))
-        for load_n, trials in by_load.items()
-        if load_n
+        (study_tables.load_name(trials.load_n), trials, scaled_life_h(*reference, trials.load_n))
+        for trials in by_load
+        if trials.load_n
     ]
     if not tests:
         raise InputError("The trials have no load, so no service life follows from --reference.")

@@ -173,7 +173,7 @@ class Service:
             points.append(LivePoint(channel, recorder, requests, self.problems, every_ms, last_ms))
             if isinstance(self._source, Simulator):
                 life = recorder.pipeline.prognosis
-                _fit_bearing(self._source, channel, life.state.trial, life.running_h * 3600)
+                self._source.set_age(channel, life.running_h * 3600, life.state.trial)
         kind = self._config.file.source.kind
         return Processor(
             self._source,
@@ -251,7 +251,7 @@ class Service:
         if not isinstance(self._source, Simulator):
             return True
         if channel not in self._new_signal_at_s:
-            _fit_bearing(self._source, channel, trial, 0)
+            self._source.set_age(channel, 0, trial)
             self._new_signal_at_s[channel] = self._processor.seconds + _SIGNAL_UNDER_WAY_S
         if self._processor.seconds < self._new_signal_at_s[channel]:
             return False
@@ -288,8 +288,3 @@ class Service:
                 follower.name,
                 _FLUSH_OUTPUTS_S,
             )
-
-
-def _fit_bearing(simulator: Simulator, channel: int, trial: Trial | None, age_s: float) -> None:
-    simulator.set_trial(channel, trial.label if trial else None, trial.load_n if trial else None)
-    simulator.set_age(channel, age_s)

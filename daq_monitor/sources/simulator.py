@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from daq_monitor.model.records import Block, Floats
+from daq_monitor.model.trials import Trial
 from daq_monitor.model.units import MM_S2_PER_G
 from daq_monitor.sources.duty import Duty
 
@@ -82,21 +83,16 @@ class Simulator:
         self._fitted_s = [0.0] * len(bearings)
         self.ranges_g: tuple[float | None, ...] = tuple(bearing.range_g for bearing in bearings)
 
-    def set_age(self, channel: int, age_s: float) -> None:
+    def set_age(self, channel: int, age_s: float, trial: Trial | None = None) -> None:
         """Carry on a life that began before this run, or start a new one at 0."""
         self._fitted_s[channel] = self._elapsed_s - age_s
-
-    def set_trial(self, channel: int, label: str | None, load_n: float | None) -> None:
-        """The label decides the bearing's luck, so a trial carries on after a restart."""
         simulated = self._channels[channel]
-        if label is None:
+        if trial is None:
             simulated.path = simulated.usual_path
-            return
-        bearing = simulated.bearing
-        random = np.random.default_rng([self._seed, channel, zlib.crc32(label.encode())])
-        ages_s, wears = _wear_path(bearing, random)
-        by_load = (bearing.load_n / (load_n or bearing.load_n)) ** _LOAD_EXPONENT
-        simulated.path = ages_s * by_load * random.weibull(_LIFE_SHAPE), wears
+        else:
+            # The label seeds the scatter, so a trial carries on the same way after a restart.
+            random = np.random.default_rng([self._seed, channel, zlib.crc32(trial.label.encode())])
+            simulated.path = _trial_path(simulated.bearing, trial.load_n, random)
 
     def blocks(self) -> Generator[Block, None, None]:
         sent = 0
@@ -205,6 +201,14 @@ def _wear_path(bearing: SimulatedBearing, random: np.random.Generator) -> tuple[
     wears = np.minimum(np.cumsum([0, *steps]) / _WEAR_SHAPE_PER_STEP, _MOST_WEAR)
     ages_s = bearing.life_s * (_ONSET + (1 - _ONSET) * shares)
     return ages_s, np.zeros_like(wears) if bearing.defect == "none" else wears
+
+
+def _trial_path(
+    bearing: SimulatedBearing, load_n: float | None, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    ages_s, wears = _wear_path(bearing, random)
+    by_load = (bearing.load_n / (load_n or bearing.load_n)) ** _LOAD_EXPONENT
+    return ages_s * by_load * random.weibull(_LIFE_SHAPE), wears
 
 
 def _ring(rate_hz: float) -> Floats:

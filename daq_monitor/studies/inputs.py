@@ -69,6 +69,7 @@ class Trials:
     velocities_mm_s: Floats
     times_s: Floats
     """When each trial (column) reached each velocity (row). NaN where it was not recorded."""
+    load_n: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

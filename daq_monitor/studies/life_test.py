@@ -135,7 +135,11 @@ def study_life_test(
         raise InputError(f"The maintenance level must be from {alert:g} to {alarm:g} mm/s.")
     plan = Plan(level, plan.mttr_h, plan.horizon_h)
     loads = [_load(name, trials, life_h, plan, level) for name, trials, life_h in tests]
-    curve = LifeCurve(_averaged(loads, alert, alarm), alert, alarm, source)
+    factors = tuple(
+        (trials.load_n, load.acceleration_factor)
+        for (_, trials, _), load in zip(tests, loads, strict=True)
+    )
+    curve = LifeCurve(_averaged(loads, alert, alarm), alert, alarm, source, factors)
     velocities = [v for v in tests[0][1].velocities_mm_s.tolist() if alert <= v <= alarm]
     schedule = [_curve_stage(curve, velocity, level) for velocity in velocities]
     return LifeTestStudy(source, plan, loads, curve, schedule, [])

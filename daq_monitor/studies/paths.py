@@ -51,9 +51,9 @@ def hours_to(levels: LevelSeries, targets: Floats) -> Floats:
     return np.where(targets <= heights[-1], hours, np.nan)
 
 
-def trials_by_load(paths: Iterable[LifePath], note: Note) -> dict[float | None, Trials]:
+def trials_by_load(paths: Iterable[LifePath], note: Note) -> list[Trials]:
     """Each trial's time to each velocity, for those that reached the alarm. Lowest load first."""
-    columns: dict[float | None, list[tuple[str, Floats]]] = defaultdict(list)
+    columns: dict[float | None, dict[str, Floats]] = defaultdict(dict)
     ranges, short = set(), []
     for path in paths:
         life, alert, alarm = path.life, path.limits.alert, path.limits.alarm
@@ -62,7 +62,7 @@ def trials_by_load(paths: Iterable[LifePath], note: Note) -> dict[float | None, 
             short.append(life.name)
             continue
         ranges.add((alert, alarm))
-        columns[life.load_n].append((life.name, 3600 * np.fmin(hours[:-1], life.life_h)))
+        columns[life.load_n][life.name] = 3600 * np.fmin(hours[:-1], life.life_h)
     if not columns:
         raise InputError("No trial has risen to its velocity alarm yet, and a life test needs one.")
     if len(ranges) > 1:
@@ -70,10 +70,10 @@ def trials_by_load(paths: Iterable[LifePath], note: Note) -> dict[float | None, 
     if short:
         note(f"Left out, as they did not rise to the velocity alarm: {', '.join(short)}.")
     velocities = _velocities(*ranges.pop())
-    return {
-        load_n: Trials(tuple(n for n, _ in found), velocities, np.array([s for _, s in found]).T)
+    return [
+        Trials(tuple(found), velocities, np.array(list(found.values())).T, load_n)
         for load_n, found in sorted(columns.items(), key=lambda item: item[0] or 0)
-    }
+    ]
 
 
 def inspection_step_h(lives: Sequence[Life], step_h: float | None) -> float:
@@ -111,9 +111,8 @@ def _zones(path: LifePath, step_h: float) -> list[int]:
     life, hours = path.life, path.levels.hours
     steps = life.life_h / step_h
     ages_h = step_h * np.arange(math.ceil(steps) if life.failed else math.floor(steps) + 1)
-    window_h = _READ_BEFORE_INSPECTION * step_h
-    ends = np.maximum(hours.searchsorted(np.maximum(ages_h, window_h), "right"), 1)
-    firsts = np.minimum(hours.searchsorted(ages_h - window_h), ends - 1)
+    ends = np.maximum(hours.searchsorted(ages_h, "right"), 1)
+    firsts = np.minimum(hours.searchsorted(ages_h - _READ_BEFORE_INSPECTION * step_h), ends - 1)
     found = [np.median(path.levels.levels[a:b]) for a, b in zip(firsts, ends, strict=True)]
     zones = [min(ZONES.index(path.limits.zone(float(level))), FAILED - 1) for level in found]
     return zones + [FAILED] * life.failed

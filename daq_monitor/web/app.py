@@ -14,7 +14,15 @@ from starlette.types import ASGIApp
 from daq_monitor.history.records.events import UnknownEvent
 from daq_monitor.history.records.points import UnknownPoint
 from daq_monitor.model.errors import InputError, MonitorError
-from daq_monitor.web import api, campaign_api, health_api, pages, spectra_api, trials_api, waveform_api
+from daq_monitor.web import (
+    api,
+    campaign_api,
+    health_api,
+    pages,
+    spectra_api,
+    trials_api,
+    waveform_api,
+)
 from daq_monitor.web.access import Guard
 from daq_monitor.web.answers import as_json
 from daq_monitor.web.backend import Backend

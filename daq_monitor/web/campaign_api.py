@@ -7,7 +7,7 @@ from fastapi.responses import Response
 
 from daq_monitor.history.queries.life_levels import levels_of
 from daq_monitor.history.queries.lives import lives_of
-from daq_monitor.history.records.events import marks_with_trials
+from daq_monitor.history.records.events import marks
 from daq_monitor.history.records.points import points_named
 from daq_monitor.model.indicators import VELOCITY
 from daq_monitor.model.public_json import IfSet, JsonRecord
@@ -41,8 +41,7 @@ def trial_curves(served: Served, point: PointName = None) -> Response:
     """Velocity against running hours for the newest 100 trials, oldest first."""
     curves = []
     with served.database.reading() as connection:
-        marks = marks_with_trials(connection)
-        tried = {name for name, each in marks.items() if any(trial for _, trial in each)}
+        tried = {name for name, each in marks(connection).items() if any(m.trial for m in each)}
         points = [each for each in points_named(connection, point) if each.name in tried]
         for life in [life for life in lives_of(connection, points) if life.trial][-_MOST_TRIALS:]:
             levels = LevelSeries(*levels_of(connection, life, VELOCITY, _MOST_ROWS)).thinned(_DRAWN)

@@ -39,7 +39,10 @@ def hundred_trials(folder):
     for numbers in (range(10), range(10, 100)):
         store_trials(path, numbers)
         measured.append(
-            [run(*DAQ_MONITOR, "study", name, "--db", path, *more) for name, more in STUDIES.items()]
+            [
+                run(*DAQ_MONITOR, "study", name, "--db", path, *more)
+                for name, more in STUDIES.items()
+            ]
         )
     for name, (_, ten_mb), (seconds, hundred_mb) in zip(STUDIES, *measured, strict=True):
         yield (

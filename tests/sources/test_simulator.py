@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import hilbert
 
 from daq_monitor import Meter
+from daq_monitor.model.trials import Trial
 from daq_monitor.model.zones import MACHINE_CLASSES
 from daq_monitor.sources.simulator import SimulatedBearing, Simulator
 
@@ -44,7 +45,7 @@ def test_a_sound_bearing_never_wears():
 def test_a_trial_wears_by_the_cube_of_its_load_with_scatter():
     def seconds_to_alarm(label, load_n):
         simulator = Simulator([SimulatedBearing(life_s=100, load_n=100)], 5120, block_s=1)
-        simulator.set_trial(0, label, load_n)
+        simulator.set_age(0, 0, Trial(label, load_n))
         meter = Meter(5120)
         seconds = (second for block in simulator.blocks() for second in meter.feed(block.samples_g))
         return next(n for n, s in enumerate(islice(seconds, 400)) if s.velocity_rms_mm_s[0] > 4.5)

@@ -1,5 +1,6 @@
 """The studies, the backtest and the report on trials that were imported into a history."""
 
+import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -25,8 +26,8 @@ def test_six_noisy_trials_give_the_papers_figures(cli):
     (load,) = cli("study", "life-test", *DB, "--life-h", 29771.38).json["loads"]
     assert load["acceleration_factor"] == pytest.approx(34_786, rel=0.01)
     assert load["stages"][0]["mtbf_h"] == pytest.approx(12_998, rel=0.01)
-    assert [stage["velocity_mm_s"] for stage in load["stages"]] == PAPER[:, 0].tolist()
-    assert np.array(list(load["trials_s"].values())).T == pytest.approx(PAPER[:, 1:], rel=0.02)
+    assert np.array_equal([stage["velocity_mm_s"] for stage in load["stages"]], PAPER[:, 0])
+    assert pytest.approx(PAPER[:, 1:], rel=0.02) == np.array(list(load["trials_s"].values())).T
 
 
 def test_noise_and_knocks_do_not_bring_a_crossing_forward():
@@ -51,18 +52,38 @@ def test_a_long_trial_is_read_from_its_minutes_without_its_stop(cli, has_seconds
 @pytest.fixture
 def campaign(cli):
     """Four failures, a sound bearing, and a trial that goes on."""
-    for label, load_n, life_s in (("a", 200, 100), ("b", 100, 760), ("c", 100, 840), ("d", 200, 90)):
+    for label, load_n, life_s in (
+        ("a", 200, 100),
+        ("b", 100, 760),
+        ("c", 100, 840),
+        ("d", 200, 90),
+    ):
         import_trial(cli, label, load_n, ramp(life_s))
     import_trial(cli, "<b>$e$", 100, ramp(800)[:450])
     import_trial(cli, "f", 200, ramp(100)[:40])
 
 
 def test_life_test_groups_by_load(cli, campaign):
-    outcome = cli("study", "life-test", *DB, "--reference", 8000, 100, "--without", "d")
+    outcome = cli(
+        "study",
+        "life-test",
+        *DB,
+        "--reference",
+        8000,
+        100,
+        "--without",
+        "d",
+        "--save-curve",
+        "curve.json",
+    )
     low, high = outcome.json["loads"]
     assert (low["name"], low["life_h"], list(low["trials_s"])) == ("100 N", 8000, ["b", "c"])
     assert (high["name"], high["life_h"], list(high["trials_s"])) == ("200 N", 1000, ["a"])
     assert low["acceleration_factor"] == pytest.approx(8000 * 3600 / 800, rel=0.01)
+    saved = json.loads(Path("curve.json").read_text())["acceleration_factors"]
+    assert saved == [
+        {"load_n": n, "factor": x["acceleration_factor"]} for n, x in ((100, low), (200, high))
+    ]
     assert "<b>$e$, f" in outcome.err
     assert "each load (100 N, 200 N)" in cli("study", "life-test", *DB, "--life-h", 5).err
 

@@ -311,8 +311,12 @@ def test_trials_lie_over_each_other_by_load(page, rig, cli):
     expect(page.locator("#loads h2")).to_have_text(["All loads", "100 N", "200 N"])
     together, light, _ = page.locator("#loads .card").all()
     expect(together.locator(".line")).to_have_count(3)
-    expect(light.locator("li")).to_have_text([f"{HOSTILE}, failed at 6.7 min", "c, running for 2.5 min"])
-    failed, running = (line.evaluate("n => n.getBBox().width") for line in light.locator(".line").all())
+    expect(light.locator("li")).to_have_text(
+        [f"{HOSTILE}, failed at 6.7 min", "c, running for 2.5 min"]
+    )
+    failed, running = (
+        line.evaluate("n => n.getBBox().width") for line in light.locator(".line").all()
+    )
     assert running / failed == pytest.approx(150 / 400, abs=0.02)
     import_trial(cli, "d", 300, ramp(30))
     expect(page.locator("#loads h2").last).to_have_text("300 N")

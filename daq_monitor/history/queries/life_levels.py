@@ -44,9 +44,10 @@ def levels_of(
     time_ms, counts, running, levels = np.array(rows, float).reshape(-1, 4).T
     if counts.size and counts.max() == 1:
         ages = RunningClock().advance_over(time_ms.astype(np.int64), running > 0).astype(float)
+        whole = ages.max()
     else:
-        ages = running.cumsum() - (running + 1) / 2
-    hours = ages * (life.running_h / ages.max(initial=1))
+        ages, whole = running.cumsum() - (running + 1) / 2, running.sum() - 1
+    hours = ages * (life.running_h / max(whole, 1))
     known = (running > 0) & ~np.isnan(levels)
     return hours[known], levels[known], running[known]
 
@@ -65,9 +66,11 @@ def _finest(
     query = query.where(within(seconds.c.time_ms, period)).order_by(seconds.c.time_ms)
     rows: list[_Row] = [(at, 1, ran, level) for at, ran, level in connection.execute(query).all()]
     minutes = period.narrowed(MINUTE_MS)
-    if len(rows) < _count(connection, point, minutes):
-        return _steps(connection, point, minutes, indicator, 60)
-    return rows
+    if rows and len(rows) >= _count(connection, point, minutes):
+        return rows
+    # A minute that the period cuts counts for its time, but its mean may be another life's.
+    cut = _steps(connection, point, period.widened(MINUTE_MS), indicator, 60)
+    return [(at, count, ran, level if at in minutes else None) for at, count, ran, level in cut]
 
 
 def _steps(

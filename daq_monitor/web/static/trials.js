@@ -1,6 +1,7 @@
 // The trials of a life test over each other: all loads together, and then each load by itself.
 import { draw } from "./charts.js";
 import { VELOCITY, digits, label, preferences, shown, spoken } from "./format.js";
+import { connectForm } from "./life_form.js";
 import { $, api, arrange, element, fill, live } from "./page.js";
 import { offerPoints } from "./picker.js";
 
@@ -76,3 +77,4 @@ function choose(name = "") {
 const refresh = live(update, undefined, 3000);
 $("point").value = point;
 offerPoints($("point"), choose, choose);
+connectForm($("begin-trial"), $("new-trial"), "trials", () => point, refresh);

@@ -163,7 +163,7 @@ def runs(*columns: NDArray[Any]) -> Iterator[tuple[int, int]]:
     if rows > 1:
         differs = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
         changes = (np.flatnonzero(differs) + 1).tolist()
-    return pairwise([0, *changes, rows])
+    return pairwise([0, *changes, rows] if rows else [])
 
 
 _QUALITY_NAMES = np.array(QUALITIES, object)

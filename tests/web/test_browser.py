@@ -321,3 +321,15 @@ def test_trials_lie_over_each_other_by_load(page, rig, cli):
     import_trial(cli, "d", 300, ramp(30))
     expect(page.locator("#loads h2").last).to_have_text("300 N")
     expect(light.locator("li").last).to_have_text("c, sound after 2.5 min")
+
+    page.get_by_role("button", name="Start a trial").click()
+    expect(page.locator("dialog [name=point]")).to_have_value("rig")
+    page.get_by_label("Load in N").fill("140.5")
+    for label in ("d", "e"):
+        page.get_by_label("Label").fill(label)
+        page.get_by_label("Label").press("Enter")
+        if label == "d":
+            expect(page.get_by_role("alert").last).to_contain_text("has a trial 'd' at 300 N")
+    expect(page.locator("dialog")).to_be_hidden()
+    assert cli("lives", "--json").json[-1]["load_n"] == 140.5
+    page.complaints[:] = [each for each in page.complaints if "status of 400" not in each]

@@ -15,6 +15,7 @@ from daq_monitor.condition.rest import Start
 from daq_monitor.condition.standing import Standing, Subject
 from daq_monitor.diagnosis.defect_votes import DefectVotes
 from daq_monitor.model.advice import advise
+from daq_monitor.model.errors import InputError
 from daq_monitor.model.fitted import WARNING_RULE, WarningRule
 from daq_monitor.model.forecast import Forecast, Outcome
 from daq_monitor.model.indicators import Indicator, about, is_input
@@ -168,6 +169,10 @@ class Pipeline:
         self, indicator: Indicator, limit: float | None = None, horizon_h: float | None = None
     ) -> Forecast:
         """By default against the alarm limit of the present operating state."""
+        if not about(indicator).is_vibration:
+            raise InputError(
+                f"Only vibration is forecast, and {about(indicator).label} is an input."
+            )
         limit = self._in_state.alarm_limits.get(indicator) if limit is None else limit
         return self.advised(self.forecaster().forecast(indicator, limit, horizon_h))
 

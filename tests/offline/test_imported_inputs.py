@@ -25,6 +25,7 @@ def test_a_column_becomes_an_input_and_our_own_export_comes_back(cli, tmp_path):
     assert cli("import", "t.csv", "--point", "p", "--column", "Temp=input").code == 0
     assert inputs(cli, "Temp") == DEGREES
     assert "Temp 92 °C" in cli("status").out
+    assert "Only vibration is forecast" in cli("forecast", "--indicator", "temp").err
 
     (tmp_path / "own.csv").write_text(cli("history", "--csv").out, encoding="utf-8")
     assert cli("import", "own.csv", "--db", "copy.db").code == 0

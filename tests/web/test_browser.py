@@ -333,3 +333,17 @@ def test_trials_lie_over_each_other_by_load(page, rig, cli):
     expect(page.locator("dialog")).to_be_hidden()
     assert cli("lives", "--json").json[-1]["load_n"] == 140.5
     page.complaints[:] = [each for each in page.complaints if "status of 400" not in each]
+
+
+def test_an_input_is_charted_below_zero_too(rig, cli, page, tmp_path):
+    rows = "".join(f"{60 * n},1,{n - 20}\n" for n in range(60))
+    (tmp_path / "t.csv").write_text(f"elapsed_s,velocity_rms_mm_s,<b>oil\n{rows}")
+    options = ("--point", "p", "--start", "2h", "--column", "<b>oil=input:degC")
+    assert cli("import", "t.csv", *options).code == 0
+    page.goto(rig.spawn("serve", "--port", 0).address + "/point?point=p")
+    page.select_option("#indicator", label="<b>oil")
+    expect(page.locator("#trend")).to_contain_text(re.compile("degC"))
+    expect(page.locator("#trend")).to_contain_text(re.compile("[-−]20"))
+    stretches(page, 1)
+    # By the next refresh, any request that failed has been logged as an error.
+    page.wait_for_event("request", lambda request: "/points" in request.url)

@@ -1,7 +1,7 @@
 // One point: its trend, and under it its forecast.
 import { currentPoint, lostPoint, offerIndicators } from "./condition.js";
 import { updateForecast } from "./forecast.js";
-import { inChosenUnit, label } from "./format.js";
+import { VELOCITY, inChosenUnit, inputOf, label } from "./format.js";
 import { $, address, api, live, setText } from "./page.js";
 import { connectPeriod } from "./period.js";
 import { updateTrend } from "./trend.js";
@@ -14,7 +14,8 @@ const refresh = live(async () => {
   $("compare").href = address("/compare", { point: label(point) });
   showNormal(point);
   await updateTrend(point, $("indicator").value);
-  await updateForecast(point, $("indicator").value);
+  // Only vibration is forecast.
+  await updateForecast(point, inputOf($("indicator").value) ? VELOCITY : $("indicator").value);
 }, lostPoint);
 
 function showNormal(point) {

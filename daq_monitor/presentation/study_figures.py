@@ -205,7 +205,7 @@ def _plain_numbers(axis: Axis) -> None:
     """Label a logarithmic axis 0.2, 0.5, 1, and not with powers of ten."""
     low, high = axis.get_view_interval()
     if high < 1000 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 8 * low else AutoLocator())
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 12 * low else AutoLocator())
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 

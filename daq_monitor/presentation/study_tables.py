@@ -42,7 +42,7 @@ def weibull_sections(study: WeibullStudy) -> Iterator[Section]:
             rows.append((f"{name}_b10_h", life.load_n, *_cells(life.b10_h)))
     yield Section(
         f"{study.source}: the Weibull law of {failed} failed and {len(study.lives) - failed} "
-        f"censored lives, with {100 * study.confidence:.0f} % intervals",
+        f"censored lives, in running hours, with {100 * study.confidence:.0f} % intervals",
         ["figure", "load_n", "value", "low", "high"],
         rows,
         is_main=True,

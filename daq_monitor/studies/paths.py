@@ -57,18 +57,25 @@ def trials_by_load(paths: Iterable[LifePath], note: Note) -> list[Trials]:
     ranges, short = set(), []
     for path in paths:
         life, alert, alarm = path.life, path.limits.alert, path.limits.alarm
-        hours = hours_to(path.levels, np.append(_velocities(alert, alarm), _NEARLY * alarm))
-        if hours[-2] == 0 or not (path.reached_d or hours[-1] > 0):
+        velocities = _velocities(alert, alarm)
+        hours, (nearly_h,) = np.split(
+            hours_to(path.levels, np.r_[velocities, _NEARLY * alarm]), [-1]
+        )
+        if hours[-1] == 0 or not (path.reached_d or nearly_h > 0):
             short.append(life.name)
             continue
         ranges.add((alert, alarm))
-        columns[life.load_n][life.name] = 3600 * np.fmin(hours[:-1], life.life_h)
+        # The smoothing lags at the trial's end, so the last levels are interpolated up to it.
+        hours[-1] = np.fmin(hours[-1], life.life_h)
+        known = ~np.isnan(hours)
+        filled_h = np.interp(velocities, velocities[known], hours[known])
+        columns[life.load_n][life.name] = 3600 * filled_h
     if not columns:
         raise InputError("No trial has risen to its velocity alarm yet, and a life test needs one.")
     if len(ranges) > 1:
         raise InputError("These points have different zone limits. Choose one with --point.")
     if short:
-        note(f"Left out, as they did not rise to the velocity alarm: {', '.join(short)}.")
+        note(f"Short of the velocity alarm, and left out of the mean times: {', '.join(short)}.")
     velocities = _velocities(*ranges.pop())
     return [
         Trials(tuple(found), velocities, np.array(list(found.values())).T, load_n)

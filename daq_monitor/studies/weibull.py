@@ -118,7 +118,8 @@ def _fitted(study: WeibullStudy, service_load_n: float | None) -> WeibullStudy:
         agrees = fit.exponent.low <= CUBE_LAW <= fit.exponent.high
         study = replace(study, load_exponent=fit.exponent, agrees_with_cube_law=agrees)
         study.notes.append(
-            f"The cube law's exponent, 3, lies {'inside' if agrees else 'outside'} the interval."
+            f"The lives {'agree' if agrees else 'disagree'} with the cube law: 3 lies "
+            f"{'inside' if agrees else 'outside'} the load exponent's interval."
         )
     elif len(loads) > 1:
         study.notes.append(

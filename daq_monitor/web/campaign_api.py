@@ -18,7 +18,7 @@ from daq_monitor.web.answers import PointName, api_router, as_json
 from daq_monitor.web.backend import Served
 from daq_monitor.web.openapi import described
 
-_MOST_TRIALS, _MOST_ROWS, _DRAWN = 100, 1200, 200
+_MOST_TRIALS, _MOST_ROWS, _DRAWN = 100, 2000, 200
 
 router = api_router()
 

@@ -26,7 +26,8 @@ def set_up(extra):
     print(f"Installing into {VENV}. The first time takes a minute or two.", file=sys.stderr)
     if not (BIN / "pip").exists() and not (BIN / "pip.exe").exists():
         venv.create(VENV, with_pip=True)
-    call("python", "-m", "pip", "install", "--quiet", "--editable", f"{ROOT}[{extra}]")
+    # Most modules of the dependencies are never imported, so they are compiled on first use.
+    call("python", "-m", "pip", "install", "-q", "--no-compile", "--editable", f"{ROOT}[{extra}]")
     stamp.write_text(wanted)
 
 

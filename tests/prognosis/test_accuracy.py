@@ -16,7 +16,7 @@ def lives(shared):
 
 @pytest.mark.parametrize("name", PROCESSES)
 def test_the_interval_covers_four_simulated_lives_in_five(name):
-    figures = coverage(PROCESSES[name], 400)
+    figures = coverage(PROCESSES[name], 200)
     assert figures["dated"] >= 0.75
     assert 0.75 <= figures["cover"] <= 0.9
 

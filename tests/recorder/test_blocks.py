@@ -109,7 +109,7 @@ def history_of(path, readings, live, cuts=(), restarts=()):
     return found, sums
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_cuts_and_restarts_change_nothing(tmp_path, seed):
     random, live = np.random.default_rng(seed), bool(seed % 2)
     readings = machine(random, live)

@@ -22,11 +22,15 @@ sys.path.insert(0, str(ROOT))
 
 from daq_monitor import History  # noqa: E402
 from daq_monitor.history.database.connection import Database  # noqa: E402
+from daq_monitor.history.database.schema import REVISIONS  # noqa: E402
 from tests.support.rig import Rig, eventually  # noqa: E402
 from tests.support.servers import Postgres, query  # noqa: E402
 
 YEAR = """WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 31557599)
-INSERT INTO seconds SELECT 1, 1000 * i, 1, 1.1, 0.3, 1.2, 3.1, 1, 0 FROM n"""
+INSERT INTO seconds (point_id, time_ms, span_id, velocity_rms_mm_s, accel_rms_g, accel_peak_g,
+    kurtosis, zone, quality)
+SELECT 1, 1000 * i, 1, 1.1, 0.3, 1.2, 3.1, 1, 0 FROM n"""
+IS_UPGRADED = f"SELECT * FROM format_revision WHERE version_num = '{REVISIONS[-1]}'"
 SUMMARIES = """SELECT step_s, time_ms, count, velocity_rms_mm_s_max FROM summaries WHERE {}
 ORDER BY 1, 2"""
 
@@ -60,7 +64,7 @@ def fleet_trial(first, second, old):
         query(url, "CREATE USER reader PASSWORD 'word'")
         query(url, "GRANT SELECT ON ALL TABLES IN SCHEMA public TO reader")
         upgraded = first.start()
-        eventually(lambda: query(url, "SELECT * FROM format_revision"))
+        eventually(lambda: query(url, IS_UPGRADED))
         wanted = len(second.readings()) + 40
         eventually(lambda: forwarded(url, "second") > wanted)
         as_reader = url.replace(f"daq:{server.PASSWORD}", "reader:word")
@@ -75,7 +79,7 @@ def fleet_trial(first, second, old):
         staying.stop()
         after = query(url, "SELECT * FROM readings WHERE site = 'first' ORDER BY time")
         assert after[: len(before)] == before
-        assert not second.sql("SELECT * FROM format_revision"), "the old release did not run"
+        assert not second.sql(IS_UPGRADED), "the old release did not run"
         for site, rig in rigs.items():
             assert forwarded(url, site) == len(rig.readings())
             own = [tuple(row.values()) for row in rig.sql(SUMMARIES.format("true"))]

@@ -99,10 +99,6 @@ class Counted(NamedTuple):
     counts: np.ndarray
     """Each pulse's number, with gaps where some were missed."""
 
-    @property
-    def pulses_hz(self) -> float:
-        return float((self.counts[-1] - self.counts[0]) / (self.times_s[-1] - self.times_s[0]))
-
 
 def count_pulses(times_s: Floats) -> Counted | None:
     """The longest run that is in step, less doubled pulses. None if too many are out of step."""

@@ -12,7 +12,6 @@ from daq_monitor.model.readings import BLOCK_ROWS, Readings
 from daq_monitor.model.records import Event
 from daq_monitor.model.settings import PointSettings
 from daq_monitor.model.spectra import outlived
-from daq_monitor.offline.placement import FileIdentity
 from daq_monitor.pipeline.point import Pipeline
 from daq_monitor.recorder.driver import Recorder, Signal
 
@@ -83,9 +82,8 @@ class Intake:
         if self.recorder:
             self.recorder.finish(self._batches[-1])
 
-    def keep_placement(self, file: FileIdentity, start_ms: int) -> None:
-        labels = [f"{mark}:{file.origin}" for mark in file.marks()]
-        self._batches[0].placements += [(file.point, label, start_ms) for label in labels]
+    def keep_placement(self, label: str, start_ms: int) -> None:
+        self._batches[0].placements.append((self.settings.name, label, start_ms))
 
     def store(self, database: Database, all_of_it: bool = True) -> None:
         """Each transaction carries the pipeline's state, so an interrupted run can be repeated."""

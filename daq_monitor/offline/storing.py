@@ -72,8 +72,9 @@ class Ingest:
 
     def remember(self, intake: Intake, file: FileIdentity, start_ms: int) -> None:
         """Note where a file has gone. That is stored with the intake's first readings."""
-        intake.keep_placement(file, start_ms)
-        self._starts_ms = {(file.point, mark): start_ms for mark in file.marks()} | self._starts_ms
+        for mark in file.marks():
+            intake.keep_placement(f"{mark}:{file.origin}", start_ms)
+            self._starts_ms.setdefault((file.point, mark), start_ms)
 
     def place(self, files: Sequence[FileIdentity], guess_ms: int, note: Note) -> int:
         """A start for a file with no time of its own: where it went before, or else `guess_ms`,

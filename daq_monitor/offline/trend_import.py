@@ -68,10 +68,10 @@ def refuse_mistyped_year(trend: Trend, path: Path, now_ms: int) -> None:
         return
     waits_ms = np.diff(trend.time_ms, prepend=min(now_ms, trend.start_ms))
     leaps = waits_ms > np.maximum(_MISTYPED_LEAP_MS, _GAP_FACTOR * np.r_[0, waits_ms[:-1]])
-    for time_ms in trend.time_ms[leaps & (trend.time_ms > now_ms + DAY_MS)].tolist():
+    if len(mistyped_ms := trend.time_ms[leaps & (trend.time_ms > now_ms + DAY_MS)]):
         raise InputError(
-            f"{path} has a row dated {local(time_ms)}, far in the future. Correct it, "
-            "or if it is meant, give the first row's time as --start."
+            f"{path} has a row dated {local(mistyped_ms.item(0))}, far in the future. "
+            "Correct it, or if it is meant, give the first row's time as --start."
         )
 
 

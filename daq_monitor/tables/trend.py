@@ -31,11 +31,6 @@ class Trend:
         return len(self.time_ms)
 
     @property
-    def offsets_ms(self) -> NDArray[np.int64]:
-        """Each row's time, from elapsed 0 or from the first dated row."""
-        return self.time_ms - (self.start_ms or 0)
-
-    @property
     def duration_ms(self) -> int:
         """From elapsed 0, or from the first dated row, to the last row."""
         return int(self.time_ms[-1]) - (self.start_ms or 0)
